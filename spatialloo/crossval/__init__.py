@@ -1,0 +1,1 @@
+"""Predictive densities of held-out areas. Arrays in, arrays out."""

@@ -1,0 +1,1 @@
+"""The spatial process, its priors and its posterior. Arrays in, arrays out."""

@@ -1,0 +1,1 @@
+"""Factorisations, interpolation and parallel work. Arrays in, arrays out."""
