@@ -1,6 +1,7 @@
 """A model's checked input: everything that the numerical core may trust."""
 
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -21,3 +22,6 @@ class Design:
     terms: tuple[str, ...]  # (K,) the formula term that each column belongs to
     lags: dict[int, int]  # column of X -> the column that holds its spatial lag
     W: sparse.csr_array | None  # (N, N) canonical, positive, no diagonal, transformed; None without weights
+    sources: tuple[
+        Path, ...
+    ] = ()  # the files that the data and weights came from, which no output may replace

@@ -1,0 +1,129 @@
+"""To and from libpysal's classes. Only making a Graph imports libpysal, which is slow to load."""
+
+from collections.abc import Hashable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from ..errors import InputError, first_few, warn
+from ..inputs.files import as_table
+from ..inputs.text import FilePath
+from .files import read_links
+from .labels import Labelled
+from .links import Links, from_pairs
+
+if TYPE_CHECKING:
+    from libpysal.graph import Graph
+
+# The attribute in which a Graph remembers the file that it was read from.
+SOURCES = "_spatialloo_sources"
+
+
+def to_graph(links: Links, index: pd.Index) -> "Graph":
+    """A Graph labelled by `index`, or by row number if labels repeat or are missing."""
+    from libpysal.graph import Graph
+
+    index = index.to_flat_index()
+    labels = index.rename(None) if index.is_unique and not index.hasnans else pd.RangeIndex(len(index))
+    pairs = links.matrix.tocoo()
+    # libpysal stores an island as a zero link to itself.
+    islands = np.flatnonzero(np.diff(links.matrix.indptr) == 0)
+    rows, columns = np.append(pairs.row, islands), np.append(pairs.col, islands)
+    order = np.lexsort((columns, rows))
+    adjacency = pd.Series(
+        np.append(pairs.data, np.zeros(len(islands)))[order],
+        pd.MultiIndex([labels, labels], [rows[order], columns[order]], names=["focal", "neighbor"]),
+        name="weight",
+    )
+    graph = Graph(adjacency, is_sorted=True)
+    setattr(graph, SOURCES, links.sources)
+    return graph
+
+
+def from_graph(graph: Any) -> Labelled:
+    """Read `adjacency`: the cached `sparse` can be in another order than the labels."""
+    adjacency = graph.adjacency
+    (rows, columns), (focal, neighbor) = adjacency.index.codes, adjacency.index.levels
+    if len(rows) == 0 or min(rows.min(), columns.min()) < 0:
+        raise InputError(
+            "The weights are empty or have missing ids. Build them from data with a complete index."
+        )
+    if not focal.equals(neighbor):
+        focal = focal.append(neighbor.difference(focal, sort=False))
+        columns = focal.get_indexer(neighbor)[columns]
+    # A subgraph's levels still hold the areas that were left out.
+    used = np.zeros(len(focal), bool)
+    used[rows] = used[columns] = True
+    place = np.cumsum(used) - 1
+    matrix = from_pairs(place[rows], place[columns], int(used.sum()), adjacency.to_numpy(float))
+    if matrix.nnz < len(rows):
+        repeated = adjacency.index[adjacency.index.duplicated()].get_level_values(0).unique()
+        raise InputError(
+            f"The weights list links more than once, for ids {first_few(repeated)}. Build them from data "
+            "with no repeated ids."
+        )
+    return Labelled(matrix, focal[used], "the weights")
+
+
+def from_w(w: Any) -> Labelled:
+    """Read the dictionaries of libpysal's older class, leaving its caches alone."""
+    order = list(w.id_order)
+    place = {label: i for i, label in enumerate(order)}
+    try:
+        columns = [place[other] for label in order for other in w.neighbors[label]]
+    except KeyError as error:
+        raise InputError(f"The weights name a neighbour, {error}, that is not one of their areas.") from error
+    rows = np.repeat(np.arange(len(order)), [len(w.neighbors[label]) for label in order])
+    values = [value for label in order for value in w.weights[label]]
+    return Labelled(
+        from_pairs(rows, columns, len(order), values), pd.Index(order, tupleize_cols=False), "the weights"
+    )
+
+
+def build(data: object, spec: str) -> "Graph":
+    """Build weights from geometry, as a libpysal Graph labelled by ``data.index`` and not standardised.
+
+    Parameters
+    ----------
+    data
+        A GeoDataFrame, or the path of a GIS file.
+    spec
+        ``"queen"``, ``"rook"``, ``"knn:6"``, ``"band:500"``, ``"kernel:500"``, ``"delaunay"``, or
+        ``"queen:0.5"`` to bridge gaps. Distances are in the CRS's units, or in metres for longitude and latitude.
+
+    Examples
+    --------
+    >>> import spatialloo as sl
+    >>> sl.weights.build(sl.datasets.load("columbus").data, "queen").n_edges
+    236
+    """
+    from .specs import build_links
+
+    table = as_table(data)
+    links = build_links(table, spec)
+    if links.remedy:
+        warn(links.remedy)
+    return to_graph(links, table.index)
+
+
+def read(path: FilePath, data: object, ids: Hashable | None = None, values: bool = False) -> "Graph":
+    """Read a GAL or GWT file, as a libpysal Graph labelled by ``data.index`` and not standardised.
+
+    Parameters
+    ----------
+    path
+        The file.
+    data
+        The table whose areas it links.
+    ids
+        The column that holds the file's ids. By default, the one that the file's header names.
+    values
+        Whether a GWT file's values are weights. By default every link is 1, since GeoDa writes distances.
+
+    Examples
+    --------
+    >>> graph = read("tracts.gal", tracts, ids="GEOID")  # doctest: +SKIP
+    """
+    table = as_table(data)
+    return to_graph(read_links(path, table, ids, values), table.index)

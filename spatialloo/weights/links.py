@@ -1,0 +1,61 @@
+"""Weights in the data's row order, as one sparse matrix."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from ..linalg.memory import require
+
+# Pairs, their distances, and the conversion to CSR, all alive at once.
+_BYTES_PER_LINK = 64
+
+
+@dataclass(frozen=True, eq=False)
+class Links:
+    matrix: sparse.csr_array  # (N, N); may be shared, so it is never changed in place
+    remedy: str = ""  # what to do about islands that nearly touch another area
+    id_columns: tuple[Hashable, ...] = ()  # the column that the weights were matched by
+    sources: tuple[Path, ...] = ()
+
+
+def from_pairs(
+    rows: ArrayLike, columns: ArrayLike, n: int, values: ArrayLike | None = None
+) -> sparse.csr_array:
+    """An n × n matrix with `values` at the pairs. Without values, a pair is a 1 however often it occurs."""
+    pairs = np.asarray(rows, np.int32), np.asarray(columns, np.int32)
+    weights = np.ones(len(pairs[0])) if values is None else np.asarray(values, np.float64)
+    matrix = sparse.csr_array((weights, pairs), shape=(n, n))
+    if values is None:
+        matrix.data[:] = 1
+    return matrix
+
+
+def require_links(count: float, work: str, alternative: str) -> None:
+    """Refuse `work` if about `count` links do not fit in memory."""
+    require(count * _BYTES_PER_LINK, f"{work}, with about {count:,.0f} links,", alternative)
+
+
+def sharing(owners: np.ndarray, items: np.ndarray, n: int) -> sparse.csr_array:
+    """Link the owners, numbered below `n`, that have an item in common. Items are numbered from 0."""
+    holds = sparse.csr_array(
+        (np.ones(len(items), bool), (owners, items)), shape=(n, items.max(initial=0) + 1)
+    )
+    crowds = np.bincount(holds.indices).astype(float)
+    # Two owners can share many items, so pairs are overcounted, but never beyond all pairs.
+    require_links(
+        min((crowds * (crowds - 1)).sum() / 2, float(n) ** 2),
+        "Linking areas that lie in the same place",
+        "Merge the rows that repeat a geometry.",
+    )
+    return without_self_links(holds @ holds.T)
+
+
+def without_self_links(pattern: sparse.sparray) -> sparse.csr_array:
+    """Ones where `pattern` has an entry off its diagonal."""
+    pairs = pattern.tocoo()
+    apart = pairs.row != pairs.col
+    return from_pairs(pairs.row[apart], pairs.col[apart], pattern.shape[0])

@@ -1,0 +1,183 @@
+"""Weights in any form, to the one checked CSR matrix that a model uses."""
+
+import os
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from ..errors import InputError, counted, first_few, warn
+from ..inputs.areas import name_areas
+from .files import SUFFIXES, read_links
+from .graphs import SOURCES, from_graph, from_w
+from .labels import Labelled, align
+from .links import Links
+from .locality import check_locality
+
+
+def _as_csr(weights: Any) -> sparse.csr_array:
+    try:
+        matrix = weights if sparse.issparse(weights) else np.asarray(weights)
+    except ValueError:
+        matrix = None
+    if matrix is None or matrix.dtype.kind not in "biuf" or matrix.ndim == 0:
+        raise InputError(
+            f'Cannot use this {type(weights).__name__} as weights. Pass a name such as "queen", a libpysal '
+            "Graph or W, a matrix of real numbers, or the path of a GAL or GWT file."
+        )
+    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
+        raise InputError(f"The weights have shape {matrix.shape}. They must be square, with one row an area.")
+    return sparse.csr_array(matrix, dtype=np.float64)
+
+
+def _from_frame(frame: pd.DataFrame) -> Labelled:
+    rows, columns = frame.index.astype(str), frame.columns.astype(str)
+    if len(rows) == len(columns) and not rows.equals(columns):
+        if not columns.is_unique or set(rows) != set(columns):
+            raise InputError(
+                f"The weights' rows ({first_few(rows)}) and columns ({first_few(columns)}) have different "
+                "labels. Label both by area, or pass .to_numpy() if they are in the data's row order."
+            )
+        frame = frame.iloc[:, columns.get_indexer(rows)]
+    return Labelled(_as_csr(frame), frame.index.to_flat_index(), "the weights")
+
+
+def resolve(weights: Any, data: pd.DataFrame) -> Links:
+    """A model's `weights` argument, in the row order of `data`."""
+    if isinstance(weights, os.PathLike) or (
+        isinstance(weights, str)
+        and (Path(weights).suffix.lower() in SUFFIXES or (os.path.isfile(weights) and "." in weights))
+    ):
+        return read_links(weights, data)
+    if isinstance(weights, str):
+        from .specs import build_links
+
+        return build_links(data, weights)
+    # By class name, since libpysal is slow to import. Asking a Graph for `neighbors` would compute them.
+    classes = {kind.__name__ for kind in type(weights).__mro__ if kind.__module__.startswith("libpysal")}
+    if "Graph" in classes:
+        return replace(align(from_graph(weights), data), sources=getattr(weights, SOURCES, ()))
+    if "W" in classes:
+        return align(from_w(weights), data)
+    if isinstance(weights, pd.DataFrame):
+        return align(_from_frame(weights), data)
+    matrix = _as_csr(weights)
+    if matrix.shape[0] != len(data):
+        raise InputError(
+            f"The weights are {matrix.shape[0]:,} × {matrix.shape[1]:,}, but the data has "
+            f"{counted(len(data), 'row')}. A matrix needs one row and one column an area, in the data's order."
+        )
+    check_locality(
+        matrix, data, "the weights", "A matrix has no labels: sort it as the rows are, or pass a Graph."
+    )
+    return Links(matrix)
+
+
+def _rows_with(matrix: sparse.csr_array, entries: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    rows = np.zeros(matrix.shape[0], bool)
+    rows[np.searchsorted(matrix.indptr, np.flatnonzero(entries), side="right") - 1] = True
+    return rows
+
+
+def _cleaned(matrix: sparse.csr_array, labels: pd.Index) -> sparse.csr_array:
+    """A canonical copy that is positive and has no diagonal."""
+    # SuperLU takes only 32-bit indices.
+    kind = np.int32 if matrix.nnz < 2**31 else np.int64
+    W = sparse.csr_array(
+        (matrix.data.copy(), matrix.indices.astype(kind), matrix.indptr.astype(kind)), matrix.shape
+    )
+    W.sum_duplicates()
+    if (own := W.diagonal() != 0).any():
+        warn(f"The weights link {name_areas(labels, own)} to themselves. That diagonal was removed.")
+        W.data[W.indices == np.repeat(np.arange(len(labels)), np.diff(W.indptr))] = 0
+    low, high = W.data.min(initial=1), W.data.max(initial=1)
+    if not (low >= 0 and high < np.inf):
+        finite = np.isfinite(W.data)
+        fault, entries = ("negative", W.data < 0) if finite.all() else ("NaN or infinite", ~finite)
+        raise InputError(
+            f"The weights are {fault} in the rows of {name_areas(labels, _rows_with(W, entries))}. Make each "
+            "finite and at least zero. Inverse distances are infinite where points coincide."
+        )
+    if low == 0:
+        W.eliminate_zeros()
+    return W
+
+
+def _symmetric(W: sparse.csr_array, labels: pd.Index) -> sparse.csr_array:
+    """`W` scaled to a mean link of 1, if it is symmetric."""
+    W.data /= W.data.max()
+    total = W + W.T
+    excess = abs(W - W.T) - 1e-9 * total
+    if (uneven := excess.data > 0).any():
+        raise InputError(
+            f"CAR needs symmetric weights, and these are asymmetric in {name_areas(labels, _rows_with(excess, uneven))}, "
+            'as "knn:" and row-standardised weights are. Use "queen", "delaunay" or "band:", or symmetrise them: '
+            'pass W + W.T for a matrix W, such as W = sl.weights.build(data, "knn:6").sparse.'
+        )
+    total.data /= total.data.mean()
+    return total
+
+
+def _gaps_note(W: sparse.csr_array, labels: pd.Index, remedy: str) -> str:
+    """A sentence on islands and separate groups, or "" if the map is connected."""
+    # The strong components need no transpose, and settle the usual case.
+    groups = connected_components(W, connection="strong", return_labels=False)
+    groups = groups if groups == 1 else connected_components(W, connection="weak", return_labels=False)
+    islands = np.diff(W.indptr) == 0
+    if islands.any():
+        return (
+            f"The weights have {counted(islands.sum(), 'island')} with no neighbours ({first_few(labels[islands][:6])}) "
+            f"and {counted(groups, 'component')}. Islands stay in the model, with a row of zeros. {remedy}"
+        ).strip()
+    if groups > 1:
+        return f"The weights have {groups:,} components, with no links between them. All stay in the model."
+    return ""
+
+
+def model_matrix(
+    links: Links,
+    labels: pd.Index,
+    kept: NDArray[np.intp],
+    dropped: str,
+    *,
+    transform: str | None,
+    symmetric: bool,
+    quiet: bool,
+) -> sparse.csr_array:
+    """The weights among the rows `kept`, checked and transformed.
+
+    `dropped` is the warning about the other rows, to which their effect on the weights is added.
+    `quiet` leaves out what is said about islands.
+    """
+    W = _cleaned(links.matrix, labels)
+    connected = W
+    if dropped:
+        linked = np.diff(W.indptr)[kept] > 0
+        W, labels = W[kept][:, kept], labels[kept]
+        W.sort_indices()
+        stranded = linked & (np.diff(W.indptr) == 0)
+        if not quiet:
+            dropped += " Their links were removed from the weights"
+            islands = f"{counted(stranded.sum(), 'new island')} ({first_few(labels[stranded][:6])})"
+            dropped += f", which leaves {islands}." if stranded.any() else ", which leaves no new island."
+        warn(dropped)
+    if W.nnz == 0:
+        advice = links.remedy or 'Use a longer distance, or weights that link every area, such as "knn:6".'
+        raise InputError(f"The weights have no links: every area is an island. {advice}")
+    # Islands that only the dropping made were reported with it.
+    if (
+        not quiet
+        and (note := _gaps_note(W, labels, links.remedy))
+        and (connected is W or _gaps_note(connected, pd.RangeIndex(connected.shape[0]), ""))
+    ):
+        warn(note)
+    if symmetric:
+        return _symmetric(W, labels)
+    if transform == "row":
+        W.data /= np.repeat(W @ np.ones(len(labels)), np.diff(W.indptr))
+    return W
