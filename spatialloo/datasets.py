@@ -19,7 +19,7 @@ _CATALOGUE = {
         "columbus_1988.gal",
         "CRIME ~ INC + HOVAL",
         "Burglaries and vehicle thefts per thousand households in 49 neighbourhoods of Columbus, Ohio, in "
-        "1980, with income and house values. Polygons indexed by NEIG, with the neighbours of Anselin (1988).",
+        "1980, with income and house values. Polygons indexed by NEIG, with Anselin's 1988 neighbours.",
     ),
     "boston": (
         "boston.gal",

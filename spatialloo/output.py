@@ -185,7 +185,7 @@ def _flat(frame: pd.DataFrame, limit: int | None = None) -> pd.DataFrame:
     values = [frame.iloc[:, j].array for j in range(frame.shape[1])]
     values += [frame.index.get_level_values(k).array for k in range(len(levels))]
     # The results are named first, so that it is the index that gives way in a clash.
-    columns = {}
+    columns: dict[str, pd.Series] = {}
     for name, array in zip([*map(str, frame.columns), *levels], values, strict=True):
         column = pd.Series(array)
         if column.dtype == "category":
@@ -247,7 +247,8 @@ def _write_gis(frame: pd.DataFrame, path: Path, layer: str) -> None:
             ) from error
     if said := [remark.message for remark in remarks if remark.category is RuntimeWarning]:
         warn(
-            f"While writing {path.name}, GDAL said: {first_few(said, 1)} A .gpkg or .parquet file keeps every value."
+            f"While writing {path.name}, GDAL said: {first_few(said, 1)} "
+            "A .gpkg or .parquet file keeps every value."
         )
 
 

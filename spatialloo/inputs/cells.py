@@ -55,6 +55,20 @@ def _without_footer(body: list[Row], width: int, name: str) -> list[Row]:
     return body[:end]
 
 
+def _without_units(body: list[Row], name: str) -> list[Row]:
+    """Drop a first row of units or descriptions: words in several columns that hold only numbers below."""
+    line, first = body[0]
+    below = [cells for _, cells in body[1:20] if len(cells) == len(first)]
+    if len(below) < 2 or _numbers(first):
+        return body
+    numeric = [j for j in range(len(first)) if _numbers([cells[j] for cells in below]) == len(below)]
+    words = [first[j].strip() for j in numeric if Numerals.of([first[j]]).cells.null_count == 0]
+    if len(words) < 2:
+        return body
+    warn(f"{name}: line {line} ({first_few(words)}) holds units or notes, and was left out.")
+    return body[1:]
+
+
 def _check_widths(body: list[Row], header: list[str], name: str) -> None:
     needed = max(i for i, cell in enumerate(header) if cell) + 1
     for line, cells in body:
@@ -121,6 +135,7 @@ def to_frame(rows: list[Row], name: str, usual_mark: str = ".") -> pd.DataFrame:
     body = _without_footer([row for row in rows[position + 1 :] if row[1] != first], len(header), name)
     if not body:
         raise InputError(f"{name} has no rows under its column names ({first_few(_filled(header))}).")
+    body = _without_units(body, name)
     _check_widths(body, header, name)
     # Rows can differ in their trailing empty cells.
     texts = [[cells[i] if i < len(cells) else "" for _, cells in body] for i in range(len(header))]

@@ -112,8 +112,10 @@ def _with_points(frame: pd.DataFrame, coords: Sequence[str], crs: Any) -> pd.Dat
 def _with_wkt(frame: pd.DataFrame) -> pd.DataFrame:
     """A table whose geometry was saved as text, as GeoPandas and QGIS do in a CSV, gets it back."""
     for name in frame.columns[~frame.columns.duplicated(keep=False)]:
-        present = frame[name].dropna() if plain(name) in ("geometry", "geom", "thegeom", "wkt") else ()
-        if len(present) and re.match(r"(?i)(multi)?(point|polygon|linestring)\b", str(present.iloc[0])):
+        present = (
+            [*frame[name].dropna().head(1)] if plain(name) in ("geometry", "geom", "thegeom", "wkt") else []
+        )
+        if present and re.match(r"(?i)(multi)?(point|polygon|linestring)\b", str(present[0])):
             import geopandas
 
             shapes = geopandas.GeoSeries.from_wkt(frame[name], on_invalid="ignore")

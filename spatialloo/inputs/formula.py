@@ -5,6 +5,7 @@ import re
 from collections.abc import Collection, Hashable
 from dataclasses import dataclass
 from functools import cache
+from keyword import iskeyword
 from types import CodeType
 from typing import Any
 
@@ -118,21 +119,18 @@ def _lookup(name: str, columns: list[Hashable]) -> Factor:
     )
 
 
-def _expression(text: str, columns: list[Hashable]) -> Factor:
-    quoted: dict[str, str] = {}
+def _restored(text: str, quoted: dict[str, str]) -> str:
+    return re.sub(r"_quoted\d+_", lambda match: f"`{quoted.get(match[0], match[0])}`", text)
 
-    def hide(match: re.Match[str]) -> str:
-        if not match[0].startswith("`"):
-            return match[0]
-        alias = f"_quoted{len(quoted)}"
-        quoted[alias] = match[0][1:-1]
-        return f" {alias} "
 
-    tree = ast.parse(re.sub(_QUOTED, hide, text).strip(), mode="eval")
+def _expression(text: str, columns: list[Hashable], quoted: dict[str, str]) -> Factor:
+    tree = ast.parse(text.strip(), mode="eval")
     renamer = _Renamer(tree, columns, quoted)
     tree = ast.fix_missing_locations(renamer.visit(tree))
     handles_missing = any(getattr(node, "attr", None) in _READS_MISSING for node in ast.walk(tree))
-    return Factor(text, compile(tree, "<formula>", "eval"), renamer.inputs, handles_missing)
+    return Factor(
+        _restored(text, quoted), compile(tree, "<formula>", "eval"), renamer.inputs, handles_missing
+    )
 
 
 def _dot_columns(data: pd.DataFrame, left_out: Collection[Hashable]) -> list[str]:
@@ -157,12 +155,13 @@ def _dot_columns(data: pd.DataFrame, left_out: Collection[Hashable]) -> list[str
         chosen.append(str(name))
     if counting:
         warn(
-            f"The . in the formula leaves out what only numbers the rows: {first_few(counting)}. Name it to use it."
+            f"The . in the formula leaves out what only numbers the rows: {first_few(counting)}. "
+            "Name it to use it."
         )
     return chosen
 
 
-def _check_operators(tokens: list[Any], formula: str) -> None:
+def _check_operators(tokens: list[Any], quoted: dict[str, str]) -> None:
     """Refuse arithmetic that the formula language would silently take for something else."""
     texts = [token.token if token.kind.value in ("operator", "context") else None for token in tokens]
     for i, text in enumerate(texts):
@@ -174,35 +173,40 @@ def _check_operators(tokens: list[Any], formula: str) -> None:
             depth += (texts[start] == ")") - (texts[start] == "(")
         power = tokens[i + 1].token
         if not {"+", "*"} & set(texts[start:i]) and tokens[i - 1].token != ".":
-            base = "".join(token.token for token in tokens[start:i])
+            base = _restored("".join(token.token for token in tokens[start:i]), quoted)
             raise InputError(
                 f"In a formula, {base}^{power} means interactions, and is just {base}. "
                 f"For the power, write I({base}**{power})."
             )
         # formulaic expands the power before it removes repeats.
         if power not in ("1", "2", "3", "4"):
-            raise InputError(f"{formula!r} asks for interactions of order {power}. Use an order from 1 to 4.")
+            raise InputError(f"The formula asks for interactions of order {power}. Use an order from 1 to 4.")
 
 
 def _parse(formula: str, data: pd.DataFrame, ids: Collection[Hashable]) -> Formula:
     from formulaic import Formula as Parsed
     from formulaic.parser.algos.tokenize import tokenize
 
-    # Inside I(), Python would read ^ as exclusive or.
-    text = re.sub(rf"{_QUOTED}|\^", lambda match: "**" if match[0] == "^" else match[0], formula)
+    quoted: dict[str, str] = {}
+
+    def rewrite(match: re.Match[str]) -> str:
+        # Inside I(), Python would read ^ as exclusive or. formulaic fails on keywords such as `yield`.
+        if not match[0].startswith("`"):
+            return "**" if match[0] == "^" else match[0]
+        name = match[0][1:-1]
+        alias = next((alias for alias in quoted if quoted[alias] == name), f"_quoted{len(quoted)}_")
+        quoted[alias] = name
+        return name if name.isascii() and name.isidentifier() and not iskeyword(name) else alias
+
+    text = re.sub(rf"{_QUOTED}|\^", rewrite, formula)
     tokens = list(tokenize(text))
     tildes = [i for i, token in enumerate(tokens) if token.kind.value == "operator" and "~" in token.token]
     if len(tildes) != 1 or tildes[0] == 0 or tokens[-1].token == "~":
         raise InputError(f"The formula {formula!r} needs an outcome, one ~ and predictors, as in {_EXAMPLE}.")
     columns = variable_names(data)
-    bare = re.sub(_QUOTED, "", formula)
-    for name in map(str, columns):
-        needs_quotes = not re.fullmatch(r"[\w.]+", name) and re.match(r"\w", name)
-        if needs_quotes and re.search(rf"(?<![\w.]){re.escape(name)}(?![\w.])", bare):
-            raise InputError(f"The column name {name!r} needs backticks in a formula: `{name}`.")
 
     def factor(name: str, is_code: bool) -> Factor:
-        return _expression(name, columns) if is_code else _lookup(name, columns)
+        return _expression(name, columns, quoted) if is_code else _lookup(quoted.get(name, name), columns)
 
     left = [token for token in tokens[: tildes[0]] if token.kind.value != "context"]
     if len(left) != 1 or left[0].kind.value not in ("name", "python"):
@@ -210,7 +214,7 @@ def _parse(formula: str, data: pd.DataFrame, ids: Collection[Hashable]) -> Formu
         raise InputError(f"The formula must have one outcome left of ~. For arithmetic, write I({side}).")
     outcome = factor(left[0].token, left[0].kind.value == "python")
     right = tokens[tildes[0] :]
-    _check_operators(right, formula)
+    _check_operators(right, quoted)
     dotted = [
         token
         for token in right
@@ -219,9 +223,11 @@ def _parse(formula: str, data: pd.DataFrame, ids: Collection[Hashable]) -> Formu
     for token in right:
         # A misspelt name after a minus sign would otherwise be removed without a word.
         if token.kind.value == "name" and token not in dotted:
-            find_name(token.token, columns)
+            find_name(quoted.get(token.token, token.token), columns)
     outcome_columns = [column for column, _ in outcome.inputs.values()]
     available = _dot_columns(data, [*outcome_columns, *ids]) if dotted else []
+    aliases = {name: alias for alias, name in quoted.items() if alias in text}
+    available = [aliases.get(name, name) for name in available]
     parsed = Parsed(text, _context={"__formulaic_variables_available__": available}).rhs
     if isinstance(parsed, tuple):
         raise InputError(f"The formula {formula!r} has a |. Random effects are not supported: use C(group).")
@@ -246,9 +252,18 @@ def parse_formula(formula: str, data: pd.DataFrame, ids: Collection[Hashable] = 
         raise InputError(f"The formula must be text such as {_EXAMPLE}, not {type(formula).__name__}.")
     try:
         return _parse(formula, data, ids)
-    except (InputError, Warning):
+    except Warning:
         raise
     except Exception as error:
+        bare = re.sub(_QUOTED, "", formula)
+        for name in map(str, variable_names(data)):
+            needs_quotes = iskeyword(name) or (re.search(r"\w", name) and not re.fullmatch(r"[\w.]+", name))
+            if needs_quotes and re.search(rf"(?<![\w.]){re.escape(name)}(?![\w.])", bare):
+                raise InputError(
+                    f"The column name {name!r} needs backticks in a formula: `{name}`."
+                ) from None
+        if isinstance(error, InputError):
+            raise
         # On malformed text formulaic raises its own errors, Python's SyntaxError and several others.
         reason = str(error).strip().split("\n")[0].rstrip(".") or type(error).__name__
         raise InputError(

@@ -1,6 +1,7 @@
 """GIS files, through GDAL."""
 
 import io
+import json
 import re
 import warnings
 import zipfile
@@ -94,6 +95,29 @@ def _source(path: Path, layer: str | None, encoding: str | None) -> tuple[Any, s
     return path, choose_layer(layers, layer, path.name), encoding
 
 
+def _recoded(frame: pd.DataFrame, encoding: str) -> pd.DataFrame:
+    def recode(text: object) -> object:
+        # A DBF cuts text at a count of bytes, which can be inside a character.
+        return text.encode("latin-1").decode(encoding, "replace") if isinstance(text, str) else text
+
+    for name, dtype in frame.dtypes.items():
+        if pd.api.types.is_string_dtype(dtype):
+            frame[name] = frame[name].map(recode)
+    return frame.rename(columns=recode)
+
+
+def _check_features(content: bytes, n_read: int, name: str) -> None:
+    """GDAL skips a malformed GeoJSON feature without a word."""
+    if content.count(b'"geometry"') > n_read:
+        document = json.loads(content)
+        features = document.get("features", ()) if isinstance(document, dict) else ()
+        if len(features) > n_read:
+            raise InputError(
+                f"Only {n_read:,} of the {len(features):,} features in {name} can be read. Each needs "
+                '"type": "Feature", spelt exactly so.'
+            )
+
+
 def read_gis(path: Path, layer: str | None, encoding: str | None) -> pd.DataFrame:
     """One layer of any vector file that GDAL opens."""
     import pyogrio
@@ -101,7 +125,13 @@ def read_gis(path: Path, layer: str | None, encoding: str | None) -> pd.DataFram
     with warnings.catch_warnings(record=True) as remarks:
         warnings.simplefilter("always", RuntimeWarning)
         source, layer, encoding = _source(path, layer, encoding)
-        frame = pyogrio.read_dataframe(source, layer=layer, encoding=encoding, on_invalid="fix")
+        # GDAL knows encodings by other names than Python, so a DBF is read byte for byte and decoded here.
+        recode = encoding if Path(str(source)).suffix.lower() in (".shp", ".dbf") else None
+        frame = pyogrio.read_dataframe(
+            source, layer=layer, encoding="ISO-8859-1" if recode else encoding, on_invalid="fix"
+        )
+        if recode:
+            frame = _recoded(frame, recode)
         # A GeoPackage's key column is not among its fields, though a weights file may be keyed by it.
         key = pyogrio.read_info(source, layer=layer)["fid_column"] if path.suffix.lower() == ".gpkg" else ""
         if key not in ("", "fid", *frame.columns):
@@ -109,6 +139,8 @@ def read_gis(path: Path, layer: str | None, encoding: str | None) -> pd.DataFram
                 source, layer=layer, columns=[], read_geometry=False, fid_as_index=True
             )
             frame.insert(0, key, keys.index.to_numpy())
+    if isinstance(source, io.BytesIO):
+        _check_features(source.getvalue(), len(frame), path.name)
     said = dict.fromkeys(str(remark.message) for remark in remarks if remark.category is RuntimeWarning)
     if said:
         warn(f"While reading {path.name}, GDAL said: {first_few(said, 2)}")

@@ -89,7 +89,8 @@ class Numerals:
 
 def as_text(column: pd.Series) -> pd.Series:
     """Every value as trimmed text, with None where it is missing."""
-    text = column.astype(str).str.strip().astype(object)
+    # The same word can be saved with composed or separate accents, and with a no-break space.
+    text = column.astype(str).str.normalize("NFC").str.replace("\u00a0", " ").str.strip().astype(object)
     return text.where(column.notna(), None)
 
 
@@ -109,12 +110,13 @@ def text_to_numbers(column: pd.Series, labels: pd.Index) -> np.ndarray | None:
     present = np.asarray(numerals.cells.is_valid())
     best = max((numerals.matches(pattern) for pattern in NUMBER.values()), key=np.sum)
     # Amounts such as "$1,200" and "12%" are numbers to their author, and must not become categories.
-    amounts = best | numerals.matches(rf"^[-(]?[$€£¥]? ?-?\d[\d.,{_SPACES}]*[%$€£]?\)?$")
+    amounts = best | numerals.matches(rf"^[-(]?[$€£¥]? ?-?\pN[\pN.,．{_SPACES}]*[%$€£]?[-)]?$")
     if 2 * amounts.sum() < present.sum():
         return None
     stray = present & ~best
+    cells = (f"{cell!r} (area {label})" for label, cell in zip(labels[stray], text[stray], strict=True))
     raise InputError(
         f"Column {column.name!r} looks like numbers, but has other text in {counted(stray.sum())}: "
-        f"{first_few(f'{cell!r} (area {label})' for label, cell in zip(labels[stray], text[stray], strict=True))}. "
-        f"Make these plain numbers or empty cells, or write C({column.name}) if the values are categories."
+        f"{first_few(cells)}. Make these plain numbers or empty cells, or write C({column.name}) if the "
+        "values are categories."
     )

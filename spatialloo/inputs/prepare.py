@@ -40,7 +40,7 @@ def _kept_rows(
         dropped |= others
     if dropped.all():
         raise InputError(f"Every area has a missing predictor: {first_few(counts)}. Remove the empty column.")
-    note = f"Dropped {name_areas(labels, dropped)} of {len(labels):,} for a missing predictor: {first_few(counts)}."
+    note = f"Dropped {name_areas(labels, dropped)} for a missing predictor: {first_few(counts)}."
     return np.flatnonzero(~dropped), note if dropped.any() else ""
 
 
@@ -82,8 +82,9 @@ def _check_outcome(outcome: str, observed: NDArray[np.float64], n_columns: int) 
     # With one area held out, one more than the coefficients must remain to say anything about sigma.
     if len(observed) < n_columns + 2:
         raise InputError(
-            f"Too few areas: {len(observed):,} with an observed outcome, for {counted(n_columns, 'coefficient')}. "
-            f"Leave-one-out needs at least {n_columns + 2:,}. Use fewer predictors or more areas."
+            f"Too few areas: {len(observed):,} with an observed outcome, for "
+            f"{counted(n_columns, 'coefficient')}. Leave-one-out needs at least {n_columns + 2:,}. "
+            "Use fewer predictors or more areas."
         )
     low, high = observed.min(), observed.max()
     if high - low <= 4 * np.spacing(abs(high)):

@@ -129,9 +129,7 @@ def outcome_values(formula: Formula, variables: Variables, kept: NDArray[np.intp
         raise InputError(f"The outcome {outcome.text} is missing in every area. Check the column.")
     values = _evaluate(outcome, variables, kept[observed], None)
     if type(values) is not np.ndarray or values.size != observed.sum():
-        raise InputError(
-            f"The outcome {outcome.text} must be one column of numbers, not text, categories or several columns."
-        )
+        raise InputError(f"The outcome {outcome.text} must be one column of numbers, not text or categories.")
     y = np.full(len(kept), np.nan)
     y[observed] = values.ravel()
     return y
@@ -191,7 +189,6 @@ def predictor_columns(
     )
     for j, label in enumerate(columns.terms):
         if len(formula.terms[label]) > 1 and not (finite := np.isfinite(columns.X[:, j])).all():
-            raise InputError(
-                f"{label} overflows in {name_areas(variables.data.index[kept], ~finite)}. Rescale its columns."
-            )
+            areas = name_areas(variables.data.index[kept], ~finite)
+            raise InputError(f"{label} overflows in {areas}. Rescale its columns.")
     return columns

@@ -5,7 +5,7 @@ import os
 import re
 from pathlib import Path
 
-from ..errors import InputError, warn
+from ..errors import InputError, counted, warn
 from ..linalg.memory import require
 
 FilePath = str | os.PathLike[str]
@@ -75,6 +75,12 @@ def guess_encoding(raw: bytes, name: str) -> str:
         return "utf-8"
     except UnicodeDecodeError as error:
         start = max(error.start - 40, 0)
+    # Text in a code page hardly ever forms valid UTF-8, so a file that mostly does has a few damaged bytes.
+    text = raw.decode("utf-8", "replace")
+    damaged = text.count("\ufffd")
+    if len(text) - len(text.encode("ascii", "ignore")) > 3 * damaged:
+        warn(f"{name} is UTF-8 with {counted(damaged, 'damaged character')}, shown as \ufffd.")
+        return "utf-8"
     from charset_normalizer import from_bytes
 
     pieces = re.split(rb"[\x00-\x1f,;\"]+", raw[start : start + 2**20])
@@ -97,12 +103,14 @@ def decode(raw: bytes, name: str, encoding: str | None = None) -> str:
     if encoding is not None:
         check_encoding(encoding)
     encoding = _marked_encoding(raw) or encoding
-    binary = InputError(f"{name} is not a text file. Check that its suffix says what it is.")
+    binary = InputError(
+        f"{name} is not a text file: it holds zero bytes. Check that its suffix says what it is."
+    )
     if encoding is None and b"\0" in raw.rstrip(b"\0"):
         raise binary
-    encoding = encoding or guess_encoding(raw, name)
+    encoding, errors = (encoding, "strict") if encoding else (guess_encoding(raw, name), "replace")
     try:
-        text = raw.decode(encoding).rstrip("\0\x1a")
+        text = raw.decode(encoding, errors).rstrip("\0\x1a")
     except UnicodeError as error:
         raise InputError(
             f"{name} is not valid {encoding}: {error}. Pass its encoding with encoding= (--encoding)."

@@ -58,10 +58,12 @@ def categories(values: object, term: str) -> pd.Series:
     if not np.bincount(series.cat.codes + 1, minlength=len(levels) + 1)[1:].all():
         series = series.cat.remove_unused_categories()
         levels = series.cat.categories
-    if levels.dtype.kind == "O" and (alike := levels.astype(str).str.casefold().duplicated(keep=False)).any():
-        spellings = sorted(map(repr, levels[alike]), key=str.casefold)
-        warn(
-            f"{term} has categories that differ only in letter case: {first_few(spellings)}. They were "
-            "kept apart. If they are the same, spell them alike."
-        )
+    if levels.dtype.kind == "O":
+        words = levels.astype(str).str.normalize("NFKC").str.casefold().str.rstrip(".")
+        if (alike := words.duplicated(keep=False)).any():
+            spellings = sorted(map(repr, levels[alike]), key=str.casefold)
+            warn(
+                f"{term} has categories that differ only in letter case or a final stop: "
+                f"{first_few(spellings)}. They were kept apart. If they are the same, spell them alike."
+            )
     return series

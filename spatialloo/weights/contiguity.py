@@ -94,8 +94,8 @@ def false_islands(shapes: Shapes, unit: float | None, matrix: sparse.csr_array) 
     narrowest = pd.Series(gaps).groupby(island[apart]).min()
     # Twice the widest gap, so that rounding it to one digit still spans the gap.
     tolerance = float(f"{2 * narrowest.max():.0e}")
-    count = len(narrowest)
+    verb = "touches" if len(narrowest) == 1 else "touch"
     return (
-        f"{counted(count, 'island')} nearly touch{'es' if count == 1 else ''} another area, across a hairline "
-        f'gap or with no vertex in common: the weights "queen:{tolerance:g}" link {"it" if count == 1 else "them"}.'
+        f"{counted(len(narrowest), 'island')} nearly {verb} another area, across a hairline gap or with no "
+        f'vertex in common. The weights "queen:{tolerance:g}" bridge that.'
     )

@@ -57,7 +57,8 @@ def parse_gal(text: str, name: str) -> Labelled:
         if count is None:
             raise InputError(
                 f"{name}, line {number}: expected an id and its number of neighbours, found "
-                f"{' '.join(words)[:60]!r}. Check this count and the one before it. Ids cannot contain spaces."
+                f"{' '.join(words)[:60]!r}. Check this count and the one before it. "
+                "Ids cannot contain spaces."
             )
         if words[0] in positions:
             raise InputError(f"{name}, line {number}: the id {words[0]} is repeated. List each area once.")
@@ -66,7 +67,8 @@ def parse_gal(text: str, name: str) -> Labelled:
         if len(neighbours) != count or len(set(neighbours)) != count:
             raise InputError(
                 f"{name}, line {number}: area {words[0]} has {counted(count, 'neighbour')}, but line {below} "
-                f"lists {len(neighbours)}{'' if len(neighbours) != count else ' with a repeat'}. Correct one of them."
+                f"lists {len(neighbours)}{'' if len(neighbours) != count else ' with a repeat'}. "
+                "Correct one of them."
             )
         records.append((below, neighbours))
     if len(positions) != size:
@@ -130,7 +132,7 @@ def parse_gwt(text: str, name: str, use_values: bool) -> Labelled:
             f"The values in {name} were ignored and every link counts as 1, because GeoDa writes distances "
             "there. If they are weights, pass sl.weights.read(path, data, values=True)."
         )
-    matrix = from_pairs(*pairs[:, real], len(positions), values[real] if use_values else None)
+    matrix = from_pairs(pairs[0, real], pairs[1, real], len(positions), values[real] if use_values else None)
     unlisted = size - len(positions) if size else 0
     return Labelled(matrix, pd.Index(list(positions)), name, is_file=True, column=column, unlisted=unlisted)
 

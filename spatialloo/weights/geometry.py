@@ -34,9 +34,9 @@ def checked_shapes(data: pd.DataFrame) -> tuple[NDArray[np.object_], float | Non
     if unit and (outside := (np.abs(bounds) * np.degrees(unit) > [361, 90.001] * 2).any(axis=1)).any():
         x, y = bounds[outside][0, :2]
         raise InputError(
-            f"The CRS is longitude and latitude, but {name_areas(data.index, outside)} cannot be on the globe, "
-            f"such as x = {x:g}, y = {y:g}. Check that longitude comes first, or give the true CRS with "
-            "read_data(path, crs=...) (--crs)."
+            f"The CRS is longitude and latitude, but {name_areas(data.index, outside)} cannot be on the "
+            f"globe, such as x = {x:g}, y = {y:g}. Check that longitude comes first, or give the true CRS "
+            "with read_data(path, crs=...) (--crs)."
         )
     return shapes, unit
 

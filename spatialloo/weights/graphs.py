@@ -90,7 +90,8 @@ def build(data: object, spec: str) -> "Graph":
         A GeoDataFrame, or the path of a GIS file.
     spec
         ``"queen"``, ``"rook"``, ``"knn:6"``, ``"band:500"``, ``"kernel:500"``, ``"delaunay"``, or
-        ``"queen:0.5"`` to bridge gaps. Distances are in the CRS's units, or in metres for longitude and latitude.
+        ``"queen:0.5"`` to bridge gaps. Distances are in the CRS's units, or in metres for longitude
+        and latitude.
 
     Examples
     --------

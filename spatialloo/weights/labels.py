@@ -11,7 +11,7 @@ from scipy import sparse
 from ..errors import InputError, counted, first_few, warn
 from ..inputs.areas import IDS, area_ids, geometry_of, name_areas, plain, variable, variable_names
 from .links import Links
-from .locality import check_locality
+from .locality import looks_shuffled, warn_shuffled
 
 Positions = NDArray[np.intp]  # for each row of the data, its place among the ids, or -1
 
@@ -145,19 +145,28 @@ def _by_counting(
             )
         if 0 in shifts and not (unnamed_file and len(shifts) > 1):
             found = numbers.get_indexer(own)
+            # What a filter leaves of the row numbers 0..N−1 can pass for ids from 1.
+            readings = _matching_columns(weights, data) if index.name is None and 1 in shifts else {}
+            if others := [name for name in readings if (readings[name] != found).any()]:
+                raise InputError(
+                    f"The ids in {weights.name} ({first_few(numbers[:6])}) match both the data's index and "
+                    f"its column {others[0]!r}, in different ways. {weights.remedy}"
+                )
         elif len(shifts) == 1 and (n == weights.size or unnamed_file):
             found = numbers.get_indexer(own + shifts.pop())
         else:
             return None
-        assumed = unnamed_file
+        assumed = weights.is_file or not (own.is_monotonic_increasing or own.isin(numbers).all())
     elif n == weights.size and len(starts) == 1 and (own is None or not own.isin(numbers).any()):
         found, assumed = numbers.get_indexer(np.arange(n) + starts[0]), True
     else:
         return None
     if assumed and geometry_of(data) is None:
+        by_index = own is not None and not own.is_monotonic_increasing
         warn(
-            f"The ids in {weights.name} only count ({first_few(numbers.sort_values()[:4], 3)}) and name no column "
-            f"of the data, so row order was assumed, and there is no geometry to check it against. {weights.remedy}"
+            f"The ids in {weights.name} only count ({first_few(numbers.sort_values()[:4], 3)}) and name no "
+            f"column of the data, so {'the order of its index' if by_index else 'row order'} was assumed, "
+            f"and there is no geometry to check it against. {weights.remedy}"
         )
     return found
 
@@ -242,5 +251,11 @@ def align(weights: Labelled, data: pd.DataFrame, ids: Hashable | None = None) ->
             )
         )
     matrix = _reordered(weights.matrix, found)
-    check_locality(matrix, data, weights.name, weights.remedy)
+    if looks_shuffled(matrix, data):
+        readings = _matching_columns(weights, data)
+        local = [
+            name for name in readings if not looks_shuffled(_reordered(weights.matrix, readings[name]), data)
+        ]
+        hint = f"Going by column {local[0]!r}, they are local. " if local else ""
+        warn_shuffled(weights.name, hint + weights.remedy)
     return Links(matrix, id_columns=() if column is None else (column,))

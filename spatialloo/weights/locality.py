@@ -44,10 +44,15 @@ def remoteness(matrix: sparse.csr_array, data: pd.DataFrame) -> float | None:
     return None if best > 0.2 else float((rank - best) / (0.5 - best))
 
 
-def check_locality(matrix: sparse.csr_array, data: pd.DataFrame, name: str, remedy: str) -> None:
-    """Warn if the links are nearer to chance than to the nearest areas."""
-    if (remoteness(matrix, data) or 0) > 0.4:
-        warn(
-            f"The links in {name} are hardly more local than chance: they join areas that lie far apart. "
-            f"Unless they are not meant to be geographic, they are in another order than the data. {remedy}"
-        )
+def looks_shuffled(matrix: sparse.csr_array, data: pd.DataFrame) -> bool:
+    """Whether the links are too long to be between neighbours."""
+    # Orders such as two numberings of one map are partly alike, so a mix-up can score well under 1.
+    # On a small map the long links along the edge of a triangulation count for more.
+    return (remoteness(matrix, data) or 0) > 0.3 + 5 / len(data)
+
+
+def warn_shuffled(name: str, remedy: str) -> None:
+    warn(
+        f"The links in {name} are hardly more local than chance: they join areas that lie far apart. "
+        f"If they are meant to join neighbours, they are in another order than the data. {remedy}"
+    )

@@ -17,7 +17,7 @@ from .files import SUFFIXES, read_links
 from .graphs import SOURCES, from_graph, from_w
 from .labels import Labelled, align
 from .links import Links
-from .locality import check_locality
+from .locality import looks_shuffled, warn_shuffled
 
 
 def _as_csr(weights: Any) -> sparse.csr_array:
@@ -70,11 +70,10 @@ def resolve(weights: Any, data: pd.DataFrame) -> Links:
     if matrix.shape[0] != len(data):
         raise InputError(
             f"The weights are {matrix.shape[0]:,} × {matrix.shape[1]:,}, but the data has "
-            f"{counted(len(data), 'row')}. A matrix needs one row and one column an area, in the data's order."
+            f"{counted(len(data), 'row')}. A matrix needs one row an area, in the data's order."
         )
-    check_locality(
-        matrix, data, "the weights", "A matrix has no labels: sort it as the rows are, or pass a Graph."
-    )
+    if looks_shuffled(matrix, data):
+        warn_shuffled("the weights", "A matrix has no labels: sort it as the rows are, or pass a Graph.")
     return Links(matrix)
 
 
@@ -115,9 +114,10 @@ def _symmetric(W: sparse.csr_array, labels: pd.Index) -> sparse.csr_array:
     excess = abs(W - W.T) - 1e-9 * total
     if (uneven := excess.data > 0).any():
         raise InputError(
-            f"CAR needs symmetric weights, and these are asymmetric in {name_areas(labels, _rows_with(excess, uneven))}, "
-            'as "knn:" and row-standardised weights are. Use "queen", "delaunay" or "band:", or symmetrise them: '
-            'pass W + W.T for a matrix W, such as W = sl.weights.build(data, "knn:6").sparse.'
+            "CAR needs symmetric weights, and these are asymmetric in "
+            f'{name_areas(labels, _rows_with(excess, uneven))}, as "knn:" and row-standardised weights are. '
+            'Use "queen", "delaunay" or "band:", or symmetrise them: pass W + W.T for a matrix W, such as '
+            'W = sl.weights.build(data, "knn:6").sparse.'
         )
     total.data /= total.data.mean()
     return total
@@ -131,8 +131,9 @@ def _gaps_note(W: sparse.csr_array, labels: pd.Index, remedy: str) -> str:
     islands = np.diff(W.indptr) == 0
     if islands.any():
         return (
-            f"The weights have {counted(islands.sum(), 'island')} with no neighbours ({first_few(labels[islands][:6])}) "
-            f"and {counted(groups, 'component')}. Islands stay in the model, with a row of zeros. {remedy}"
+            f"The weights have {counted(islands.sum(), 'island')} with no neighbours "
+            f"({first_few(labels[islands][:6])}) and {counted(groups, 'component')}. "
+            f"Islands stay in the model, with a row of zeros. {remedy}"
         ).strip()
     if groups > 1:
         return f"The weights have {groups:,} components, with no links between them. All stay in the model."

@@ -11,7 +11,7 @@ from .links import from_pairs, require_links, sharing, without_self_links
 
 
 def _flattened(points: NDArray[np.float64]) -> NDArray[np.float64]:
-    """Planar points about the origin. The stereographic projection keeps circles, and so the triangulation."""
+    """Planar points about the origin. A stereographic projection keeps circles, and so the triangles."""
     if points.shape[1] == 3:
         directions = points / EARTH_RADIUS
         axes = np.linalg.svd(directions.mean(axis=0)[None])[2]
@@ -48,7 +48,7 @@ def _adjacent(points: NDArray[np.float64], corners: bool) -> tuple[sparse.csr_ar
     triangle, side = np.nonzero(np.broadcast_to(solid[:, None], mesh.simplices.shape))
     other = mesh.neighbors[triangle, side]
     start, end = mesh.simplices[triangle, side - 1], mesh.simplices[triangle, side - 2]
-    # Triangles on one circle, as on a grid, were divided arbitrarily: across that side, cells meet in a corner.
+    # Triangles on one circle, as on a grid, were divided arbitrarily: those cells share only a corner.
     length = np.linalg.norm(points[start] - points[end], axis=1)
     arbitrary = (other >= 0) & solid[other] & (np.abs(centres[triangle] - centres[other]) < 1e-6 * length)
     if corners:
@@ -60,7 +60,7 @@ def _adjacent(points: NDArray[np.float64], corners: bool) -> tuple[sparse.csr_ar
 
 
 def voronoi(points: NDArray[np.float64], *, corners: bool) -> sparse.csr_array:
-    """Link points whose cells share a side, or with `corners` also a corner. Coincident points share a cell."""
+    """Link points whose cells share a side, or with `corners` also a corner. Equal points share a cell."""
     cells = number_rows(points)
     distinct = np.empty((cells.max() + 1, points.shape[1]))
     distinct[cells] = points
