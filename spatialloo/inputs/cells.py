@@ -27,7 +27,8 @@ def _numbers(cells: Sequence[str]) -> int:
 def _header_position(rows: list[Row]) -> int:
     """The first row that is about as full as the table: titles and notes above it are not."""
     top = [cells for _, cells in rows[:100]]
-    counts = [len(_filled(cells)) for cells in top]
+    # pandas and R leave the corner above the row names empty.
+    counts = [len(_filled(cells)) + (not cells[0].strip()) for cells in top]
     usual = max(Counter(counts).items(), key=lambda item: (item[1], item[0]))[0]
     position = next(i for i, count in enumerate(counts) if 2 * count > usual)
     for below in range(position + 1, len(top) - 1):
@@ -41,8 +42,13 @@ def _header_position(rows: list[Row]) -> int:
 
 def _without_footer(body: list[Row], width: int, name: str) -> list[Row]:
     """Drop a closing row of totals, and notes that are shorter than a row or stand below a gap."""
+
+    def is_note(cells: Sequence[str]) -> bool:
+        alone = width > 1 and len(_filled(cells)) == 1
+        return (alone or 2 * len(cells) < width) and not _numbers(cells)
+
     end = len(body)
-    while end > 1 and width > 1 and len(_filled(body[end - 1][1])) == 1 and not _numbers(body[end - 1][1]):
+    while end > 1 and is_note(body[end - 1][1]):
         end -= 1
     # A name alone on a full row, straight under the others, is an area whose values are missing.
     while end < len(body) and len(body[end][1]) >= width and body[end][0] == body[end - 1][0] + 1:

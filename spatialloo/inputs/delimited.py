@@ -47,11 +47,16 @@ def _separator(text: str, name: str) -> str:
         return split if split > widths[1] or split > 2 else 0
 
     best = max(_SEPARATORS, key=agreeing)
-    return " " if agreeing(" ") > agreeing(best) + 1 or (not agreeing(best) and agreeing(" ")) else best
+    # Spaces separate only between numbers, and only if they clearly do better: names have them too.
+    spaced = re.search(r"[\d\"] +[-.\d]", text[: 2**16]) and agreeing(" ") > 2 * agreeing(best)
+    return " " if spaced else best
 
 
 def parse_delimited(text: str, name: str) -> pd.DataFrame:
     """The table in `text`, which came from the file called `name`."""
+    # This is how a CSV makes Excel keep leading zeros.
+    if '="' in text:
+        text = re.sub(r'(?<![^\n\t;|,])="(\d+)"', r"\1", text)
     if declared := re.match(r'"?sep=([\t;|,])"?[\t;|,]*(?=\n)', text, re.IGNORECASE):
         separator, text = declared[1], text[declared.end() :]
     else:

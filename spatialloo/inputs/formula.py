@@ -114,9 +114,8 @@ class _Renamer(ast.NodeTransformer):
 
 
 def _lookup(name: str, columns: list[Hashable]) -> Factor:
-    return Factor(
-        name, compile("_column0", "<formula>", "eval"), {"_column0": (find_name(name, columns), False)}
-    )
+    inputs = {"_column0": (find_name(name, columns), False)}
+    return Factor("`1`" if name == "1" else name, compile("_column0", "<formula>", "eval"), inputs)
 
 
 def _restored(text: str, quoted: dict[str, str]) -> str:
@@ -189,14 +188,17 @@ def _parse(formula: str, data: pd.DataFrame, ids: Collection[Hashable]) -> Formu
 
     quoted: dict[str, str] = {}
 
+    def alias(name: str) -> str:
+        """formulaic fails on a keyword such as `yield`, and takes a column called 1 for the intercept."""
+        if name.isascii() and name.isidentifier() and not iskeyword(name):
+            return name
+        spelling = next((known for known in quoted if quoted[known] == name), f"_quoted{len(quoted)}_")
+        quoted[spelling] = name
+        return spelling
+
     def rewrite(match: re.Match[str]) -> str:
-        # Inside I(), Python would read ^ as exclusive or. formulaic fails on keywords such as `yield`.
-        if not match[0].startswith("`"):
-            return "**" if match[0] == "^" else match[0]
-        name = match[0][1:-1]
-        alias = next((alias for alias in quoted if quoted[alias] == name), f"_quoted{len(quoted)}_")
-        quoted[alias] = name
-        return name if name.isascii() and name.isidentifier() and not iskeyword(name) else alias
+        # Inside I(), Python would read ^ as exclusive or.
+        return "**" if match[0] == "^" else alias(match[0][1:-1]) if match[0][0] == "`" else match[0]
 
     text = re.sub(rf"{_QUOTED}|\^", rewrite, formula)
     tokens = list(tokenize(text))
@@ -225,9 +227,7 @@ def _parse(formula: str, data: pd.DataFrame, ids: Collection[Hashable]) -> Formu
         if token.kind.value == "name" and token not in dotted:
             find_name(quoted.get(token.token, token.token), columns)
     outcome_columns = [column for column, _ in outcome.inputs.values()]
-    available = _dot_columns(data, [*outcome_columns, *ids]) if dotted else []
-    aliases = {name: alias for alias, name in quoted.items() if alias in text}
-    available = [aliases.get(name, name) for name in available]
+    available = [*map(alias, _dot_columns(data, [*outcome_columns, *ids]))] if dotted else []
     parsed = Parsed(text, _context={"__formulaic_variables_available__": available}).rhs
     if isinstance(parsed, tuple):
         raise InputError(f"The formula {formula!r} has a |. Random effects are not supported: use C(group).")
@@ -239,8 +239,7 @@ def _parse(formula: str, data: pd.DataFrame, ids: Collection[Hashable]) -> Formu
             terms["1"] = ()
             continue
         parts = tuple(factor(part.expr, part.eval_method.value == "python") for part in term.factors)
-        label = ":".join(part.text for part in parts)
-        terms[f"`{label}`" if label == "1" else label] = parts
+        terms[":".join(part.text for part in parts)] = parts
     if not terms:
         raise InputError(f"The formula {formula!r} has no predictors. For an intercept alone, write ~ 1.")
     return Formula(outcome, terms)

@@ -34,7 +34,8 @@ def _count(word: str) -> int | None:
 def _header(line: Line, name: str) -> tuple[int, str | None]:
     """The number of areas and the id column, from "49" or from "0 49 layer COLUMN"."""
     number, words = line
-    count = _count(words[0]) if len(words) == 1 else _count(words[1]) if words[0] == "0" else None
+    flagged = words[0] == "0" or (words[0] == "1" and len(words) > 3)
+    count = _count(words[0]) if len(words) == 1 else _count(words[1]) if flagged else None
     if not count:
         raise InputError(
             f"{name}, line {number}: expected the number of areas, as in '49' or '0 49 layer ID_COLUMN', "

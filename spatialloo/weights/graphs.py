@@ -16,8 +16,9 @@ from .links import Links, from_pairs
 if TYPE_CHECKING:
     from libpysal.graph import Graph
 
-# The attribute in which a Graph remembers the file that it was read from.
+# The attributes in which a Graph remembers the file that it was read from, and what its labels are.
 SOURCES = "_spatialloo_sources"
+_INDEX_NAME = "_spatialloo_index_name"
 
 
 def to_graph(links: Links, index: pd.Index) -> "Graph":
@@ -25,7 +26,8 @@ def to_graph(links: Links, index: pd.Index) -> "Graph":
     from libpysal.graph import Graph
 
     index = index.to_flat_index()
-    labels = index.rename(None) if index.is_unique and not index.hasnans else pd.RangeIndex(len(index))
+    index = index if index.is_unique and not index.hasnans else pd.RangeIndex(len(index))
+    labels = index.rename(None)
     pairs = links.matrix.tocoo()
     # libpysal stores an island as a zero link to itself.
     islands = np.flatnonzero(np.diff(links.matrix.indptr) == 0)
@@ -38,6 +40,8 @@ def to_graph(links: Links, index: pd.Index) -> "Graph":
     )
     graph = Graph(adjacency, is_sorted=True)
     setattr(graph, SOURCES, links.sources)
+    # So that the areas are still found after reset_index() and a sort.
+    setattr(graph, _INDEX_NAME, index.name if isinstance(index.name, str) else None)
     return graph
 
 
@@ -63,7 +67,7 @@ def from_graph(graph: Any) -> Labelled:
             f"The weights list links more than once, for ids {first_few(repeated)}. Build them from data "
             "with no repeated ids."
         )
-    return Labelled(matrix, focal[used], "the weights")
+    return Labelled(matrix, focal[used], "the weights", column=getattr(graph, _INDEX_NAME, None))
 
 
 def from_w(w: Any) -> Labelled:

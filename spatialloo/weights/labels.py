@@ -27,7 +27,7 @@ class Labelled:
     ids: pd.Index
     name: str  # for messages
     is_file: bool = False
-    column: str | None = None  # the id column that a file's header names
+    column: str | None = None  # the id column that a file's header or one of our Graphs names
     unlisted: int = 0  # the islands that a GWT file counts but does not name
 
     @property
@@ -84,14 +84,14 @@ def _mismatch(labels: pd.Index, found: Positions, weights: Labelled, source: str
 
 
 def _named_column(weights: Labelled, data: pd.DataFrame) -> Hashable | None:
-    """The variable chosen with `label_areas`, or else the one that the file's header names."""
+    """The variable chosen with `label_areas`, or else the one that the weights name."""
     if weights.is_file and data.index.name is not None and data.attrs.get(IDS) == str(data.index.name):
         return data.index.name
     if weights.column is None:
         return None
     names = variable_names(data)
-    if weights.column in names:
-        return weights.column
+    if weights.column in names or not weights.is_file:
+        return weights.column if weights.column in names else None
     alike = [name for name in names if plain(name) in (plain(weights.column), plain(weights.column[:10]))]
     return alike[0] if len(alike) == 1 else None
 

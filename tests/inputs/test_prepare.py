@@ -148,6 +148,11 @@ def test_a_dot_leaves_out_the_outcome_geometry_and_ids(data):
     assert prepare("y~.-g-`a b`", frame, None).names == ("Intercept", "x")
 
 
+def test_a_column_called_1_is_not_the_intercept(data):
+    design = prepare("`0` ~ .", data[["y", "x", "z"]].set_axis(range(3), axis=1), None)
+    np.testing.assert_array_equal(design.X, np.column_stack([np.ones(N), data.x, data.z]))
+
+
 def test_numbers_stored_as_text_are_numbers_and_a_stray_marker_is_missing(data):
     text = data.assign(
         x=[f" {value!r}" for value in data.x], z=[repr(value).replace(".", ",") for value in data.z]

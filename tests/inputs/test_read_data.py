@@ -58,6 +58,8 @@ SAVED = {
     "padding": CSV.replace(",", " ,  ").replace("Kent", '"Kent"'),
     "title": "Crime, by county, 1980\n\n" + CSV,
     "padded title": "Crime;;;;;\n;;;;;\n" + EUROPEAN,
+    "excel ids": CSV.replace("01001", '="01001"'),
+    "spaces": TABLE.to_csv(index=False, sep=" "),
     "empty rows": CSV.replace("\n", "\n,,,,,\n\n"),
     "trailing separators": CSV.replace("\n", ",\n"),
     "repeated header": CSV + CSV.partition("\n")[0],
@@ -82,6 +84,18 @@ def test_a_table_is_the_same_however_it_was_saved(tmp_path, content):
 def test_what_was_guessed_or_left_out_is_said(tmp_path, content, warning):
     frame, warnings = read(tmp_path / "t.csv", content)
     assert values(frame) == COLUMNS and warning in warnings
+
+
+@pytest.mark.parametrize(
+    ("content", "expected"),
+    [
+        (",y\n0,1.5\n1,2.5\n", {"column_1": [0, 1], "y": [1.5, 2.5]}),
+        ("id,1990\na,1\nb,2\n", {"id": ["a", "b"], "1990": [1, 2]}),
+        ("town\nNew York\nSan Jose\nLa Paz\n", {"town": ["New York", "San Jose", "La Paz"]}),
+    ],
+)
+def test_the_header_of_a_narrow_table_is_found(tmp_path, content, expected):
+    assert values(read(tmp_path / "t.csv", content)[0]) == expected
 
 
 def test_other_scripts_are_detected_and_an_encoding_can_be_named(tmp_path):

@@ -1,3 +1,5 @@
+import warnings
+
 import geopandas as gpd
 import numpy as np
 import pandas as pd
@@ -7,7 +9,8 @@ import shapely
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from libpysal.graph import Graph
-from scipy.spatial import ConvexHull, distance_matrix
+from scipy.spatial import ConvexHull
+from scipy.spatial.distance import cdist
 
 import spatialloo as sl
 from spatialloo.inputs import default_weights
@@ -30,7 +33,7 @@ def nearest(distances, k):
 
 
 LATTICE = np.column_stack(np.divmod(np.arange(36), 6))
-STEPS = distance_matrix(LATTICE, LATTICE)
+STEPS = cdist(LATTICE, LATTICE)
 
 
 @pytest.mark.parametrize("name", ["columbus", "boston"])
@@ -71,7 +74,7 @@ def test_any_index_works_with_a_spec_and_with_its_graph(grid, rook, index):
 
 def test_distance_weights_match_brute_force():
     xy = np.random.default_rng(0).uniform(1000, 2000, (60, 2))
-    distances, apart = distance_matrix(xy, xy), 1 - np.eye(60)
+    distances, apart = cdist(xy, xy), 1 - np.eye(60)
     np.testing.assert_array_equal(dense(points(xy), "knn:4"), nearest(distances, 4))
     np.testing.assert_array_equal(dense(points(xy), "band:200"), (distances <= 200) * apart)
     np.testing.assert_allclose(dense(points(xy), "kernel:200"), np.maximum(1 - distances / 200, 0) * apart)
@@ -92,7 +95,7 @@ def test_a_band_includes_its_edge_and_a_kernel_does_not():
 
 def test_coincident_points_are_neighbours_with_finite_weights():
     xy = np.repeat(np.random.default_rng(0).uniform(size=(8, 2)), [9, 1, 1, 2, 1, 1, 3, 1], axis=0)
-    np.testing.assert_array_equal(dense(points(xy), "knn:2"), nearest(distance_matrix(xy, xy), 2))
+    np.testing.assert_array_equal(dense(points(xy), "knn:2"), nearest(cdist(xy, xy), 2))
     assert dense(points(xy), "kernel:0.3")[0, 1] == 1
     cells = dense(points(xy), "delaunay")
     assert cells[0, 1] == 1 and not cells.diagonal().any()
@@ -142,7 +145,10 @@ def test_points_take_voronoi_neighbours_and_polygons_their_centroids(grid):
     np.testing.assert_array_equal(dense(data, "queen"), (STEPS > 0) & (STEPS < 1.5))
     np.testing.assert_array_equal(dense(data, "rook"), STEPS == 1)
     scattered = points(np.random.default_rng(0).uniform(size=(50, 2)))
-    theirs = Graph.build_triangulation(scattered, method="delaunay").sparse.toarray() > 0
+    with warnings.catch_warnings(action="ignore"):  # libpysal recommends numba
+        pairs = Graph.build_triangulation(scattered, method="delaunay").adjacency.index.to_frame()
+    theirs = np.zeros((50, 50))
+    theirs[pairs.focal, pairs.neighbor] = 1
     np.testing.assert_array_equal(dense(scattered, "delaunay"), theirs)
     np.testing.assert_array_equal(dense(scattered, "queen"), theirs)
 

@@ -32,6 +32,7 @@ def read(tmp_path, content, name, data=DATA, **options):
         lambda text: "\n" + text.replace("\n", " \n\n").replace(" ", "\t"),
         lambda text: text.replace("\n\n", "\n").rstrip(),
         lambda text: text.replace("0 4 map id", "4"),
+        lambda text: text.replace("0 4", "1 4"),
         lambda text: text.replace("map id", '"my map" ID'),
     ],
 )

@@ -79,6 +79,13 @@ def test_ids_win_over_the_header_and_the_header_over_the_index(grid, rook, tmp_p
     assert not notes
 
 
+def test_a_graph_built_here_finds_its_labels_after_the_index_is_reset(grid, rook, notes):
+    data = grid.rename_axis("cell")
+    weights = sl.weights.build(data, "rook")
+    np.testing.assert_array_equal(links(data.iloc[ORDER].reset_index(), weights), among(rook, ORDER))
+    assert not notes
+
+
 def test_two_readings_are_refused(grid, rook, tmp_path):
     with pytest.raises(sl.InputError, match=r"several columns.*fips, other"):
         links(grid.assign(other=grid.fips.to_numpy()[ORDER]), gal(tmp_path, rook, grid.fips))
