@@ -1,0 +1,63 @@
+"""Stand in for a costly smooth function of the spatial parameters, to a checked tolerance."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import reduce
+
+import numpy as np
+from numpy.polynomial.chebyshev import chebvander
+from scipy.fft import dct
+
+from .arrays import Floats, outer_rows
+
+
+@dataclass(frozen=True, eq=False)
+class Interpolant:
+    """A tensor Chebyshev series over a box, with arrays for values."""
+
+    low: Floats  # (d,)
+    high: Floats  # (d,)
+    degree: int
+    coefficients: Floats  # ((degree + 1)^d, ...)
+
+    def covers(self, points: Floats) -> bool:
+        """Whether all the points (n, d) are in the box."""
+        return bool(((points >= self.low) & (points <= self.high)).all())
+
+    def basis(self, points: Floats) -> Floats:
+        """What multiplies the coefficients at the points: (n, (degree + 1)^d)."""
+        scaled = (2 * points - self.low - self.high) / np.maximum(self.high - self.low, 1e-300)
+        return reduce(outer_rows, [chebvander(column, self.degree) for column in np.clip(scaled, -1, 1).T])
+
+    def __call__(self, points: Floats) -> Floats:
+        return np.tensordot(self.basis(points), self.coefficients, 1)
+
+
+def interpolate(
+    function: Callable[[Floats], Floats], points: Floats, tolerance: Callable[[Floats], Floats | float]
+) -> Interpolant | None:
+    """An interpolant over the box around `points` (n, d), or None if it would not halve the work.
+
+    `function` maps points to values (n, ...). `tolerance` maps the values at the nodes to the size that
+    the last two coefficients may have, for each value or for all.
+    """
+    dimensions = points.shape[1]
+    low, high = points.min(axis=0), points.max(axis=0)
+    values, degree = np.empty(0), 8
+    while dimensions and (degree + 1) ** dimensions <= len(points) / 2:
+        index = np.indices((degree + 1,) * dimensions).reshape(dimensions, -1).T
+        known = (index % 2 == 0).all(axis=1) & (degree > 8)  # the nodes nest as the degree doubles
+        fresh = function((low + high) / 2 + (high - low) / 2 * np.cos(np.pi * index[~known] / degree))
+        earlier, values = values, np.empty((len(index), *fresh.shape[1:]))
+        values[~known] = fresh
+        if known.any():
+            values[known] = earlier
+        series = values.reshape((degree + 1,) * dimensions + values.shape[1:])
+        for axis in range(dimensions):
+            series = dct(series, type=1, axis=axis) / degree
+            np.moveaxis(series, axis, 0)[[0, -1]] /= 2
+        series = series.reshape(values.shape)
+        if (np.abs(series[(index >= degree - 1).any(axis=1)]) <= tolerance(values)).all():
+            return Interpolant(low, high, degree, series)
+        degree *= 2
+    return None

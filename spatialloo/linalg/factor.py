@@ -1,0 +1,105 @@
+"""Sparse factorisations of I − xW: CHOLMOD where it is installed and applies, otherwise SuperLU."""
+
+import os
+import threading
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import SuperLU, splu
+
+from . import memory
+from .parallel import CORES
+from .spectrum import symmetric_form
+
+# Reading SuperLU's diagonal copies both factors, so only one thread does it at a time.
+_reading = threading.Lock()
+_analysing = threading.Lock()
+
+
+def lu(matrix: Any, *, pivot: bool = False) -> SuperLU:
+    """LU with a symmetric ordering. I − xW needs no pivoting while |x| is under 1/(spectral radius)."""
+    return splu(
+        sparse.csc_array(matrix),
+        permc_spec="MMD_AT_PLUS_A",
+        diag_pivot_thresh=0.1 if pivot else 0.0,
+        panel_size=4,
+        relax=1,
+        options={"SymmetricMode": True},
+    )
+
+
+def cholmod() -> Any:
+    """scikit-sparse's CHOLMOD module, or None if it is absent or SPATIALLOO_SOLVER is "superlu"."""
+    if os.environ.get("SPATIALLOO_SOLVER", "").lower() == "superlu":
+        return None
+    try:
+        from sksparse import cholmod as module
+    except ImportError:
+        return None
+    return module
+
+
+class Pencil:
+    """The matrices I − xW for one W, which share a pattern and so a symbolic analysis."""
+
+    def __init__(self, W: sparse.csr_array) -> None:
+        self.W = W
+        self._analysis: Any = None
+
+    def __reduce__(self) -> tuple[type, tuple[sparse.csr_array]]:
+        return Pencil, (self.W,)  # CHOLMOD's analysis cannot be pickled
+
+    def at(self, x: float) -> sparse.csr_array:
+        """I − xW."""
+        return _shifted(self.W, x)
+
+    @cached_property
+    def symmetric(self) -> sparse.csr_array | None:
+        """A symmetric matrix similar to W, if there is one."""
+        return symmetric_form(self.W)
+
+    def log_det(self, x: float) -> float:
+        """log|I − xW|, for |x| under 1/(spectral radius)."""
+        if (module := cholmod()) and self.symmetric is not None:
+            return self._cholesky_log_det(module, _shifted(self.symmetric, x).T)
+        return float(np.log(np.abs(self.pivots(x))).sum())
+
+    def pivots(self, x: float) -> np.ndarray:
+        """The diagonal of U. All of it is positive while I − xW has passed no singularity."""
+        factor = lu(self.at(x).T)
+        with _reading:
+            pivots = factor.U.diagonal()
+            del factor
+        return pivots
+
+    def threads(self) -> int:
+        """How many factorisations to run at once, given the cores and the memory."""
+        size, links = self.W.shape[0], self.W.nnz
+        if size < 2000 or (cholmod() and self.symmetric is not None):
+            return 1  # too small to gain; or scikit-sparse, which holds the interpreter lock
+        # Maps fill in like N log N. The constant is from a rook lattice, and covers the copy of the factors.
+        needed = 20 * (size + links) * np.log2(size)
+        return int(np.clip(memory.available() // needed, 1, CORES))
+
+    def _cholesky_log_det(self, module: Any, matrix: sparse.csc_array) -> float:
+        modern = hasattr(module, "CholeskyFactor")  # scikit-sparse 0.5
+        matrix = sparse.csc_array(matrix) if modern else sparse.csc_matrix(matrix)
+        with _analysing:
+            if self._analysis is None:
+                self._analysis = (
+                    module.CholeskyFactor(matrix, order="amd")
+                    if modern
+                    else module.analyze(matrix, ordering_method="amd")
+                )
+        factor = self._analysis.copy().factorize(matrix) if modern else self._analysis.cholesky(matrix)
+        return float(factor.logdet())
+
+
+def _shifted(W: sparse.csr_array, x: float) -> sparse.csr_array:
+    # Scaled after the sum, which would drop the links at x = 0 and so change the pattern.
+    matrix = sparse.csr_array(W + sparse.eye_array(W.shape[0], format="csr"))
+    matrix.data *= -x
+    matrix.setdiag(1.0)
+    return matrix

@@ -1,0 +1,168 @@
+"""log|I − φW| as a function of t = atanh(rφ), from a few exact factorisations."""
+
+import hashlib
+from collections.abc import Callable
+from functools import cached_property
+from itertools import pairwise
+from weakref import WeakValueDictionary
+
+import numpy as np
+from numpy.polynomial import Chebyshev
+from numpy.polynomial.chebyshev import chebpts1
+from scipy import sparse
+from scipy.interpolate import BSpline, make_interp_spline
+
+from ..errors import AccuracyWarning, warn
+from . import parallel
+from .arrays import Floats
+from .factor import Pencil
+from .spectrum import spectral_radius
+from .traces import TraceSeries
+
+LIMIT = 12.0  # of |t|: 1 − |rφ| is then 8e-11, and a factorisation keeps five digits
+_BREAKS = (-LIMIT, -9.0, -7.0, -5.0, -3.0, -1.5, 0.0, 1.5, 3.0, 5.0, 7.0, 9.0, LIMIT)
+_SMALL = 300  # up to this many areas, the whole range costs less than finding a part of it
+_MOST_NODES = 48
+
+Panel = tuple[float, float]
+_in_use: WeakValueDictionary[bytes, "LogDeterminant"] = WeakValueDictionary()
+
+
+class LogDeterminant:
+    """The log-determinants of one W. Finished panels are kept, and depend on nothing but their ends."""
+
+    def __init__(self, W: sparse.csr_array) -> None:
+        self.pencil = Pencil(W)
+        self.size = W.shape[0]
+        self.radius = spectral_radius(W)
+        self.tolerance = float(np.clip(1e-10 * self.size, 1e-9, 1e-4))
+        self._panels: dict[Panel, Chebyshev] = {}
+
+    @staticmethod
+    def shared(W: sparse.csr_array) -> "LogDeterminant":
+        """The one instance for these weights, for as long as any model holds it."""
+        digest = hashlib.sha256()
+        for part in (W.indptr, W.indices, W.data):
+            digest.update(np.ascontiguousarray(part).data)
+        found = _in_use.get(key := digest.digest())
+        return found or _in_use.setdefault(key, LogDeterminant(W))
+
+    @cached_property
+    def rough(self) -> Callable[[Floats], Floats]:
+        """A cheap stand-in over the whole range, to locate the posterior."""
+        return self.between(-LIMIT, LIMIT) if self.size <= _SMALL else self._trend
+
+    @cached_property
+    def _trend(self) -> Callable[[Floats], Floats]:
+        return np.zeros_like if self.size <= _SMALL else TraceSeries(self.pencil.W, self.radius)
+
+    def between(self, low: float, high: float) -> BSpline:
+        """A checked interpolant over at least [low, high]. It is NaN outside its range."""
+        panels = _panels_over(-LIMIT, LIMIT) if self.size <= _SMALL else _panels_over(low, high)
+        self._fit([panel for panel in panels if panel not in self._panels])
+        t = np.linspace(panels[0][0], panels[-1][1], 16 + int(30 * (panels[-1][1] - panels[0][0])))
+        values = np.empty_like(t)
+        for start, stop in panels:
+            inside = (t >= start) & (t <= stop)
+            values[inside] = self._panels[start, stop](t[inside])
+        spline = make_interp_spline(t, values + self._trend(t), k=7)
+        spline.extrapolate = False
+        return spline
+
+    def _fit(self, panels: list[Panel]) -> None:
+        """Interpolate what the trend leaves, adding nodes until each panel's error estimate passes."""
+        nodes = {panel: np.empty(0) for panel in panels}
+        values = dict(nodes)
+        wanted = {panel: _spread(panel, 4 if panel[1] - panel[0] < 0.5 else 8) for panel in panels}
+        while wanted:
+            t = np.concatenate(list(wanted.values()))
+            exact = parallel.run(
+                Pencil.log_det,
+                self.pencil,
+                list(np.tanh(t) / self.radius),
+                label="Factorising",
+                threads=self.pencil.threads(),
+            )
+            remainders = iter(exact - self._trend(t))
+            for panel, new in list(wanted.items()):
+                nodes[panel] = np.append(nodes[panel], new)
+                values[panel] = np.append(values[panel], [next(remainders) for _ in new])
+                series = Chebyshev.fit(nodes[panel], values[panel], len(nodes[panel]) - 1, domain=panel)
+                if more := self._nodes_lacking(series):
+                    wanted[panel] = _fill_gaps(panel, nodes[panel], more)
+                else:
+                    self._panels[panel] = series
+                    del wanted[panel]
+
+    def _nodes_lacking(self, series: Chebyshev) -> int:
+        # Eigenvalues in the unit disc put every singularity at least π/4 from the real t axis, which
+        # bounds how slowly the coefficients can decay. The last ones then predict those left out.
+        reach = np.pi / 2 / np.ptp(series.domain)
+        decay = reach + np.hypot(1, reach)
+        last = np.abs(series.coef[2:][::-1][:3])
+        error = 4 * np.max(last / decay ** np.arange(1, len(last) + 1))
+        rounding = 4e-16 * self.size * np.cosh(np.abs(series.domain).max()) ** 2
+        excess = error / (self.tolerance + rounding)
+        if excess > 1 and len(series.coef) < _MOST_NODES:
+            return int(min(np.ceil(np.log(excess) / np.log(decay)), 4))
+        if not excess <= 1:
+            warn(
+                f"The log-determinant could be interpolated only to {error:.1g}, and scores may be off by "
+                'as much. The weights are badly conditioned: try transform="row".',
+                AccuracyWarning,
+            )
+        return 0
+
+
+class Cover:
+    """An interpolant that is extended whenever it is asked for a point outside its range."""
+
+    def __init__(self, source: LogDeterminant) -> None:
+        self.source = source
+        self.low, self.high = np.inf, -np.inf
+
+    def __call__(self, t: Floats) -> Floats:
+        self.extend(t.min(), t.max())
+        return self.spline(t)
+
+    def extend(self, low: float, high: float) -> bool:
+        """Cover [low, high], and say whether that was more than before."""
+        if self.low <= low and high <= self.high:
+            return False
+        if self.low < self.high:  # leave room, so that a slow drift does not factorise again and again
+            room = (self.high - self.low) / 4
+            low, high = min(low - room, self.low), max(high + room, self.high)
+        self.spline = self.source.between(low, high)
+        self.low, self.high = self.spline.t[0], self.spline.t[-1]
+        return True
+
+    def screened(self, t: Floats) -> Floats:
+        """Exact inside the range and rough outside, where a sampler may reject a point but not keep it."""
+        if self.low > self.high:
+            return self.source.rough(t)
+        if self.low <= t.min() and t.max() <= self.high:
+            return self.spline(t)
+        edge = np.clip(t, self.low, self.high)
+        return self.spline(edge) + self.source.rough(t) - self.source.rough(edge)
+
+
+def _panels_over(low: float, high: float) -> list[Panel]:
+    if high - low > 1.5:
+        return [(start, stop) for start, stop in pairwise(_BREAKS) if start < high and stop > low]
+    # Rounded outward, so that fits with nearly the same range ask for the same panel.
+    step = 2.0 ** np.floor(np.log2(max(high - low, 1e-4) / 6))
+    start, stop = (np.ceil(low / step) - 1) * step, (np.floor(high / step) + 1) * step
+    return [(max(start, -LIMIT), min(stop, LIMIT))]
+
+
+def _spread(panel: Panel, count: int) -> Floats:
+    return np.mean(panel) + np.ptp(panel) / 2 * chebpts1(count)
+
+
+def _fill_gaps(panel: Panel, nodes: Floats, count: int) -> Floats:
+    """Leja points: each goes where the nodes so far leave the largest error, so none is wasted."""
+    candidates = _spread(panel, 257)
+    for _ in range(count):
+        distance = np.abs(candidates[:, None] - nodes) / np.ptp(panel)
+        nodes = np.append(nodes, candidates[distance.prod(axis=1).argmax()])
+    return nodes[-count:]

@@ -1,0 +1,40 @@
+"""A hook through which long work says how far it is. Showing it is the listener's job."""
+
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
+from contextvars import ContextVar
+
+Listener = Callable[[str, int, int], None]  # what is being done, steps done, steps in all
+
+_listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
+
+
+@contextmanager
+def _heard_by(listener: Listener | None) -> Iterator[None]:
+    token = _listener.set(listener)
+    try:
+        yield
+    finally:
+        _listener.reset(token)
+
+
+def listening(listener: Listener) -> AbstractContextManager[None]:
+    """Send progress to `listener`, unless a caller further out is listening already."""
+    return _heard_by(_listener.get() or listener)
+
+
+def headed(heading: str) -> AbstractContextManager[None]:
+    """Put a heading before the labels of this block's work."""
+    outer = _listener.get()
+    return _heard_by(outer and (lambda label, *steps: outer(f"{heading}: {label.lower()}", *steps)))
+
+
+def as_one_step(label: str | None) -> AbstractContextManager[None]:
+    """Inside a step of labelled work, the progress of its parts is not reported."""
+    return _heard_by((lambda *_: None) if label else _listener.get())
+
+
+def report(label: str | None, done: int, total: int) -> None:
+    """Say that `done` of `total` steps are over. Work without a label is not reported."""
+    if label and (listener := _listener.get()):
+        listener(label, done, total)
