@@ -1,0 +1,177 @@
+"""One sweep of the Gibbs sampler, for several chains at once, in time linear in N.
+
+A t innovation is a normal one with a gamma precision weight. A sweep draws (σ, ν) with the weights
+integrated out, the weights, φ with β integrated out, and then β and the unknown outcomes together.
+The robust family has a weight for each innovation, the multivariate t one for all, the normal none.
+"""
+
+import numpy as np
+from scipy import sparse
+from scipy.special import betaln
+
+from ..linalg.arrays import Floats, diagonal, slices
+from ..linalg.logdet import Cover
+from ..linalg.polynomial import multiply
+from .elliptical import EllipticalSlice
+from .problem import Problem
+
+
+class Chains:
+    """The state of C chains."""
+
+    def __init__(self, problem: Problem, count: int, rng: np.random.Generator) -> None:
+        self.problem, self.rng = problem, rng
+        self.regression = regression = problem.regression
+        priors, process = problem.priors, problem.process
+        self.covers = [Cover(process.log_det) for _ in priors.spatial]
+        self.scale_axes = [priors.sigma, *([priors.nu] if priors.nu else [])]
+        self.columns = np.ascontiguousarray(regression.flat_columns.T)[None]
+        self.prior_gram = regression.prior_rows.T @ regression.prior_rows
+        self.unknown = np.full((count, int((~problem.known).sum())), regression.fill)
+        if held := regression.held:
+            self.columns = np.repeat(self.columns, count, axis=0)
+            self.held_terms = sparse.vstack(
+                [held.filter.term(t) for t in range(len(held.filter.values))]
+            ).tocsr()
+
+        # Scattered starts, so that R-hat can tell whether the chains have met.
+        self.spatial = EllipticalSlice(rng.uniform(-0.7, 0.7, (count, process.dimensions)), tries=5)
+        self.phi, self.gamma = priors.phi(self.spatial.position), np.zeros((count, regression.K))
+        spread = np.sqrt((self._innovations() ** 2).sum(axis=1) / process.size)
+        start = [priors.sigma.locate(spread * np.exp(rng.uniform(-0.5, 0.5, count)))]
+        if priors.nu:
+            start.append(priors.nu.locate(priors.nu.quantile(rng.uniform(-2, 2, count))))
+        costly = problem.robust and process.size > 500
+        self.scales = EllipticalSlice(np.column_stack(start), tries=1 if costly else 5)
+        self.record: list[tuple[Floats, ...]] = []
+
+    def sweep(self) -> None:
+        """Update everything once."""
+        roots = self._update_scales()
+        gram = self._gram(roots)
+        if self.covers:
+            self._update_spatial(gram)
+        self._update_linear(gram, roots)
+
+    def keep(self) -> None:
+        """Record the present state: φ, γ, σ and ν, and the unknown outcomes."""
+        self.record.append(
+            (self.phi, self.gamma, np.column_stack(self._scales(self.scales.position)), self.unknown)
+        )
+
+    def _scales(self, u: Floats) -> list[Floats]:
+        return [axis.value(u[..., index]) for index, axis in enumerate(self.scale_axes)]
+
+    def _innovations(self) -> Floats:
+        return (self.regression.features(self.gamma, self.phi)[:, None] @ self.columns)[:, 0]
+
+    def _update_scales(self) -> Floats:
+        """Draw σ, ν and the weights. Return √weight/σ: (C, rows), or (C, 1) where all are the same."""
+        squares, size = self._innovations() ** 2, self.problem.process.size
+        if not self.problem.robust:
+            squares = squares.sum(axis=1, keepdims=True)
+        groups = squares.shape[1]  # of innovations that share a weight
+        half = size / groups / 2
+
+        def log_density(u: Floats) -> Floats:
+            sigma, *nu = self._scales(u)
+            total = sum(axis.quick_log_density(u[..., index]) for index, axis in enumerate(self.scale_axes))
+            if not nu:
+                return total - size * np.log(sigma) - squares / (2 * sigma**2)
+            unit = nu[0] * sigma**2
+            terms = squares[:, None] * (1 / unit)[:, :, None]
+            tails = np.log1p(terms, out=terms).sum(axis=2)
+            return (
+                total - groups * (betaln(nu[0] / 2, half) + half * np.log(unit)) - (nu[0] / 2 + half) * tails
+            )
+
+        self.scales.move(self.scales.propose(log_density, self.rng))
+        sigma, *nu = (values[:, None] for values in self._scales(self.scales.position))
+        if not nu:
+            return 1 / sigma
+        gammas = np.array([self.rng.standard_gamma(shape, groups) for shape in nu[0][:, 0] / 2 + half])
+        return np.sqrt(2 * gammas / (nu[0] * sigma**2 + squares))
+
+    def _gram(self, roots: Floats) -> Floats:
+        """The weighted inner products of the columns: (C, columns, columns)."""
+        _, width, rows = self.columns.shape
+        roots = np.broadcast_to(roots, (len(roots), rows))
+        gram = np.zeros((len(roots), width, width))
+        for run in slices(rows, 2**16 / width):
+            weighted = self.columns[:, :, run] * roots[:, None, run]
+            gram += weighted @ weighted.mT
+        return gram
+
+    def _normal_equations(self, gram: Floats, phi: Floats) -> Floats:
+        """The inner products of [BX̃, Mỹ] and the priors, for φ (C, m, d): (C, m, K + 1, K + 1)."""
+        points = phi.reshape(phi.shape[0] * phi.shape[1], -1)
+        mixer = self.regression.mixer(points)
+        mixer = mixer.reshape(*phi.shape[:2], *mixer.shape[1:])
+        equations = mixer.mT @ gram[:, None] @ mixer
+        if len(self.regression.prior_rows):
+            lag = self.regression.lag_mixer(points)
+            equations += (lag.mT @ self.prior_gram @ lag).reshape(equations.shape)
+        return equations
+
+    def _update_spatial(self, gram: Floats) -> None:
+        process, axes = self.problem.process, self.problem.priors.spatial
+
+        def log_density(u: Floats) -> Floats:
+            inside = np.minimum(np.maximum(u, axes[0].limits[0]), axes[0].limits[1])
+            phi = self.problem.priors.phi(inside.reshape(-1, len(axes))).reshape(u.shape)
+            t, pivots = process.stretched(phi), diagonal(_cholesky(self._normal_equations(gram, phi)))
+            total = -np.log(pivots[..., :-1]).sum(axis=-1) - pivots[..., -1] ** 2 / 2
+            for index, (axis, cover) in enumerate(zip(axes, self.covers, strict=True)):
+                total += axis.quick_log_density(u[..., index]) + process.log_det_power * cover.screened(
+                    t[..., index]
+                )
+            return total
+
+        while True:
+            position = self.spatial.propose(log_density, self.rng)
+            if len(axes) == 2:  # ρ and λ can nearly trade places, which makes a second mode
+                heights = log_density(np.stack([position, position[:, ::-1]], axis=1))
+                swap = heights[:, 1] - heights[:, 0] > -self.rng.standard_exponential(len(position))
+                position = np.where(swap[:, None], position[:, ::-1], position)
+            self.phi = self.problem.priors.phi(position)
+            # Past the pilot run, a point outside the checked range extends it, and the step is taken again.
+            pairs = zip(self.covers, process.stretched(self.phi).T, strict=True)
+            if not any([cover.extend(t.min(), t.max()) for cover, t in pairs if cover.low < cover.high]):  # noqa: C419
+                break
+        self.spatial.move(position)
+
+    def _update_linear(self, gram: Floats, roots: Floats) -> None:
+        regression, count = self.regression, len(roots)
+        equations = self._normal_equations(gram, self.phi[:, None])[:, 0]
+        if held := regression.held:
+            roots = np.broadcast_to(roots, (count, self.columns.shape[2]))[:, held.rows]
+            M, factor = held.factorise(self.phi, roots)
+            touched = (self.columns[:, :, held.rows].mT @ regression.mixer(self.phi)) * roots[:, :, None]
+            noise = self.rng.standard_normal((*roots.shape, 1))
+            pulled = multiply(M.T, np.concatenate([touched, noise], axis=2))
+            solution = factor.solve(pulled)
+            equations -= pulled[:, :, :-1].mT @ solution[:, :, :-1]
+        R = _cholesky(equations).mT
+        noise = self.rng.standard_normal((count, regression.K, 1))
+        self.gamma = np.linalg.solve(R[:, :-1, :-1], R[:, :-1, -1:] + noise)[:, :, 0]
+        if held:
+            step = (
+                (solution[:, :, :-2] @ self.gamma[:, :, None])[:, :, 0]
+                - solution[:, :, -2]
+                + solution[:, :, -1]
+            )
+            self.unknown = self.unknown + step
+            by_term = self.columns.reshape(count, *regression.columns.shape[1:], -1)[:, :, regression.K :]
+            by_term[..., held.rows] += (self.held_terms @ step.T).T.reshape(*by_term.shape[:3], -1)
+
+
+def _cholesky(equations: Floats) -> Floats:
+    """Lower factors. The nudge keeps a wild proposal at the very end of the range from failing them all."""
+    for nudge in (0, 1e-13, 1e-10):
+        try:
+            return np.linalg.cholesky(
+                equations * (1 + nudge * np.eye(equations.shape[-1])) if nudge else equations
+            )
+        except np.linalg.LinAlgError:
+            continue
+    return np.linalg.cholesky(equations + 1e-7 * np.abs(equations).max() * np.eye(equations.shape[-1]))

@@ -1,0 +1,60 @@
+"""Average impacts (LeSage and Pace, 2009): the mean diagonal and mean row sum of A⁻¹(βI + θW).
+
+As A⁻¹ = I + ρA⁻¹W, all four multipliers follow from tr(A⁻¹W) and 1ᵀA⁻¹W1.
+"""
+
+from functools import partial
+
+import numpy as np
+
+from ..linalg import parallel
+from ..linalg.arrays import Floats
+from ..linalg.chebyshev import interpolate
+from ..linalg.factor import Pencil, lu
+from .process import Process
+
+
+def impacts(process: Process, phi: Floats, own: Floats, lagged: Floats) -> tuple[Floats, Floats]:
+    """Direct and total impacts (S, terms) of coefficients β = `own` and θ = `lagged` (S, terms)."""
+    if not process.specification.lag:
+        return own, own + lagged * process.W.sum() / process.size
+    rho = phi[:, 0]
+    spilled = (rho[:, None] * own + lagged) / process.size
+    return own + spilled * _trace(process, rho)[:, None], own + spilled * _total(process, rho)[:, None]
+
+
+def _trace(process: Process, rho: Floats) -> Floats:
+    """tr(A⁻¹W) = −d log|A|/dρ."""
+    trace, x = np.empty_like(rho), rho * process.radius
+    inside = np.abs(x) < 1
+    if inside.any():
+        t = process.stretched(rho[inside])
+        slope = process.log_det.between(t.min() - 0.01, t.max() + 0.01).derivative()(t)
+        trace[inside] = -slope * process.radius * np.cosh(t) ** 2
+    # Another sampler may go below −1/r, which the interpolant does not reach.
+    step = 1e-5 / process.radius
+    ends = list((rho[~inside, None] + [-step, step]).ravel())
+    values = np.reshape(parallel.run(Pencil.log_det, process.log_det.pencil, ends), (-1, 2))
+    trace[~inside] = (values[:, 0] - values[:, 1]) / (2 * step)
+    return trace
+
+
+def _total(process: Process, rho: Floats) -> Floats:
+    """1ᵀA⁻¹W1."""
+    sums, radius, pencil = process.W.sum(axis=1), process.radius, process.log_det.pencil
+    if np.abs(process.W @ sums - radius * sums).max() <= 1e-12 * radius**2:  # as for standardised rows
+        return sums.sum() / (1 - rho * radius)
+
+    def tamed(points: Floats) -> Floats:
+        """Without the pole at 1/r."""
+        totals = parallel.run(
+            partial(_solved_total, sums), pencil, list(points[:, 0]), threads=pencil.threads()
+        )
+        return np.array(totals) * (1 - points[:, 0] * radius)
+
+    found = interpolate(tamed, rho[:, None], lambda values: 1e-10 * np.abs(values).min())
+    return (found or tamed)(rho[:, None]) / (1 - rho * radius)
+
+
+def _solved_total(sums: Floats, pencil: Pencil, rho: float) -> float:
+    return float(lu(pencil.at(rho), pivot=True).solve(sums).sum())

@@ -1,0 +1,78 @@
+"""Unknown outcomes given draws of the parameters: their conditional means, or draws of them."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..errors import counted
+from ..linalg import memory
+from ..linalg.arrays import Floats, slices
+from ..linalg.polynomial import multiply
+from .heldout import HeldOut
+from .innovations import Innovations
+from .predictive import unknown_terms
+from .problem import Draws, Problem
+from .regression import CHUNK, COSTLY
+
+_SWEEPS = 40  # of weights and outcomes in turn, for independent t innovations
+
+
+def room_for(draws: int, areas: int) -> None:
+    """Refuse to hold more imputed values than fit."""
+    work = f"Imputing {counted(areas)} in each of {counted(draws, 'draw')}"
+    memory.require(32.0 * draws * areas, work, "Use fewer draws, or diagnostics=False.")
+
+
+def with_means(problem: Problem, draws: Draws) -> Draws:
+    """The draws with each unknown outcome at its conditional mean, which integrates it out of g and eᵀe."""
+    regression = problem.regression
+    if not (held := regression.held):
+        return draws
+    room_for(len(draws), len(held.areas))
+    if draws.eta is None and regression.cost > COSTLY:
+        basis, terms = unknown_terms(regression, draws.phi)
+        if basis is not None:
+            factors = np.column_stack([regression.to_gamma(draws.beta, draws.phi), -np.ones(len(draws))])
+            means = np.full((len(draws), len(held.areas)), regression.fill)
+            for column, factor in enumerate(factors.T):
+                means += (basis * factor[:, None]) @ terms[:, :, column]
+            return replace(draws, imputed=means)
+    means = np.empty((len(draws), len(held.areas)))
+    for part in slices(len(draws), CHUNK / held.cost(4)):
+        some = replace(draws.take(part), imputed=None)
+        means[part] = regression.fill + _move(held, some.phi, Innovations(problem, some).on(held.rows).T)[0]
+    return replace(draws, imputed=means)
+
+
+def with_samples(problem: Problem, draws: Draws, rng: np.random.Generator) -> Draws:
+    """The draws with each unknown outcome drawn from its conditional distribution."""
+    if not (held := problem.regression.held) or draws.imputed is not None:
+        return draws
+    centred = with_means(problem, draws)
+    assert centred.imputed is not None
+    samples = centred.imputed
+    for part in slices(len(draws), CHUNK / held.cost(4)):
+        some = centred.take(part)
+        innovations, sigma = Innovations(problem, some), some.sigma[:, None]
+        e, roots = innovations.on(held.rows).T, None
+        if some.nu is not None and not problem.robust:
+            rate = (some.nu + innovations.sum_of_squares / some.sigma**2) / 2
+            sigma = sigma / np.sqrt(rng.gamma((some.nu + problem.known.sum()) / 2, 1 / rate))[:, None]
+        for _ in range(_SWEEPS if problem.robust else 1):
+            if some.nu is not None and problem.robust:
+                nu = some.nu[:, None]
+                roots = np.sqrt(rng.gamma((nu + 1) / 2, 2 / (nu + (e / sigma) ** 2)))
+            step, change = _move(held, some.phi, e, roots, sigma * rng.standard_normal(e.shape))
+            samples[part] += step
+            e = e + change
+    return centred
+
+
+def _move(
+    held: HeldOut, phi: Floats, e: Floats, roots: Floats | None = None, noise: Floats | float = 0.0
+) -> tuple[Floats, Floats]:
+    """The step in the unknown outcomes that best turns the weighted e into `noise`, and its effect on e."""
+    M, factor = held.factorise(phi, roots)
+    scale = 1.0 if roots is None else roots
+    step = factor.solve(multiply(M.T, (noise - scale * e)[:, :, None]))
+    return step[:, :, 0], multiply(M, step)[:, :, 0] / scale

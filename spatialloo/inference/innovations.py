@@ -1,0 +1,52 @@
+"""The innovations e = B(Ay − Xβ) of every draw, a few rows at a time."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from ..linalg.arrays import Floats, Indices, slices
+from .problem import Draws, Problem
+from .regression import CHUNK
+
+
+class Innovations:
+    """Unknown outcomes take the values in `draws.imputed`, or without them the regression's fill."""
+
+    def __init__(self, problem: Problem, draws: Draws) -> None:
+        self.regression, process = problem.regression, problem.process
+        self.features = self.regression.features(self.regression.to_gamma(draws.beta, draws.phi), draws.phi).T
+        # Each further part of e is a sum over terms of (a weight for each draw) × sparse matrix @ values.
+        self._parts: list[tuple[Floats, list[sparse.csr_array], Floats]] = []
+        if draws.eta is not None:
+            eta = np.ascontiguousarray(draws.eta.T)
+            self._parts.append((-process.error_weights(draws.phi).T, process.error_terms, eta))
+        if (held := self.regression.held) and draws.imputed is not None:
+            weights = process.weights(draws.phi).T
+            terms = [process.filter.term(index)[:, held.areas].tocsr() for index in range(len(weights))]
+            self._parts.append(
+                (weights, terms, np.subtract(draws.imputed.T, self.regression.fill, order="C"))
+            )
+
+    @property
+    def linear(self) -> bool:
+        """Whether e is the regression's columns times `features`, and nothing more."""
+        return not self._parts
+
+    def on(self, rows: Indices | slice) -> Floats:
+        """(rows, S)."""
+        values = self.regression.flat_columns[rows] @ self.features
+        for weights, terms, inputs in self._parts:
+            for weight, term in zip(weights, terms, strict=True):
+                part = term[rows]
+                touched = np.flatnonzero(np.diff(part.indptr))
+                values[touched] += weight * (part[touched] @ inputs)
+        return values
+
+    @cached_property
+    def sum_of_squares(self) -> Floats:
+        """eᵀe for each draw."""
+        if self.linear and not self.regression.held:
+            return ((self.regression.settled_triangle @ self.features) ** 2).sum(axis=0)
+        runs = slices(len(self.regression.columns), CHUNK / self.features.shape[1])
+        return np.sum([(self.on(run) ** 2).sum(axis=0) for run in runs], axis=0)

@@ -1,0 +1,67 @@
+"""Moran's I of the innovations, against that of innovations drawn from the model."""
+
+import numpy as np
+from scipy import sparse
+from scipy.fft import dct
+
+from ..linalg.arrays import Floats, slices
+from .imputation import with_samples
+from .innovations import Innovations
+from .problem import Draws, Problem
+from .process import Process
+from .regression import CHUNK
+
+_MOST_CELLS = 2e7  # of draws × areas; larger maps use a part of the draws, but no fewer than 200
+
+
+def moran(problem: Problem, draws: Draws, rng: np.random.Generator) -> tuple[Floats, Floats]:
+    """I for the innovations of each draw used, and for a replicate of them."""
+    process = problem.process
+    count = int(min(len(draws), max(_MOST_CELLS / process.size, 200)))
+    draws = with_samples(problem, draws.take(np.linspace(0, len(draws) - 1, count).astype(int)), rng)
+    observed, replicated = np.empty((2, count))
+    for part in slices(count, CHUNK / process.size):
+        some = draws.take(part)
+        if process.conditional:
+            e = _whitened(process, some.phi[:, 0], _deviations(problem, some))
+        else:
+            e = Innovations(problem, some).on(slice(None))
+        # I ignores scale, so the multivariate t's replicates are normal.
+        noise = (
+            rng.standard_t(some.nu, e.shape)
+            if problem.robust and some.nu is not None
+            else rng.standard_normal(e.shape)
+        )
+        observed[part], replicated[part] = _statistic(process.W, e), _statistic(process.W, noise)
+    return observed, replicated
+
+
+def _statistic(W: sparse.csr_array, values: Floats) -> Floats:
+    z = values - values.mean(axis=0)
+    return len(z) / W.sum() * (z * (W @ z)).sum(axis=0) / (z * z).sum(axis=0)
+
+
+def _deviations(problem: Problem, draws: Draws) -> Floats:
+    """y − Xβ: (N, S)."""
+    y = np.tile(problem.y[:, None], len(draws))
+    if draws.imputed is not None:
+        y[~problem.known] = draws.imputed.T
+    return y - (problem.X @ draws.beta.T if draws.eta is None else draws.eta.T)
+
+
+def _whitened(process: Process, lam: Floats, deviations: Floats) -> Floats:
+    """CAR has no innovations of its own. (I − λS)^½ D^½ u, S = D^−½ C D^−½, is white and ignores row order.
+
+    The square root is a Chebyshev series in S, of a degree that leaves an error of about 1e-4.
+    """
+    scaling = sparse.diags_array(process.degrees**-0.5)
+    S = scaling @ process.W @ scaling
+    degree = int(np.clip(7 / np.arccosh(1 / max(np.abs(lam).max(), 0.1)), 4, 200))
+    nodes = np.cos(np.pi * (np.arange(degree) + 0.5) / degree)
+    series = dct(np.sqrt(1 - np.outer(nodes, lam)), axis=0) / degree
+    previous = np.sqrt(process.degrees)[:, None] * deviations
+    total, current = series[0] / 2 * previous, S @ previous
+    for coefficient in series[1:]:
+        total += coefficient * current
+        previous, current = current, 2 * (S @ current) - previous
+    return total

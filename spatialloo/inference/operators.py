@@ -1,0 +1,59 @@
+"""The model's matrices at one set of parameters, as users ask for them, and solves with them."""
+
+import numpy as np
+from scipy import sparse
+
+from ..linalg.arrays import Floats
+from ..linalg.factor import lu
+from .process import Process
+
+
+def filter_matrix(process: Process, phi: Floats) -> sparse.csr_array:
+    """The product of I − φW over the spatial parameters φ (d,). For CAR, I − λD⁻¹C."""
+    matrix = sparse.eye_array(process.size, format="csr")
+    for value in phi:
+        matrix = matrix @ process.log_det.pencil.at(value)
+    return sparse.csr_array(matrix)
+
+
+def precision(process: Process, phi: Floats) -> sparse.csr_array:
+    """Q, the precision at σ = 1."""
+    if process.conditional:
+        return sparse.csr_array(sparse.diags_array(process.degrees) - phi[0] * process.W)
+    M = filter_matrix(process, phi)
+    return sparse.csr_array(M.T @ M)
+
+
+def unlag(process: Process, phi: Floats, values: Floats) -> Floats:
+    """A⁻¹ values."""
+    return _solve(process.log_det.pencil.at(phi[0]), values) if process.specification.lag else values
+
+
+def disturbances(process: Process, phi: Floats, innovations: Floats) -> Floats:
+    """B⁻¹ε, for one innovation to each row of B."""
+    if process.conditional:
+        B = process.filter.at(process.weights(phi[None]))
+        return _solve(precision(process, phi), B.T @ innovations)
+    return (
+        _solve(process.log_det.pencil.at(phi[-1]), innovations)
+        if process.specification.error
+        else innovations
+    )
+
+
+def in_range(process: Process, value: float) -> bool:
+    """Whether I − value·W is reached from the identity without passing a singular matrix.
+
+    That holds on (−1/r, 1/r), and below it as far as the most negative eigenvalue allows.
+    """
+    x = value * process.radius
+    if x > -1 or process.conditional:
+        return abs(x) < 1
+    try:
+        return bool((process.log_det.pencil.pivots(value) > 1e-10).all())
+    except RuntimeError:  # SuperLU's word for an exactly singular matrix
+        return False
+
+
+def _solve(matrix: sparse.csr_array, values: Floats) -> Floats:
+    return np.asarray(lu(matrix, pivot=True).solve(values))

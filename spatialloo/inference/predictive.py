@@ -1,0 +1,103 @@
+"""The exact predictive distribution of a posterior's unknown outcomes: a mixture of normals."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtr
+
+from ..linalg import parallel
+from ..linalg.arrays import LOG_2PI, Floats, log_sum_exp, slices
+from ..linalg.chebyshev import interpolate
+from ..linalg.polynomial import multiply
+from .posterior import Posterior
+from .regression import CHUNK, COSTLY, Regression, whitener
+
+
+@dataclass(frozen=True, eq=False)
+class Mixture:
+    """For some areas, one normal for each node."""
+
+    log_weight: Floats  # (nodes, 1)
+    centre: Floats  # (nodes, areas)
+    spread: Floats  # (nodes, areas)
+
+    def moments(self) -> tuple[Floats, Floats]:
+        """The mean and the standard deviation."""
+        weight = np.exp(self.log_weight[:, 0])
+        mean = self.centre[0] + weight @ (self.centre - self.centre[0])
+        return mean, np.sqrt(weight @ (self.spread**2 + (self.centre - mean) ** 2))
+
+    def cdf(self, values: Floats) -> Floats:
+        """P(y ≤ value) for each area."""
+        return np.exp(self.log_weight[:, 0]) @ ndtr((values - self.centre) / self.spread)
+
+    def log_terms(self, values: Floats) -> Floats:
+        """The log of each node's part of the density at the values: (nodes, areas)."""
+        z = (values - self.centre) / self.spread
+        return self.log_weight - np.log(self.spread) - (z**2 + LOG_2PI) / 2
+
+    def quantile(self, probability: float) -> Floats:
+        """Newton's method from the heaviest node's centre, kept inside a shrinking bracket."""
+        low, high = (self.centre - 9 * self.spread).min(axis=0), (self.centre + 9 * self.spread).max(axis=0)
+        value = self.centre[self.log_weight.argmax()]
+        for _ in range(200):
+            excess = self.cdf(value) - probability
+            if np.abs(excess).max() < 1e-10:
+                break
+            low, high = np.where(excess < 0, value, low), np.where(excess > 0, value, high)
+            step = value - excess / np.maximum(np.exp(log_sum_exp(self.log_terms(value), axis=0)), 1e-300)
+            previous, value = value, np.where((step >= low) & (step <= high), step, (low + high) / 2)
+            if (value == previous).all():
+                break
+        return value
+
+
+def mixtures(posterior: Posterior) -> Iterator[tuple[slice, Mixture]]:
+    """The predictive distributions of the unknown outcomes, a run of areas at a time.
+
+    Given φ and s the covariance is s²(Q_HH⁻¹ + a rank-K term for β); only its diagonal is formed.
+    """
+    regression, nodes = posterior.problem.regression, posterior.nodes
+    basis, terms = unknown_terms(regression, nodes.phi)
+    R, _ = regression.triangles(nodes.phi)
+    node, scale = np.nonzero(nodes.needed)
+    shared = regression.priors.flat.all()  # then one whitener serves all the scales of a node
+    owner, back = (np.arange(len(R)), node) if shared else (node, np.arange(len(node)))
+    s = nodes.scale[scale, None]
+    white = whitener(regression.with_priors(R[owner], nodes.phi[owner], s)[:, 0])
+    for part in slices(terms.shape[1], CHUNK / max(len(node), white[..., 0].size)):
+        here = (terms[:, part] if basis is None else np.tensordot(basis, terms[:, part], 1))[owner]
+        moved = here[..., :-1] @ white
+        variance = here[..., -1] + (moved[..., :-1] ** 2).sum(axis=-1)
+        centre = regression.fill - moved[..., -1]
+        yield part, Mixture(nodes.log_weight[node, scale, None], centre[back], s * np.sqrt(variance)[back])
+
+
+def unknown_terms(regression: Regression, phi: Floats) -> tuple[Floats | None, Floats]:
+    """Q_HH⁻¹M_Hᵀ[BX̃, Mỹ] beside diag(Q_HH⁻¹) at each φ: (n, |H|, K + 2).
+
+    Where interpolation pays, they come as a basis (n, J) and its coefficients (J, |H|, K + 2).
+    """
+
+    def exact(phi: Floats) -> Floats:
+        parts = [phi[part] for part in slices(len(phi), CHUNK / 2 / regression.cost)]
+        if regression.cost > COSTLY:
+            return np.concatenate(parallel.run(_unknown_terms, regression, parts))
+        return np.concatenate([_unknown_terms(regression, part) for part in parts])
+
+    found = interpolate(exact, phi, relative_tolerance) if regression.cost > COSTLY else None
+    return (found.basis(phi), found.coefficients) if found else (None, exact(phi))
+
+
+def relative_tolerance(values: Floats) -> Floats:
+    """For values (nodes, areas, columns): eight digits of each column's typical size."""
+    return 1e-8 * np.abs(values).mean(axis=(0, 1)) + 1e-8 * np.abs(values).min(axis=0)
+
+
+def _unknown_terms(regression: Regression, phi: Floats) -> Floats:
+    held = regression.held
+    assert held is not None
+    M, factor = held.factorise(phi)
+    solution = factor.solve(multiply(M.T, regression.flat_columns[held.rows] @ regression.mixer(phi)))
+    return np.concatenate([solution, factor.inverse().diagonal().reshape(len(phi), -1, 1)], axis=2)

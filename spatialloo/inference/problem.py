@@ -1,0 +1,91 @@
+"""One model with its data, as the engine sees it, and the draws that come of it."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..linalg.arrays import Floats, Indices, Mask
+from .identification import Shortfall, leverage_basis, may_be_short, shortfall
+from .priors import Axis, PriorSet
+from .process import Process
+from .regression import Regression
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """A process, its data and its priors."""
+
+    process: Process
+    y: Floats  # (N,) NaN where missing or held out
+    X: Floats  # (N, K)
+    priors: PriorSet
+    scale: Axis  # the prior of s, the scale of the normal model that quadrature sees
+    robust: bool  # with priors.nu: independent t innovations, rather than one multivariate t
+
+    @cached_property
+    def regression(self) -> Regression:
+        """The least-squares form of the problem."""
+        return Regression(self.process, self.y, self.X, self.priors)
+
+    @cached_property
+    def known(self) -> Mask:
+        """(N,) where the outcome is observed."""
+        return ~np.isnan(self.y)
+
+    def without(self, areas: Indices) -> tuple["Problem", Shortfall]:
+        """The same model with these outcomes unknown, less any columns that nothing then determines."""
+        y = self.y.copy()
+        y[areas] = np.nan
+        lost = shortfall(self.X, self.priors.flat, ~np.isnan(y))
+        return self.on_columns(~lost.redundant, y), lost
+
+    def on_columns(self, kept: Mask, y: Floats) -> "Problem":
+        """The same model on some of the columns of X."""
+        X = self.X if kept.all() else self.X[:, kept]
+        return replace(self, y=y, X=X, priors=self.priors.on_columns(kept))
+
+    def fragile(self, groups: Indices) -> Mask:
+        """Which groups (G, size) may take all that is known about some coefficient with them."""
+        return may_be_short(self._leverage_basis, groups)
+
+    @cached_property
+    def _leverage_basis(self) -> Floats:
+        return leverage_basis(self.X, self.priors.flat, self.known)
+
+    @cached_property
+    def unpredictable(self) -> tuple[Indices, Mask]:
+        """The observed areas that the others cannot predict, and (K,) the columns to blame."""
+        areas = np.flatnonzero(self.known)
+        lost = [self.without(area)[1] for area in areas[self.fragile(areas[:, None]), None]]
+        blamed = np.array([np.zeros(self.X.shape[1], dtype=bool), *(each.involved for each in lost)])
+        found = np.concatenate([areas[:0], *(each.areas for each in lost)])
+        return np.intersect1d(found, areas), blamed.any(axis=0)
+
+    @cached_property
+    def scored(self) -> Indices:
+        """The areas that have a leave-one-out score."""
+        scored = self.known.copy()
+        scored[self.unpredictable[0]] = False
+        return np.flatnonzero(scored)
+
+
+@dataclass(frozen=True, eq=False)
+class Draws:
+    """S draws of the parameters. Chains, if there are any, are equally long and follow one another."""
+
+    phi: Floats  # (S, d)
+    beta: Floats  # (S, K)
+    sigma: Floats  # (S,)
+    nu: Floats | None = None  # (S,)
+    chains: int | None = None  # None for independent draws
+    imputed: Floats | None = None  # (S, |H|) the unknown outcomes, where they were sampled
+    eta: Floats | None = None  # (S, N) a predictor that stands in for Xβ; then K = 0
+
+    def __len__(self) -> int:
+        return len(self.sigma)
+
+    def take(self, chosen: Indices | slice) -> "Draws":
+        """Some of the draws, no longer as chains."""
+        arrays = {name: value for name, value in vars(self).items() if isinstance(value, np.ndarray)}
+        return replace(self, chains=None, **{name: value[chosen] for name, value in arrays.items()})

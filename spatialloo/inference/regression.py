@@ -1,0 +1,156 @@
+"""The model given φ: a least-squares problem, reduced once to a small triangle."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import qr
+
+from ..linalg import parallel
+from ..linalg.arrays import LOG_2PI, Floats, back_substitute, diagonal, outer_rows, slices, triangle
+from ..linalg.chebyshev import Interpolant, interpolate
+from .heldout import HeldOut, project
+from .priors import PriorSet
+from .process import Process
+
+CHUNK = 2**20  # numbers in one working array
+COSTLY = 20_000  # numbers per value of φ, above which interpolating over φ pays
+
+
+class Regression:
+    """Innovations e = Σₐ bₐ Cₐ(−γ, a) + M_H δ, in coordinates that keep full accuracy.
+
+    X = X̃T with X̃ orthonormal, and y and −Wy have their projections `origin` on X̃ taken out, so that
+    γ = Tβ − aᵀorigin and Cₐ = Bₐ[X̃, ỹ, −W̃y]. Unknown outcomes H are set to `fill`, and δ is their
+    distance from it. Nothing that follows sees the units or the offsets of the data.
+    """
+
+    def __init__(self, process: Process, y: Floats, X: Floats, priors: PriorSet) -> None:
+        self.process, self.priors, self.K = process, priors, X.shape[1]
+        unknown = np.isnan(y)
+        self.held = HeldOut(process, np.flatnonzero(unknown)) if unknown.any() else None
+        self.observed = int((~unknown).sum())
+        self.fill = float(np.median(y[~unknown])) if self.held else 0.0
+        y = np.where(unknown, self.fill, y)
+        responses = np.column_stack([y, -(process.W @ y)] if process.specification.lag else [y])
+        basis, self.T = qr(X, mode="economic", check_finite=False)
+        self.origin = responses.T @ basis
+        plain = np.hstack([basis, responses - basis @ self.origin.T])
+        error = process.specification.error
+        # (rows of M, terms of B, K + terms of A)
+        self.columns = np.stack([B @ plain for B in process.error_terms], axis=1) if error else plain[:, None]
+        self._interpolant: Interpolant | None = None
+
+    def to_gamma(self, beta: Floats, phi: Floats) -> Floats:
+        """(n, K) from the user's coefficients."""
+        return beta @ self.T.T - self.process.lag_weights(phi) @ self.origin
+
+    def to_beta(self, gamma: Floats, phi: Floats) -> Floats:
+        """(n, K) to the user's coefficients."""
+        return back_substitute(self.T, (gamma + self.process.lag_weights(phi) @ self.origin).T).T
+
+    def features(self, gamma: Floats, phi: Floats) -> Floats:
+        """What multiplies the flattened `columns` to give the innovations at δ = 0: (n, columns)."""
+        return outer_rows(self.process.error_weights(phi), np.hstack([-gamma, self.process.lag_weights(phi)]))
+
+    def mixer(self, phi: Floats) -> Floats:
+        """What turns a row of the flattened `columns` into a row of [BX̃, Mỹ]: (n, columns, K + 1)."""
+        lag = self.lag_mixer(phi)
+        both = self.process.error_weights(phi)[:, :, None, None] * lag[:, None]
+        return both.reshape(len(phi), -1, self.K + 1)
+
+    def lag_mixer(self, phi: Floats) -> Floats:
+        """The same for one term of B: (n, K + terms of A, K + 1)."""
+        mixer = np.zeros((len(phi), self.columns.shape[2], self.K + 1))
+        mixer[:, : self.K, : self.K] = np.eye(self.K)
+        mixer[:, self.K :, self.K] = self.process.lag_weights(phi)
+        return mixer
+
+    @property
+    def flat_columns(self) -> Floats:
+        """`columns` as a matrix."""
+        return self.columns.reshape(len(self.columns), -1)
+
+    @cached_property
+    def prior_rows(self) -> Floats:
+        """Each normal prior on a coefficient as one more observation of unit variance, like a row of Cₐ."""
+        proper = ~self.priors.flat
+        left = back_substitute(self.T, np.eye(self.K))[proper]
+        right = -left @ self.origin.T
+        right[:, 0] += self.priors.mean[proper]
+        return np.hstack([left, right]) / self.priors.sd[proper, None]
+
+    @cached_property
+    def settled_triangle(self) -> Floats:
+        """The rows with no unknown outcome in them, reduced to a triangle with the same inner products."""
+        return triangle(np.delete(self.flat_columns, self.held.rows, 0) if self.held else self.flat_columns)
+
+    @property
+    def cost(self) -> int:
+        """Numbers held for each value of φ."""
+        return self.flat_columns.shape[1] * (self.K + 1) + (self.held.cost(self.K + 1) if self.held else 0)
+
+    def triangles(self, phi: Floats) -> tuple[Floats, Floats]:
+        """R (n, K + 1, K + 1) of [BX̃, Mỹ] with the unknown outcomes integrated out, and log|Q_HH| (n,)."""
+        if self.held and self.cost > COSTLY and not (self._interpolant and self._interpolant.covers(phi)):
+            # Over a narrow range of φ a few factorisations of Q_HH stand in for thousands.
+            self._interpolant = interpolate(self._packed, phi, self._tolerance)
+        packed = self._interpolant(phi) if self._interpolant else self._packed(phi)
+        return packed[:, 1:].reshape(len(phi), self.K + 1, self.K + 1), packed[:, 0]
+
+    def _packed(self, phi: Floats) -> Floats:
+        _ = self.settled_triangle  # once, before the work is shared out
+        parts = [phi[part] for part in slices(len(phi), CHUNK / 4 / self.cost)]
+        if self.cost > COSTLY:
+            return np.concatenate(parallel.run(Regression._packed_part, self, parts))
+        return np.concatenate([self._packed_part(part) for part in parts])
+
+    def _packed_part(self, phi: Floats) -> Floats:
+        mixer = self.mixer(phi)
+        rows, log_det = self.settled_triangle @ mixer, np.zeros(len(phi))
+        if self.held:
+            M, factor = self.held.factorise(phi)
+            _, residuals = project(M, factor, self.flat_columns[self.held.rows] @ mixer)
+            rows, log_det = np.concatenate([rows, residuals], axis=1), factor.log_det()
+        return np.column_stack([log_det, triangle(rows).reshape(len(phi), -1)])
+
+    def _tolerance(self, packed: Floats) -> Floats:
+        """What keeps the log posterior within about 1e-6: it multiplies log SSE by N/2."""
+        smallest = diagonal(packed[:, 1:].reshape(-1, self.K + 1, self.K + 1)).min(axis=0)
+        relative = np.append(np.full(self.K, 1e-8), 1e-6 / self.observed)
+        allowed = np.tile(smallest * relative, (self.K + 1, 1))
+        allowed[: self.K, self.K] = 1e-8 * smallest[-1]
+        return np.append(1e-6, allowed)
+
+    def with_priors(self, R: Floats, phi: Floats, scale: Floats) -> Floats:
+        """R with the coefficients' priors added at each scale (n or 1, J): (n, J, K + 1, K + 1).
+
+        Where all are flat the scale plays no part, and the second axis has length 1.
+        """
+        if self.priors.flat.all():
+            return R[:, None]
+        extra = (self.prior_rows @ self.lag_mixer(phi))[:, None] * scale[:, :, None, None]
+        data = np.broadcast_to(R[:, None], extra.shape[:2] + R.shape[1:])
+        return triangle(np.concatenate([data, extra], axis=2))
+
+    def log_marginal(self, R: Floats, phi: Floats, scale: Floats) -> Floats:
+        """log p(observed y | φ, s) less ½log|Q| − ½log|Q_HH|, for each scale (n or 1, J): (n, J)."""
+        scale = np.broadcast_to(scale, (len(phi), scale.shape[1]))
+        pivots = np.concatenate(
+            [
+                diagonal(self.with_priors(R[part], phi[part], scale[part]))
+                for part in slices(len(phi), CHUNK / R[0].size / scale.shape[1])
+            ]
+        )
+        volume = np.log(pivots[..., :-1] * np.abs(diagonal(self.T))).sum(axis=-1)
+        spread = (self.observed - self.K) * (np.log(scale) + LOG_2PI / 2)
+        return -volume - spread - (pivots[..., -1] / scale) ** 2 / 2
+
+
+def whitener(R: Floats) -> Floats:
+    """[[R_xx⁻¹, −γ̂], [0, 1]] for R (..., K + 1, K + 1).
+
+    It takes [BX̃, Mỹ] to an orthonormal basis of BX̃ and the least-squares residual.
+    """
+    unit = R.copy()
+    unit[..., -1, -1] = 1
+    return back_substitute(unit, np.eye(R.shape[-1]))
