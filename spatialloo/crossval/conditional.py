@@ -1,0 +1,165 @@
+"""p(yᵢ | y₋ᵢ, θ) for normal and multivariate t models: the paper's Propositions 1 to 3, with no solve."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from scipy.special import betaln, ndtr, stdtr
+
+from ..inference.imputation import with_means
+from ..inference.innovations import Innovations
+from ..inference.marginal import MarginalPrecision
+from ..inference.problem import Draws, Problem
+from ..inference.regression import CHUNK
+from ..linalg import memory
+from ..linalg.arrays import LOG_2PI, Floats, Indices, outer_rows, slices
+from ..linalg.chebyshev import interpolate
+
+
+class Block(Protocol):
+    """The conditional distributions of B areas under S draws. Outcomes are measured from the observed one."""
+
+    def log_density(self) -> Floats:
+        """(B, S). Call it last: it may use up the block."""
+
+    def describe(self) -> Callable[[Floats], dict[str, Floats]]:
+        """A function from weights (B, S) of the draws to the mixture's `loo_mean`, `loo_sd` and `pit`."""
+
+    def sample(self, rng: np.random.Generator) -> Floats:
+        """(B, S) one outcome for each draw."""
+
+
+def log_density(g: Floats, q: Floats, nu: Floats | None, total: Floats | None, count: int) -> Floats:
+    """From g = Σ⁻¹(y − μ) and q = diag(Σ⁻¹), which are overwritten.
+
+    For the t, `total` is (y − μ)ᵀΣ⁻¹(y − μ) over all `count` outcomes. Taking g²/q from it gives the
+    paper's β₋ᵢ in constant time.
+    """
+    np.square(g, out=g)
+    g /= q
+    np.log(q, out=q)
+    if nu is None or total is None:
+        q -= g
+        q -= LOG_2PI
+    else:
+        g *= -1 / (nu + total)
+        np.log1p(np.maximum(g, 2e-16 - 1, out=g), out=g)
+        g *= nu + count - 1
+        q += g
+        q -= np.log(nu + total) + 2 * betaln((nu + count - 1) / 2, 0.5)
+    q *= 0.5
+    return q
+
+
+class NormalConditionals:
+    """Unknown outcomes are integrated out, unless the draws impute them."""
+
+    def __init__(self, problem: Problem, draws: Draws) -> None:
+        self.problem, self.nu, process = problem, draws.nu, problem.process
+        marginal = problem.regression.held is not None and draws.imputed is None
+        self.count = int(problem.known.sum()) if marginal else process.size
+        self.innovations = Innovations(problem, with_means(problem, draws) if marginal else draws)
+        self.total = None if draws.nu is None else self.innovations.sum_of_squares / draws.sigma**2
+        weights, self.variance = process.weights(draws.phi), draws.sigma**2
+        self.weights = weights.T / self.variance
+        if self.innovations.linear:  # g is then a polynomial in the parameters: one product for a block
+            self.features = np.ascontiguousarray(outer_rows(self.weights.T, self.innovations.features.T).T)
+        if marginal:
+            self.q_terms, basis = _marginal_diagonal(problem, draws.phi)
+        else:
+            self.q_terms, basis = process.filter.column_products(), outer_rows(weights, weights)
+        self.q_basis = None if basis is None else np.ascontiguousarray(basis.T / self.variance)
+
+    def blocks(self, areas: Indices, size: float, shift: Floats | None = None) -> Iterator[Block]:
+        """The areas in runs of `size`. `shift` (areas, S) moves each one's own outcome, and no other."""
+        rows, columns = self.problem.process.filter.columns(areas)
+        pullbacks = [columns.term(index).T for index in range(len(self.weights))]
+        if self.innovations.linear:
+            local = self.problem.regression.flat_columns[rows]
+            basis = np.hstack([pullback @ local for pullback in pullbacks])
+        for part in slices(len(areas), size):
+            if self.innovations.linear:
+                g = basis[part] @ self.features
+            else:
+                near, local_filter = columns.columns(np.arange(part.start, part.stop))
+                e = self.innovations.on(rows[near])
+                g = sum(
+                    weight * (local_filter.term(index).T @ e) for index, weight in enumerate(self.weights)
+                )
+            terms = self.q_terms[areas[part]]
+            q = terms / self.variance if self.q_basis is None else terms @ self.q_basis
+            total = self.total
+            if shift is not None:
+                total = None if total is None else total + shift[part] * (2 * g + q * shift[part])
+                g += q * shift[part]
+            yield _NormalBlock(g, q, self.nu, total, self.count)
+
+
+@dataclass(frozen=True, eq=False)
+class _NormalBlock:
+    g: Floats
+    q: Floats
+    nu: Floats | None
+    total: Floats | None
+    count: int
+
+    def log_density(self) -> Floats:
+        return log_density(self.g, self.q, self.nu, self.total, self.count)
+
+    def describe(self) -> Callable[[Floats], dict[str, Floats]]:
+        centre, scale, freedom = self._parameters()
+        z = -centre / scale
+        if freedom is None:
+            variance, cdf = scale**2, ndtr(z)
+        else:
+            variance = scale**2 * freedom / np.maximum(freedom - 2, 1e-3)
+            # Past 2,000 degrees of freedom this normal form is good to 1e-7, and twenty times as fast.
+            many = self.count > 2000
+            cdf = (
+                ndtr(z * (1 - 0.25 / freedom) / np.sqrt(1 + z**2 / (2 * freedom)))
+                if many
+                else stdtr(freedom, z)
+            )
+
+        def mix(weights: Floats) -> dict[str, Floats]:
+            mean = np.vecdot(weights, centre)
+            spread = np.vecdot(weights, variance + (centre - mean[:, None]) ** 2)
+            return {"loo_mean": mean, "loo_sd": np.sqrt(spread), "pit": np.vecdot(weights, cdf)}
+
+        return mix
+
+    def sample(self, rng: np.random.Generator) -> Floats:
+        centre, scale, freedom = self._parameters()
+        noise = (
+            rng.standard_normal(centre.shape) if freedom is None else rng.standard_t(freedom, centre.shape)
+        )
+        return centre + scale * noise
+
+    def _parameters(self) -> tuple[Floats, Floats, Floats | None]:
+        """The location, the scale and, for the t, the degrees of freedom."""
+        centre = -self.g / self.q
+        if self.nu is None or self.total is None:
+            return centre, 1 / np.sqrt(self.q), None
+        freedom = self.nu + self.count - 1
+        others = np.maximum(self.total + self.g * centre, 0)
+        return centre, np.sqrt((self.nu + others) / (freedom * self.q)), freedom
+
+
+def _marginal_diagonal(problem: Problem, phi: Floats) -> tuple[Floats, Floats | None]:
+    """diag(Q̃) as terms (N, J) and their basis (S, J), or as values (N, S) where interpolation does not pay."""
+    known = np.flatnonzero(problem.known)
+    precision = MarginalPrecision(problem.process, problem.regression.held, known, known)
+
+    def exact(phi: Floats) -> Floats:
+        memory.require(
+            24.0 * len(phi) * len(known), "Integrating out the missing outcomes", "Use fewer draws."
+        )
+        return np.concatenate([precision(phi[part]) for part in slices(len(phi), CHUNK / precision.cost)])
+
+    distinct = phi if phi.size else phi[:1]
+    found = interpolate(exact, distinct, lambda values: 1e-8 * values.min(axis=0))
+    values = found.coefficients if found else exact(distinct)
+    terms = np.zeros((problem.process.size, len(values)))
+    terms[known] = values.T
+    return terms, found.basis(phi) if found else None

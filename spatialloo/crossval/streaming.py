@@ -1,0 +1,101 @@
+"""Pass over draws × areas a block at a time, on all cores, without ever holding the whole."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..inference.convergence import relative_efficiency
+from ..inference.problem import Draws, Problem
+from ..linalg import parallel
+from ..linalg.arrays import Floats, Indices, log_sum_exp, slices
+from . import psis
+from .conditional import Block, NormalConditionals
+from .robust import RobustConditionals
+from .scores import Scores
+
+_CELLS = 2**17  # in a block: its two working arrays stay in cache
+Conditionals = NormalConditionals | RobustConditionals
+
+
+def conditionals(problem: Problem, draws: Draws) -> Conditionals:
+    """The conditional distributions of the problem's family."""
+    return (RobustConditionals if problem.robust else NormalConditionals)(problem, draws)
+
+
+@dataclass(frozen=True, eq=False)
+class _Pass:
+    source: Conditionals
+    y: Floats
+    draws: int
+    chains: int | None
+    predictive: bool = False
+
+    def blocks(self, areas: Indices) -> Iterator[tuple[Indices, Block]]:
+        size = _CELLS / self.draws
+        runs = (areas[part] for part in slices(len(areas), size))
+        return zip(runs, self.source.blocks(areas, size), strict=True)
+
+
+def importance_scores(problem: Problem, draws: Draws, *, predictive: bool) -> list[Scores]:
+    """PSIS for every area with a score. `predictive` adds the columns that need the weights themselves."""
+    work = _Pass(conditionals(problem, draws), problem.y, len(draws), draws.chains, predictive)
+    tasks = _tasks(problem.scored, len(draws) * (16 if problem.robust else 1))
+    return parallel.run(_importance_task, work, tasks, label="Importance sampling")
+
+
+def log_likelihood(problem: Problem, draws: Draws, out: Floats, columns: Indices) -> None:
+    """Write log p(yᵢ | y₋ᵢ, θ) into out[:, columns[i]] for every area i with a score."""
+    work = _Pass(conditionals(problem, draws), problem.y, len(draws), draws.chains)
+
+    def fill(_: None, areas: Indices) -> None:
+        for run, block in work.blocks(areas):
+            out[:, columns[run]] = block.log_density().T
+
+    with parallel.locally():
+        parallel.run(fill, None, _tasks(problem.scored, len(draws)), label="Log-likelihood")
+
+
+def t_weights(problem: Problem, draws: Draws) -> Scores:
+    """The robust family's precision weights alone."""
+    source, areas = RobustConditionals(problem, draws), np.flatnonzero(problem.known)
+    return Scores.joined(areas, [{"t_weight": source.t_weight(run)} for run in _tasks(areas, len(draws))])
+
+
+def matrix_scores(log_lik: Floats, r_eff: Floats, columns: Indices) -> list[Scores]:
+    """PSIS for some columns of a ready matrix (S, N), with r_eff (N,)."""
+
+    def task(_: None, areas: Indices) -> Scores:
+        runs = (areas[part] for part in slices(len(areas), _CELLS / len(log_lik)))
+        return Scores.joined(
+            areas, [psis.scores(np.array(log_lik.T[run], float, order="C"), r_eff[run]) for run in runs]
+        )
+
+    with parallel.locally():
+        return parallel.run(task, None, _tasks(columns, len(log_lik)), label="Importance sampling")
+
+
+def _tasks(areas: Indices, cells_per_area: int) -> list[Indices]:
+    return [areas[part] for part in slices(len(areas), 2**22 / cells_per_area)]
+
+
+def _importance_task(work: _Pass, areas: Indices) -> Scores:
+    return Scores.joined(areas, [_importance(work, run, block) for run, block in work.blocks(areas)])
+
+
+def _importance(work: _Pass, areas: Indices, block: Block) -> dict[str, Floats]:
+    mix = block.describe() if work.predictive else None
+    log_lik = block.log_density()
+    r_eff, columns = np.ones(len(areas)), {}
+    if work.chains:
+        r_eff = relative_efficiency(np.exp(log_lik - log_lik.max(axis=1, keepdims=True)), work.chains)
+    if mix:
+        weights = psis.weights(log_lik, r_eff)
+        columns = mix(weights)
+        columns["loo_mean"] += work.y[areas]
+        with np.errstate(divide="ignore"):
+            terms = np.log(weights) + log_lik
+        shares = np.exp(terms - log_sum_exp(terms, axis=1)[:, None])
+        columns["mcse"] = np.sqrt(((shares - weights) ** 2).sum(axis=1) / r_eff)
+    columns |= psis.scores(log_lik, r_eff)
+    return columns | ({"elpd": columns["elpd_psis"]} if mix else {})
