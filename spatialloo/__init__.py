@@ -7,20 +7,57 @@ from .errors import AccuracyWarning, InputError, InputWarning
 
 if TYPE_CHECKING:
     from . import datasets, weights
+    from .comparison import Comparison, compare
+    from .fit import Fit
+    from .general import conditional_log_likelihood, psis_loo
     from .inputs import read_data
+    from .models import CAR, OLS, SAC, SAR, SDEM, SDM, SEM, SLX
+    from .priors import Priors
+    from .results import Loo
 
 __version__ = "0.1.0"
-__all__ = ["AccuracyWarning", "InputError", "InputWarning", "datasets", "read_data", "weights"]
+__all__ = [
+    "CAR",
+    "OLS",
+    "SAC",
+    "SAR",
+    "SDEM",
+    "SDM",
+    "SEM",
+    "SLX",
+    "AccuracyWarning",
+    "Comparison",
+    "Fit",
+    "InputError",
+    "InputWarning",
+    "Loo",
+    "Priors",
+    "compare",
+    "conditional_log_likelihood",
+    "datasets",
+    "psis_loo",
+    "read_data",
+    "weights",
+]
 
 # Names are imported on first use, so that `spatialloo --help` does not wait for pandas and SciPy.
-_HOMES = {"read_data": "inputs"}
+_HOMES = {
+    "comparison": ("Comparison", "compare"),
+    "fit": ("Fit",),
+    "general": ("conditional_log_likelihood", "psis_loo"),
+    "inputs": ("read_data",),
+    "models": ("CAR", "OLS", "SAC", "SAR", "SDEM", "SDM", "SEM", "SLX"),
+    "priors": ("Priors",),
+    "results": ("Loo",),
+}
 
 
 def __getattr__(name: str) -> Any:
     if name in ("datasets", "weights"):
         return import_module(f".{name}", __name__)
-    if name in _HOMES:
-        return getattr(import_module(f".{_HOMES[name]}", __name__), name)
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f".{home}", __name__), name)
     raise AttributeError(f"module 'spatialloo' has no attribute {name!r}")
 
 

@@ -1,0 +1,204 @@
+"""A command-line run: fit every combination, compare those that could be fitted, and write the results."""
+
+import json
+from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import asdict, dataclass, replace
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from . import datasets, models
+from .comparison import Comparison, compare
+from .errors import InputError, import_extra
+from .inputs import default_weights, label_areas, read_data, usable_rows
+from .inputs.areas import geometry_of
+from .inputs.options import FEWEST_DRAWS, whole_number
+from .linalg import parallel, progress
+from .output import refuse_overwrite, staged, write_layers, write_table
+from .results import Loo
+from .terminal import Display, working
+
+_OUTPUTS = ("comparison.csv", "areas.gpkg", "areas.csv", "pareto_k.png", "report.html")
+
+
+@dataclass(frozen=True)
+class Combination:
+    """One model of the run."""
+
+    name: str
+    model: str
+    formula: str
+    weights: str | None
+    family: str
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What to print."""
+
+    text: str
+    failures: dict[str, str]
+
+
+def run(options: Namespace, command: str) -> Outcome:
+    """Do what the options of `spatialloo compare` ask."""
+    whole_number("--draws", options.draws, FEWEST_DRAWS)
+    whole_number("--seed", options.seed, 0)
+    if options.out and Path(options.out).exists() and not Path(options.out).is_dir():
+        raise InputError(f"--out must be a folder, but {options.out} is a file. Choose another name.")
+    display = Display(lines=not options.quiet)
+    display.live &= not options.quiet
+    with _client(options.scheduler) as client, working(client, display) as notes:
+        data, formulas, weights = _inputs(options)
+        combinations = _combinations(options, formulas, list(weights))
+        built, failures = _build(combinations, data, weights)
+        if options.out:
+            sources = [source for model in built.values() for source in model._design.sources]
+            for name in _OUTPUTS:
+                refuse_overwrite(Path(options.out, name), sources)
+        groups = options.groups
+        if groups and groups.isdecimal() and groups not in data.columns:
+            groups = int(groups)
+        results = parallel.spread(_score, (options.draws, options.seed, groups), list(built.items()))
+        loos = {name: result for name, result in zip(built, results, strict=True) if isinstance(result, Loo)}
+        failures |= {
+            name: result for name, result in zip(built, results, strict=True) if isinstance(result, str)
+        }
+        if not loos:
+            raise InputError(next(iter(failures.values())))
+        comparison = compare(loos)
+        shared = tuple(note for note in notes if not any(note in loo._notes for loo in loos.values()))
+        comparison = replace(comparison, _notes=shared, _run={"command": command}, _failures=failures)
+        table = pd.DataFrame(map(asdict, combinations)).set_index("name").loc[comparison.table.index]
+        table = table.join(comparison.table)
+        if options.out:
+            _write(comparison, table, Path(options.out))
+    if options.json:
+        rows = table.reset_index().astype(object)
+        return Outcome(
+            json.dumps({"models": rows.where(rows.notna(), None).to_dict("records")}, indent=2), failures
+        )
+    legend = (
+        [f"f{number}: {formula}" for number, formula in enumerate(formulas, 1)]
+        if len(formulas) > 1
+        else formulas
+    )
+    return Outcome("\n".join([*legend, repr(comparison)]), failures)
+
+
+@contextmanager
+def _client(address: str | None) -> Iterator[Any]:
+    if address is None:
+        yield None
+        return
+    try:
+        client = import_extra("distributed", "dask").Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"No Dask scheduler answers at {address} ({error}). Check the address.") from error
+    with client:
+        yield client
+
+
+def _inputs(options: Namespace) -> tuple[pd.DataFrame, list[str], dict[str | None, Any]]:
+    """The data, the formulas, and the weights by name."""
+    formulas, weights = options.formula, {name: name for name in options.weights or ()}
+    reading = {name: getattr(options, name) for name in ("coords", "crs", "layer", "encoding")}
+    if options.data in datasets.NAMES and not Path(options.data).is_file():
+        if given := [name for name, value in reading.items() if value]:
+            raise InputError(
+                f"--{given[0]} is for files, and {options.data} is a bundled data set. Leave it out."
+            )
+        data, matrix, formula = datasets.load_parts(options.data)
+        formulas, weights = formulas or [formula], weights or {"bundled": matrix}
+    else:
+        data = read_data(options.data, **reading)
+    if not formulas:
+        raise InputError("Say what to model with --formula, as in --formula 'CRIME ~ INC + HOVAL'.")
+    if options.ids:
+        data = label_areas(data, options.ids)
+    if not weights:
+        needed = options.groups == "neighbors" or set(options.models or ()) != {"ols"}
+        spec = default_weights(data) if needed else None
+        weights = {spec: spec}
+    if options.groups == "neighbors" and len(weights) > 1:
+        raise InputError(
+            "--groups neighbors would hold out other areas for each of the weights. Use one, or blocks."
+        )
+    return data, list(dict.fromkeys(formulas)), weights
+
+
+def _combinations(options: Namespace, formulas: list[str], weights: list[str | None]) -> list[Combination]:
+    """Each is named by its model, and by whatever else varies in the run."""
+    kinds, families = (
+        dict.fromkeys(options.models or ("ols", "sar", "sem")),
+        dict.fromkeys(options.family or ["normal"]),
+    )
+    short = {spec: Path(str(spec)).name for spec in weights}
+    labels = short if len(set(short.values())) == len(short) else {spec: str(spec) for spec in weights}
+    found = {}
+    for (number, formula), kind, spec, family in product(enumerate(formulas, 1), kinds, weights, families):
+        spatial = kind != "ols"  # OLS is the same whatever the weights, so it is fitted once
+        parts = [kind, *[labels[spec]] * (len(weights) > 1 and spatial), *[family] * (len(families) > 1)]
+        name = " ".join(parts + [f"f{number}"] * (len(formulas) > 1))
+        found[name] = Combination(name, kind, formula, spec if spatial else None, family)
+    return list(found.values())
+
+
+def _build(
+    combinations: list[Combination], data: pd.DataFrame, weights: dict[str | None, Any]
+) -> tuple[dict[str, models.Model], dict[str, str]]:
+    """The models, all on the areas that every formula can use, and why any could not be built."""
+    excluded = np.zeros(len(data), dtype=bool)
+    for formula in dict.fromkeys(each.formula for each in combinations):
+        with suppress(InputError):  # building its models reports it
+            usable = usable_rows(formula, data)
+            excluded |= ~usable & usable.any()
+    built, failures = {}, {}
+    for each in combinations:
+        chosen = weights[each.weights or next(iter(weights))]
+        try:
+            model = getattr(models, each.model.upper())._excluding(
+                excluded, each.formula, data, chosen, family=each.family
+            )
+            model._settings["weights"] = each.weights
+            built[each.name] = model
+        except InputError as error:
+            failures[each.name] = str(error)
+    return built, failures
+
+
+def _score(settings: tuple[int, int, Any], named: tuple[str, models.Model]) -> Loo | str:
+    """A model's result, or why it has none."""
+    (draws, seed, groups), (name, model) = settings, named
+    try:
+        with progress.headed(name):
+            fit = model.fit(draws=draws, seed=seed)
+            return fit.cross_validate(groups) if groups is not None else fit.loo()
+    except (InputError, MemoryError, np.linalg.LinAlgError) as error:
+        return str(error) or "It ran out of memory. Use fewer draws, or weights with fewer neighbours."
+
+
+def _write(comparison: Comparison, table: pd.DataFrame, folder: Path) -> None:
+    from .plots.overview import save_overview
+
+    loos = comparison._loos
+    progress.report("Writing results", 0, 1)
+    with staged(folder) as scratch:
+        write_table(table, scratch / "comparison.csv")
+        frames = {name: loo.pointwise for name, loo in loos.items()}
+        if geometry_of(comparison.pointwise) is None:
+            write_table(pd.concat(frames, names=["model"]), scratch / "areas.csv")
+        else:
+            write_layers(frames, scratch / "areas.gpkg")
+        best = next(iter(loos.values()))
+        if best._threshold is None and best._fit:
+            # Groups have no Pareto k. It belongs to the fit, so show the best model's from leave-one-out.
+            best = best._fit.loo("psis")
+            frames = {next(iter(loos)): best.pointwise}
+        save_overview(frames, best._threshold, scratch / "pareto_k.png")
+        comparison.to_html(scratch / "report.html")

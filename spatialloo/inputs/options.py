@@ -1,0 +1,48 @@
+"""Checks of the plain arguments: choices, counts, seeds and arrays of numbers."""
+
+from collections.abc import Sequence
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError, first_few
+from ..linalg.arrays import Floats
+
+Seed = int | np.random.Generator | None
+FEWEST_DRAWS = 25  # a Pareto tail needs five draws, and takes at most a fifth of them
+
+
+def choice(name: str, value: Any, options: Sequence[str]) -> str:
+    """`value`, if it is one of the options."""
+    if not isinstance(value, str) or value not in options:
+        raise InputError(f"{name} must be one of {first_few(map(repr, options), 10)}, not {value!r}.")
+    return value
+
+
+def whole_number(name: str, value: Any, least: int) -> int:
+    """`value`, if it is an integer of at least `least`."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+    return int(value)
+
+
+def fixed_seed(seed: Seed) -> int:
+    """An integer that repeats the run: the one given, or one drawn from the generator or at random."""
+    if seed is None or isinstance(seed, np.random.Generator):
+        return int(np.random.default_rng(seed).integers(2**31))
+    return whole_number("seed", seed, 0)
+
+
+def numbers(name: str, values: Any, *, finite: bool = True) -> Floats:
+    """`values` as an array of floats, without a copy where it is one already."""
+    try:
+        array = np.asarray(values, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must be an array of numbers ({error}).") from error
+    if finite and not np.isfinite(array).all():
+        position = first_few(np.argwhere(~np.isfinite(np.atleast_1d(array)))[0])
+        raise InputError(
+            f"{name} has a NaN or infinite value, first at position {position}. Remove or correct it."
+        )
+    return array

@@ -1,0 +1,1 @@
+"""Pictures and pages. They draw tables and compute nothing."""
