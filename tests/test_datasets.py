@@ -1,6 +1,3 @@
-import subprocess
-import sys
-
 import geopandas as gpd
 import libpysal
 import numpy as np
@@ -47,9 +44,3 @@ def test_the_crs_puts_each_set_in_its_place(name, lon, lat):
 def test_an_unknown_name_lists_the_choices():
     with pytest.raises(sl.InputError, match="columbus, boston, elect80, house"):
         sl.datasets.load("colombus")
-
-
-def test_the_command_line_can_load_a_set_without_the_slow_imports():
-    code = "import sys, spatialloo.datasets as d; d.load_parts('columbus')"
-    code += "; print({'libpysal', 'matplotlib'} & {*sys.modules})"
-    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

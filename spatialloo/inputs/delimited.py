@@ -28,7 +28,8 @@ def _rows(text: str, separator: str, name: str, *, strict: bool = True) -> Itera
     line = 1
     try:
         for cells in reader:
-            yield line, cells
+            # The garbage collector skips tuples of text, and would rescan a million lists many times.
+            yield line, tuple(cells)
             line = reader.line_num + 1
     except csv.Error as error:
         raise InputError(

@@ -65,11 +65,12 @@ class Numerals:
         return np.asarray(pc.fill_null(pc.match_substring_regex(self.cells, pattern), False))
 
     def any(self, pattern: str) -> bool:
-        return bool(self.matches(pattern).any())
+        """Whether a cell matches. Here and in `all`, the first cells usually settle it."""
+        parts = (self.cells[:50], self.cells)
+        return any(pc.any(pc.match_substring_regex(part, pattern), min_count=0).as_py() for part in parts)
 
     def all(self, pattern: str) -> bool:
         """Whether every cell that is not missing matches."""
-        # The first cells settle most columns of words.
         parts = (self.cells[:50], self.cells)
         return all(pc.all(pc.match_substring_regex(part, pattern), min_count=0).as_py() for part in parts)
 

@@ -117,7 +117,8 @@ def decode(raw: bytes, name: str, encoding: str | None = None) -> str:
         ) from error
     if "\0" in text:
         raise binary
-    return re.sub(r"\r+\n?", "\n", text.replace("\ufeff", ""))
+    # Python's csv module, given a file in text mode on Windows, ends lines with \r\r\n.
+    return text.replace("\ufeff", "").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def read_text(path: Path, encoding: str | None = None) -> str:

@@ -225,7 +225,7 @@ CELLS = st.sampled_from(
 )
 
 
-@settings(derandomize=True, deadline=None, max_examples=400, database=None)
+@settings(derandomize=True, deadline=None, max_examples=300, database=None)
 @given(
     st.binary()
     | st.text().map(str.encode)

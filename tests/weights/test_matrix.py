@@ -100,6 +100,7 @@ points = geopandas.GeoDataFrame({"y": xy[:, 0], "g": np.arange(len(xy)) // 3}, g
 stacked = points.set_geometry(shapely.points(xy // 500))
 boxes = points.set_geometry(shapely.box(*xy.T, *(xy + 1).T))
 prepare("y ~ 1", points, "knn:6")
+sl.datasets.load_parts("columbus")
 limit = psutil.Process().memory_info().vms + 2**30
 resource.setrlimit(resource.RLIMIT_AS, (limit, limit))
 for formula, data, spec in [
@@ -111,12 +112,12 @@ for formula, data, spec in [
         prepare(formula, data, spec)
     except sl.InputError as error:
         print(error)
-print("libpysal" in sys.modules)
+print("libpysal" in sys.modules or "matplotlib" in sys.modules)
 """
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs a limit on address space")
-def test_work_that_cannot_fit_is_refused_and_libpysal_is_never_imported():
+def test_work_that_cannot_fit_is_refused_and_nothing_slow_is_imported():
     run = subprocess.run([sys.executable, "-c", CAPPED], capture_output=True, text=True, timeout=60)
     *refusals, imported = run.stdout.splitlines()
     assert run.returncode == 0, run.stderr
