@@ -1,29 +1,15 @@
 """Find the columns that are combinations of earlier ones, whatever their scales and origins."""
 
-import threading
-from functools import cache
-
 import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg
-from threadpoolctl import ThreadpoolController
+
+from ..linalg.parallel import using
 
 # A column is redundant if what the others leave of it is within the rounding of the stored values,
 # or is too small a share of its variation to survive a factorisation.
 _ROUNDING = 8 * np.finfo(float).eps
 _SHARE = 1e-11
-
-
-_blas = cache(ThreadpoolController)
-_blas_lock = threading.Lock()
-
-
-def _triangle(work: NDArray[np.float64]) -> NDArray[np.float64]:
-    """R of the QR factorisation of `work`, which is overwritten."""
-    width = work.shape[1]
-    # On a narrow matrix BLAS threads gain nothing, and are many times slower when a core is busy.
-    with _blas_lock, _blas().limit(limits=1 if width < 100 else None, user_api="blas"):
-        return np.triu(linalg.lapack.dgeqrf(work, lwork=64 * width, overwrite_a=True)[0][:width])
 
 
 def redundant_columns(*blocks: NDArray[np.float64], intercept: bool) -> dict[int, list[int]]:
@@ -42,7 +28,10 @@ def redundant_columns(*blocks: NDArray[np.float64], intercept: bool) -> dict[int
         stored[j] = linalg.norm(target, check_finite=False)
         if intercept and j:
             target -= target.mean()
-    R = _triangle(work)
+    # On one BLAS thread: on a narrow matrix more gain nothing, and are many times slower when a core is busy.
+    with using(None):
+        packed = linalg.lapack.dgeqrf(work, lwork=64 * len(columns), overwrite_a=True)[0]
+    R = np.triu(packed[: len(columns)])
     size = np.linalg.norm(R, axis=0)
     noise = _ROUNDING * stored + _SHARE * size
 
