@@ -1,0 +1,56 @@
+"""Figures that set models against each other."""
+
+from collections.abc import Hashable
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from .axes import BLUE, GREY, INK, VERBATIM, axes_for, identity_scatter
+from .scales import floats
+from .text import name_of
+
+_MOST_NAMED = 5
+
+
+def plot_differences(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
+    """Each row's `elpd_diff`, with bars of one and two `se_diff`, best at the top."""
+    ax = axes_for(ax, 6.0, 1.3 + 0.34 * len(table))
+    rows, gap, error = np.arange(len(table)), floats(table["elpd_diff"]), floats(table["se_diff"])
+    ax.axvline(0, color=GREY, linewidth=0.8, linestyle=(0, (4, 3)), zorder=0)
+    bars = [
+        ax.hlines(rows, gap - reach * error, gap + reach * error, BLUE, linewidth=width, label=label)
+        for reach, width, label in ((1, 3.5, "± 1 standard error"), (2, 1.1, "± 2 standard errors"))
+    ]
+    ax.scatter(gap, rows, 36, "white", edgecolors=INK, linewidths=1.3, zorder=3)
+    ax.set_yticks(rows, [name_of(name, 36) for name in table.index], **VERBATIM)
+    ax.set(ylim=(len(table) - 0.4, -0.6), xlabel="Difference in elpd from the best model (higher is better)")
+    ax.spines["left"].set_visible(False)
+    ax.tick_params(axis="y", length=0)
+    if len(table) > 1:
+        ax.legend(
+            handles=bars,
+            loc="lower center",
+            bbox_to_anchor=(0.5, 1),
+            ncols=2,
+            frameon=False,
+            fontsize="small",
+        )
+    return ax
+
+
+def plot_pointwise(table: pd.DataFrame, a: Hashable, b: Hashable, *, ax: Axes | None = None) -> Axes:
+    """The areas' scores under `a`, across, against those under `b`. The few that differ most are named."""
+    ax = axes_for(ax, 4.4, 4.2)
+    x, y = floats(table[a]), floats(table[b])
+    gaps = np.nan_to_num(np.abs(x - y), posinf=0)
+    widest = np.argsort(-gaps, kind="stable")[:_MOST_NAMED]
+    # Only those that stand out: by a good share of the widest gap, and visibly on these axes.
+    widest = widest[gaps[widest] > max(gaps.max() / 3, 0.02 * np.ptp(x[np.isfinite(x)]))]
+    ax.set_xlabel(f"elpd under {name_of(a, 36)}", **VERBATIM)
+    ax.set_ylabel(f"elpd under {name_of(b, 36)}", **VERBATIM)
+    identity_scatter(ax, x, y, widest, table.index)
+    for name, place, ha, va in ((b, (0.03, 0.98), "left", "top"), (a, (0.98, 0.03), "right", "bottom")):
+        text = f"{name_of(name, 24)} is better"
+        ax.text(*place, text, transform=ax.transAxes, ha=ha, va=va, size="small", color="#52606d", **VERBATIM)
+    return ax

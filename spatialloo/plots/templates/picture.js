@@ -1,0 +1,207 @@
+// Draws areas on a canvas, and finds the one under a point. It knows nothing of the page around it.
+
+function unpack(text, Type) {
+  const letters = atob(text);
+  const bytes = new Uint8Array(letters.length);
+  for (let i = 0; i < bytes.length; i++) bytes[i] = letters.charCodeAt(i);
+  return new Type(bytes.buffer);
+}
+
+function format(value, digits) {
+  if (Number.isNaN(value)) return "no value";
+  const size = Math.abs(value);
+  const plain = size === 0 || (size >= 1e-4 && size < 1e15);
+  const places = size >= 10 ** digits ? { maximumFractionDigits: 0 } : { maximumSignificantDigits: digits };
+  const text = size === Infinity ? "∞" : plain ? size.toLocaleString("en", places) : size.toExponential(digits - 1);
+  return (value < 0 ? "−" : "") + text;
+}
+
+class Picture {
+  constructor(canvas, cursor, shapes, count) {
+    Object.assign(this, { canvas, cursor, count, isMap: Boolean(shapes), zoom: 1 });
+    this.size = shapes ? shapes.size : [1000, 520];
+    this.places = shapes ? unpack(shapes.places, Float32Array) : new Float32Array(2 * count);
+    this.centre = this.size.map((length) => length / 2);
+    this.outlines = new Map();
+    if (shapes) this.readOutlines(shapes);
+  }
+
+  readOutlines(shapes) {
+    const corners = unpack(shapes.corners, Uint16Array);
+    const lengths = unpack(shapes.lengths, Uint32Array);
+    let at = 0;
+    unpack(shapes.owners, Uint32Array).forEach((area, ring) => {
+      if (!this.outlines.has(area)) this.outlines.set(area, { path: new Path2D(), box: [Infinity, Infinity, 0, 0] });
+      const { path, box } = this.outlines.get(area);
+      for (let corner = 0; corner < lengths[ring]; corner++, at += 2) {
+        const x = corners[at], y = corners[at + 1];
+        if (corner) path.lineTo(x, y);
+        else path.moveTo(x, y);
+        box.splice(0, 4, Math.min(box[0], x), Math.min(box[1], y), Math.max(box[2], x), Math.max(box[3], y));
+      }
+      path.closePath();
+    });
+  }
+
+  // `layer` has values, classes, colours and a drawing order.
+  show(layer) {
+    this.layer = layer;
+    if (!this.isMap) this.placeByValue();
+    this.draw();
+  }
+
+  // Without geometry, rows run across and values up. Infinite and missing ones go just beyond the rest.
+  placeByValue() {
+    const levels = [...this.layer.values, ...this.layer.guides].filter(Number.isFinite);
+    const low = levels.reduce((a, b) => Math.min(a, b), Infinity);
+    const range = levels.reduce((a, b) => Math.max(a, b), -Infinity) - low || 1;
+    this.heightOf = (value) => (value === Infinity ? 15 : Number.isFinite(value) ? 450 - (410 * (value - low)) / range : 475);
+    const step = [1, 2, 5, 10].map((k) => k * 10 ** Math.floor(Math.log10(range / 6))).find((k) => k >= range / 6);
+    this.ticks = Array.from({ length: 7 }, (_, k) => (Math.ceil(low / step) + k) * step).filter((k) => k <= low + range);
+    this.layer.values.forEach((value, area) => this.places.set([130 + (850 * (area + 0.5)) / this.count, this.heightOf(value)], 2 * area));
+  }
+
+  // Zooms by `factor` and looks at `centre`, keeping the view within the picture.
+  look(factor, centre = this.centre) {
+    this.zoom = Math.min(Math.max(this.zoom * factor, 1), 128);
+    this.centre = this.size.map((length, axis) => {
+      const half = length / this.zoom / 2;
+      return Math.min(Math.max(centre[axis], half), length - half);
+    });
+    this.draw();
+  }
+
+  toScreen(x, y) {
+    return [(x - this.centre[0]) * this.unit + this.width / 2, (y - this.centre[1]) * this.unit + this.height / 2];
+  }
+
+  fromScreen(x, y) {
+    return [(x - this.width / 2) / this.unit + this.centre[0], (y - this.height / 2) / this.unit + this.centre[1]];
+  }
+
+  placeOf(area) {
+    return [this.places[2 * area], this.places[2 * area + 1]];
+  }
+
+  // A cleared context whose units are the picture's own.
+  begin(canvas) {
+    const density = Math.max(devicePixelRatio, 2); // at least 2, to print sharply
+    canvas.width = this.width * density;
+    canvas.height = this.height * density;
+    const context = canvas.getContext("2d");
+    context.scale(density, density);
+    context.translate(...this.toScreen(0, 0));
+    context.scale(this.unit, this.unit);
+    context.lineJoin = "round";
+    return context;
+  }
+
+  draw() {
+    this.width = this.canvas.clientWidth || 600;
+    this.height = Math.round(Math.min(Math.max((this.width * this.size[1]) / this.size[0], 240), 560));
+    this.unit = this.zoom * Math.min(this.width / this.size[0], this.height / this.size[1]);
+    this.radius = Math.min(Math.max(0.3 * this.zoom ** 0.7 * Math.sqrt((this.width * this.height) / this.count), 0.8), 5);
+    const context = this.begin(this.canvas);
+    if (!this.isMap) this.drawAxes(context);
+    const { order, classes, colors, counts, ranks } = this.layer;
+    const [left, top] = this.fromScreen(-8, -8), [right, bottom] = this.fromScreen(this.width + 8, this.height + 8);
+    const border = Math.min((7 * this.zoom) / Math.sqrt(this.count), 0.7);
+    const hatching = this.hatching(context);
+    context.strokeStyle = "#5f6b78";
+    for (const area of order) {
+      const group = classes[area], outline = this.outlines.get(area);
+      const x = this.places[2 * area], y = this.places[2 * area + 1];
+      if (outline) {
+        const { box, path } = outline;
+        if (box[2] < left || box[0] > right || box[3] < top || box[1] > bottom) continue;
+        context.fillStyle = group < 0 ? hatching : colors[group];
+        context.fill(path);
+        context.lineWidth = border / this.unit;
+        if (border > 0.08) context.stroke(path);
+      } else if (x >= left && x <= right && y >= top && y <= bottom) {
+        // A handful of notable points would be lost among thousands at the common size.
+        const rare = group >= 0 && ranks[group] > 0 && counts[group] <= 60;
+        this.drawPoint(context, x, y, rare ? Math.max(this.radius, 4) : this.radius, colors[group]);
+      }
+    }
+  }
+
+  drawPoint(context, x, y, pixels, color) {
+    const r = (color ? pixels : Math.max(0.7 * pixels, 2)) / this.unit;
+    context.lineWidth = (color ? 0.6 : 1) / this.unit;
+    context.beginPath();
+    if (color) {
+      context.fillStyle = color;
+      if (pixels < 1.5) return context.fillRect(x - 0.9 * r, y - 0.9 * r, 1.8 * r, 1.8 * r); // far quicker than a circle
+      context.arc(x, y, r, 0, 2 * Math.PI);
+      context.fill();
+    } else {
+      for (const side of [r, -r]) {
+        context.moveTo(x - r, y - side);
+        context.lineTo(x + r, y + side);
+      }
+    }
+    if (!color || pixels >= 4) context.stroke();
+  }
+
+  hatching(context) {
+    const tile = Object.assign(document.createElement("canvas"), { width: 6, height: 6 });
+    const pen = tile.getContext("2d");
+    pen.strokeStyle = "#7b8794";
+    pen.stroke(new Path2D("M0 6L6 0"));
+    const pattern = context.createPattern(tile, "repeat");
+    pattern.setTransform(new DOMMatrix().scale(1 / this.unit));
+    return pattern;
+  }
+
+  drawAxes(context) {
+    const rule = (level, color) => {
+      context.fillStyle = color;
+      context.fillRect(125, this.heightOf(level), 860, 1 / this.unit);
+    };
+    context.font = `${12 / this.unit}px system-ui, sans-serif`;
+    context.textBaseline = "middle";
+    context.textAlign = "right";
+    for (const level of this.ticks) {
+      rule(level, "#e4e8ec");
+      context.fillStyle = "#52606d";
+      context.fillText(format(level, this.layer.digits), 118, this.heightOf(level), 115);
+    }
+    context.textAlign = "center";
+    context.fillText("Areas, in the order of the data", 555, 505);
+    for (const level of this.layer.guides) rule(level, "#7b8794");
+  }
+
+  // The area at a point of the screen, or −1. Among points equally near, the one drawn on top.
+  areaAt(screenX, screenY) {
+    const [x, y] = this.fromScreen(screenX, screenY);
+    const context = this.cursor.getContext("2d");
+    context.resetTransform();
+    let found = -1, nearest = (12 / this.unit) ** 2, within = -1;
+    for (const area of this.layer.order) {
+      const outline = this.outlines.get(area);
+      if (outline) {
+        const { box, path } = outline;
+        if (x >= box[0] && x <= box[2] && y >= box[1] && y <= box[3] && context.isPointInPath(path, x, y)) within = area;
+      } else {
+        const distance = (this.places[2 * area] - x) ** 2 + (this.places[2 * area + 1] - y) ** 2;
+        if (distance <= nearest) [found, nearest] = [area, distance];
+      }
+    }
+    return found >= 0 ? found : within;
+  }
+
+  highlight(area) {
+    const context = this.begin(this.cursor);
+    if (area < 0) return;
+    let path = this.outlines.get(area)?.path;
+    if (!path) {
+      path = new Path2D();
+      path.arc(...this.placeOf(area), (Math.max(this.radius, 4) + 3) / this.unit, 0, 2 * Math.PI);
+    }
+    for (const [color, pixels] of [["#fff", 4.5], ["#1d2733", 2]]) {
+      Object.assign(context, { strokeStyle: color, lineWidth: pixels / this.unit });
+      context.stroke(path);
+    }
+  }
+}

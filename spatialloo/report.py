@@ -1,0 +1,216 @@
+"""Gather what the HTML report says about a comparison."""
+
+import platform
+from contextlib import suppress
+from importlib import metadata
+from itertools import chain, zip_longest
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from . import __version__, verdicts
+from .errors import InputError
+from .linalg.arrays import Floats, Indices
+from .pairing import aligned
+from .plots.layers import DIAGNOSTICS, map_data
+from .plots.pages import fill
+from .plots.scales import TITLES, floats
+from .plots.text import digits_for, name_of, number
+
+if TYPE_CHECKING:
+    from .comparison import Comparison
+    from .fit import Fit
+    from .priors import Priors
+    from .results import Loo
+
+_LISTED_AREAS = 10
+_LISTED_COLUMNS = ("pareto_k", "influence", "elpd", "observed", "loo_mean", "z_score", "t_weight")
+_LIBRARIES = ("numpy", "scipy", "pandas", "formulaic", "libpysal", "geopandas", "shapely", "scikit-sparse")
+
+
+def render(comparison: "Comparison") -> str:
+    """The report: one page that needs no other file and no network."""
+    loos, areas = comparison._loos, comparison.pointwise
+    columns = {name: _columns(loo, comparison._rows[name]) for name, loo in loos.items()}
+    notable = {name: _notable(found) for name, found in columns.items()}
+    # Each model's first, then each model's second: the map keeps the head of this if it cannot keep all.
+    turns = chain.from_iterable(zip_longest(*(rows[:2000] for rows in notable.values())))
+    first = np.array([row for row in turns if row is not None], dtype=np.intp)
+    data, mapped = map_data(areas, columns, {name: loo._threshold for name, loo in loos.items()}, first)
+    models = [
+        {
+            "name": name,
+            "heading": verdicts.heading(loo),
+            "sentences": [
+                line for line in verdicts.of_loo(loo) if line not in verdicts.of_comparison(comparison)
+            ],
+            "areas": _listed(
+                areas.index, columns[name], notable[name][:_LISTED_AREAS], mapped, loo._threshold
+            ),
+            "estimates": loo._fit and _estimates(loo._fit),
+            "settings": _settings(loo),
+        }
+        for name, loo in loos.items()
+    ]
+    shared = {
+        key: value
+        for key, value in _settings(next(iter(loos.values()))).items()
+        if all(model["settings"].get(key) == value for model in models)  # type: ignore[union-attr]
+    }
+    return fill(
+        "report.html",
+        heading=comparison._heading(),
+        verdict=verdicts.of_comparison(comparison),
+        table=comparison._shown(),
+        bars=_bars(comparison.table),
+        tied=verdicts.indistinct(comparison.table).tolist(),
+        grouped=any(loo._scheme for loo in loos.values()),
+        models=models,
+        shared=shared,
+        data=data,
+        total=len(areas),
+        warnings=_warnings(comparison),
+        failures=comparison._failures,
+        run=comparison._run,
+        versions=_versions(),
+    )
+
+
+def _columns(loo: "Loo", rows: Indices) -> dict[str, Floats]:
+    """The diagnostics that a result has, on the comparison's rows."""
+    found = {key: aligned(loo, key, rows) for key in DIAGNOSTICS if key in loo.pointwise}
+    return {key: values for key, values in found.items() if not np.isnan(values).all()}
+
+
+def _notable(columns: dict[str, Floats]) -> Indices:
+    """The scored rows: highest Pareto k first, or without it the worst predicted."""
+    key = -columns["pareto_k"] if "pareto_k" in columns else columns["elpd"]
+    order = np.argsort(key, kind="stable")
+    return order[~np.isnan(columns["elpd"][order])]
+
+
+def _listed(
+    labels: pd.Index, columns: dict[str, Floats], rows: Indices, mapped: Indices, threshold: float | None
+) -> dict[str, Any]:
+    keys = [key for key in _LISTED_COLUMNS if key in columns]
+    outcome = columns.get("observed", np.zeros(1))
+    digits = max(digits_for(float(np.nanmedian(outcome)), float(np.nanstd(outcome)) / 10), 4)
+
+    def cell(key: str, value: float) -> str:
+        if key in ("observed", "loo_mean") or not abs(value) < 1e6:
+            return number(value, digits)
+        return f"{value:z,.{3 if key == 'influence' else 2}f}".replace("-", "−")
+
+    return {
+        "influential": "pareto_k" in columns,
+        "columns": [TITLES[key] for key in keys],
+        "rows": [
+            {
+                "name": name_of(labels[row], 80),
+                "place": int(np.searchsorted(mapped, row)) if row in mapped else None,
+                "flagged": "pareto_k" in columns and threshold and columns["pareto_k"][row] > threshold,
+                "cells": [cell(key, columns[key][row]) for key in keys],
+            }
+            for row in rows
+        ],
+    }
+
+
+def _bars(table: pd.DataFrame) -> dict[str, Any]:
+    """Each difference and its standard error, in hundredths of an axis that holds two errors either side."""
+    gap, error = floats(table["elpd_diff"]), np.nan_to_num(floats(table["se_diff"]))
+    drawn = np.isfinite(gap)
+    low, high = (gap - 2 * error)[drawn].min(initial=0), (gap + 2 * error)[drawn].max(initial=0)
+    unit = 92 / (high - low or 1)
+    rows = [
+        (round(4 + (middle - low) * unit, 2), round(reach * unit, 2)) if shown else None
+        for middle, reach, shown in zip(gap, error, drawn, strict=True)
+    ]
+    return {"zero": round(4 - low * unit, 2), "rows": rows}
+
+
+def _estimates(fit: "Fit") -> dict[str, Any]:
+    summary = fit.summary()
+    chains = [column for column in ("ess", "r_hat") if column in summary]
+    parameters = [
+        {
+            "name": name,
+            **_interval(row),
+            "more": [number(row["mean"], _digits(row)), number(row["sd"])]
+            + [f"{row[column]:,.{3 * (column == 'r_hat')}f}" for column in chains],
+        }
+        for name, row in summary.iterrows()
+    ]
+    spills = fit.model._specification.lag or bool(fit.model._design.lags)
+    impacts: dict[str, list[dict[str, str]]] = {}
+    remark = (
+        "" if spills else "Nothing spills over to neighbours here, so each coefficient is its whole impact."
+    )
+    try:
+        for (term, _), row in fit.impacts().iterrows() if spills else ():
+            impacts.setdefault(term, []).append(_interval(row))
+    except InputError:
+        remark = "There are no impacts, because the draws were imported with a linear predictor of their own."
+    return {"parameters": parameters, "chains": bool(chains), "impacts": impacts, "remark": remark}
+
+
+def _digits(row: pd.Series) -> int:
+    return digits_for(row["median"], (row["upper"] - row["lower"]) / 4)
+
+
+def _interval(row: pd.Series) -> dict[str, str]:
+    median, lower, upper = (number(row[key], _digits(row)) for key in ("median", "lower", "upper"))
+    return {"median": median, "interval": f"{lower} to {upper}"}
+
+
+def _settings(loo: "Loo") -> dict[str, str]:
+    method = {"Method": loo.method + (f", {loo._scheme}" if loo._scheme else "")}
+    if (fit := loo._fit) is None:
+        return {"Model": "a log-likelihood matrix given to psis_loo"} | method
+    model, design = fit.model, fit.model._design
+    found = {
+        "Data": ", ".join(source.name for source in design.sources),
+        "Formula": model.formula,
+        "Model": model._name,
+        "Family": model.family,
+        "Lagged terms": ", ".join(design.names[column] for column in design.lags),
+        "Weights": model._settings["weights"] and _weights(model._settings),
+        "Priors": _priors(model._settings["priors"]),
+        **method,
+        "Draws": f"{len(fit._draws):,}" + ", imported" * fit._imported,
+        "Seed": "" if fit._imported else str(fit._seed),
+    }
+    return {key: value for key, value in found.items() if value}
+
+
+def _weights(settings: dict[str, Any]) -> str:
+    return f"{settings['weights']}, transform={settings['transform']!r}"
+
+
+def _priors(priors: "Priors | None") -> str:
+    given = dict(vars(priors)) if priors else {}
+    named = chain((given.pop("coefficients", None) or {}).items(), given.items())
+    texts = []
+    for name, prior in named:
+        if prior is not None:
+            arguments = [*map(str, prior.args), *(f"{key}={value}" for key, value in prior.kwds.items())]
+            texts.append(f"{name} ~ {prior.dist.name}({', '.join(arguments)})")
+    return "; ".join([*texts, "otherwise the defaults"]) if texts else "the defaults"
+
+
+def _warnings(comparison: "Comparison") -> dict[str, list[str]]:
+    """Each message once, with the models that it concerns; none are named if it concerns the whole run."""
+    found: dict[str, list[str]] = {message: [] for message, _ in comparison._notes}
+    for name, loo in comparison._loos.items():
+        for message in dict.fromkeys(message for message, _ in loo._notes):
+            found.setdefault(message, []).append(name_of(name))
+    return found
+
+
+def _versions() -> dict[str, str]:
+    versions = {"spatialloo": __version__, "Python": platform.python_version()}
+    for library in _LIBRARIES:
+        with suppress(metadata.PackageNotFoundError):
+            versions[library] = metadata.version(library)
+    return versions
