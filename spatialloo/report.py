@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from .results import Loo
 
 _LISTED_AREAS = 10
-_LISTED_COLUMNS = ("pareto_k", "influence", "elpd", "observed", "loo_mean", "z_score", "t_weight")
+_LISTED_COLUMNS = ("pareto_k", "influence", "z_score", "observed", "loo_mean", "elpd", "t_weight")
 _LIBRARIES = ("numpy", "scipy", "pandas", "formulaic", "libpysal", "geopandas", "shapely", "scikit-sparse")
 
 
@@ -33,17 +33,20 @@ def render(comparison: "Comparison") -> str:
     """The report: one page that needs no other file and no network."""
     loos, areas = comparison._loos, comparison.pointwise
     columns = {name: _columns(loo, comparison._rows[name]) for name, loo in loos.items()}
-    notable = {name: _notable(found) for name, found in columns.items()}
+    notable = {name: _notable(found, loos[name]._threshold) for name, found in columns.items()}
     # Each model's first, then each model's second: the map keeps the head of this if it cannot keep all.
     turns = chain.from_iterable(zip_longest(*(rows[:2000] for rows in notable.values())))
     first = np.array([row for row in turns if row is not None], dtype=np.intp)
     data, mapped = map_data(areas, columns, {name: loo._threshold for name, loo in loos.items()}, first)
-    models = [
+    verdict = verdicts.of_comparison(comparison)
+    models: list[dict[str, Any]] = [
         {
             "name": name,
             "heading": verdicts.heading(loo),
             "sentences": [
-                line for line in verdicts.of_loo(loo) if line not in verdicts.of_comparison(comparison)
+                line.replace('.plot("pareto_k")', "the map")
+                for line in verdicts.of_loo(loo)
+                if line not in verdict
             ],
             "areas": _listed(
                 areas.index, columns[name], notable[name][:_LISTED_AREAS], mapped, loo._threshold
@@ -55,19 +58,22 @@ def render(comparison: "Comparison") -> str:
     ]
     shared = {
         key: value
-        for key, value in _settings(next(iter(loos.values()))).items()
-        if all(model["settings"].get(key) == value for model in models)  # type: ignore[union-attr]
+        for key, value in models[0]["settings"].items()
+        if all(model["settings"].get(key) == value for model in models)
     }
     return fill(
         "report.html",
         heading=comparison._heading(),
-        verdict=verdicts.of_comparison(comparison),
+        verdict=verdict,
         table=comparison._shown(),
         bars=_bars(comparison.table),
         tied=verdicts.indistinct(comparison.table).tolist(),
         grouped=any(loo._scheme for loo in loos.values()),
         models=models,
         shared=shared,
+        varying=list(
+            dict.fromkeys(key for model in models for key in model["settings"] if key not in shared)
+        ),
         data=data,
         total=len(areas),
         warnings=_warnings(comparison),
@@ -83,10 +89,12 @@ def _columns(loo: "Loo", rows: Indices) -> dict[str, Floats]:
     return {key: values for key, values in found.items() if not np.isnan(values).all()}
 
 
-def _notable(columns: dict[str, Floats]) -> Indices:
-    """The scored rows: highest Pareto k first, or without it the worst predicted."""
-    key = -columns["pareto_k"] if "pareto_k" in columns else columns["elpd"]
-    order = np.argsort(key, kind="stable")
+def _notable(columns: dict[str, Floats], threshold: float | None) -> Indices:
+    """The scored rows: the flagged, then the most influential; without diagnostics, the worst predicted."""
+    k = columns.get("pareto_k", np.zeros_like(columns["elpd"]))
+    # Under the threshold k is mostly noise, and says less than `influence` does.
+    flagged = np.where(k > (threshold or np.inf), k, 0)
+    order = np.lexsort((-columns.get("influence", -columns["elpd"]), -flagged))
     return order[~np.isnan(columns["elpd"][order])]
 
 
@@ -103,7 +111,7 @@ def _listed(
         return f"{value:z,.{3 if key == 'influence' else 2}f}".replace("-", "−")
 
     return {
-        "influential": "pareto_k" in columns,
+        "influential": "influence" in columns,
         "columns": [TITLES[key] for key in keys],
         "rows": [
             {
@@ -145,7 +153,9 @@ def _estimates(fit: "Fit") -> dict[str, Any]:
     spills = fit.model._specification.lag or bool(fit.model._design.lags)
     impacts: dict[str, list[dict[str, str]]] = {}
     remark = (
-        "" if spills else "Nothing spills over to neighbours here, so each coefficient is its whole impact."
+        ""
+        if spills
+        else "Predictors have no effect on neighbours here, so each coefficient is its whole impact."
     )
     try:
         for (term, _), row in fit.impacts().iterrows() if spills else ():
@@ -169,23 +179,20 @@ def _settings(loo: "Loo") -> dict[str, str]:
     if (fit := loo._fit) is None:
         return {"Model": "a log-likelihood matrix given to psis_loo"} | method
     model, design = fit.model, fit.model._design
+    settings: dict[str, Any] = model._settings
     found = {
         "Data": ", ".join(source.name for source in design.sources),
         "Formula": model.formula,
         "Model": model._name,
         "Family": model.family,
         "Lagged terms": ", ".join(design.names[column] for column in design.lags),
-        "Weights": model._settings["weights"] and _weights(model._settings),
-        "Priors": _priors(model._settings["priors"]),
+        "Weights": settings["weights"] and f"{settings['weights']}, transform={settings['transform']!r}",
+        "Priors": _priors(settings["priors"]),
         **method,
         "Draws": f"{len(fit._draws):,}" + ", imported" * fit._imported,
         "Seed": "" if fit._imported else str(fit._seed),
     }
     return {key: value for key, value in found.items() if value}
-
-
-def _weights(settings: dict[str, Any]) -> str:
-    return f"{settings['weights']}, transform={settings['transform']!r}"
 
 
 def _priors(priors: "Priors | None") -> str:

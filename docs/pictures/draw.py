@@ -58,7 +58,7 @@ def screenshot(comparison: sl.Comparison, browser: str) -> bytes:
     with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
         comparison.to_html(report := Path(folder, "report.html"))
         page = playwright.chromium.launch(executable_path=browser).new_page(
-            viewport={"width": 1040, "height": 1500}
+            viewport={"width": 1040, "height": 1800}
         )
         page.goto(report.as_uri())
         page.select_option("#model", label="SAR normal")

@@ -1,6 +1,6 @@
 """What the figures share: axes, panels, dots, labels and legends."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,8 @@ from ..linalg.arrays import Floats, Indices
 from .shapes import uncovered
 from .text import name_of
 
-INK, GREY, BLUE, PALE, ORANGE = "#1d2733", "#7b8794", "#24629f", "#c5d8ea", "#d1600c"
+INK, SOFT, GREY = "#1d2733", "#52606d", "#7b8794"
+BLUE, MIDDLE, PALE, ORANGE = "#24629f", "#7fa9d1", "#c5d8ea", "#d1600c"
 # The user's names are never mathtext or TeX.
 VERBATIM: dict[str, Any] = {"parse_math": False, "usetex": False}
 MOST_LABELS = 8
@@ -32,17 +33,17 @@ def axes_for(ax: Axes | None, width: float = 6.0, height: float = 3.8) -> Axes:
     return ax
 
 
-def panel_axes(ax: Axes | None, count: int, columns: int, footer: float = 0.3) -> tuple[Axes, list[Axes]]:
+def panel_axes(ax: Axes | None, count: int, columns: int, footer: float = 0.25) -> tuple[Axes, list[Axes]]:
     """Axes, and a grid of panels for densities inside them, above `footer` inches left for a legend."""
     rows = -(-count // columns)
-    ax = axes_for(ax, max(2.3 * columns, 5.0), 1.75 * rows + footer + 0.1)
+    ax = axes_for(ax, max(2.3 * columns, 6.0), 1.85 * rows + footer)
     ax.set_axis_off()
     width, height = inches(ax)
     foot = min(footer / height, 0.2)
     across, down = 1 / columns, (1 - foot) / rows
     side, below, above = (
         min(0.16 / width, across / 8),
-        min(0.36 / height, down / 3),
+        min(0.34 / height, down / 3),
         min(0.24 / height, down / 5),
     )
     panels = []
@@ -53,7 +54,7 @@ def panel_axes(ax: Axes | None, count: int, columns: int, footer: float = 0.3) -
         panel.set_yticks([])
         panel.tick_params(labelsize="small")
         panel.locator_params(axis="x", nbins=4)
-        panel.ticklabel_format(axis="x", scilimits=(-3, 5))
+        panel.ticklabel_format(axis="x", scilimits=(-4, 5))
         panel.xaxis.get_offset_text().set_fontsize("x-small")
         panels.append(panel)
     return ax, panels
@@ -67,7 +68,7 @@ def footer_legend(ax: Axes, handles: Sequence[Any], title: str | None = None) ->
 
 def inches(ax: Axes) -> Floats:
     """The width and height of the axes."""
-    return ax.bbox.size / ax.figure.dpi
+    return np.array(ax.bbox.size) / ax.figure.dpi
 
 
 def dot(color: str, label: str, marker: str = "o") -> Line2D:
@@ -101,8 +102,15 @@ def identity_scatter(ax: Axes, x: Floats, y: Floats, marked: Indices, names: pd.
     label_points(ax, places, marked, names)
 
 
-def label_points(ax: Axes, places: Floats, rows: Indices, names: pd.Index, most: int = MOST_LABELS) -> int:
-    """Name the first of `rows`, each where it covers no other label or named point. Returns how many fitted."""
+def label_points(
+    ax: Axes,
+    places: Floats,
+    rows: Indices,
+    names: pd.Index,
+    most: int = MOST_LABELS,
+    outlines: Mapping[int, list[Floats]] | None = None,
+) -> int:
+    """Name the first of `rows`, clear of each other and of the named points. Returns how many fitted."""
     rows = rows[np.isfinite(places[rows]).all(axis=1)][:most]
     ax.apply_aspect()
     to_points = 72 / ax.figure.dpi
@@ -111,8 +119,16 @@ def label_points(ax: Axes, places: Floats, rows: Indices, names: pd.Index, most:
     taken = [Bbox([anchor - 2.5, anchor + 2.5]) for anchor in anchors]
     for row, anchor in zip(rows, anchors, strict=True):
         text = name_of(names[row], 22)
-        half = np.array([0.33 * _LABEL_SIZE * len(text) + 1, 0.65 * _LABEL_SIZE])
-        for offset in (np.multiply(way, half + reach) for reach in (5, 14, 26) for way in _DIRECTIONS):
+        half = np.array([0.33 * _LABEL_SIZE * len(text) + 2, 0.65 * _LABEL_SIZE])
+        if outlines and row in outlines:
+            corners = ax.transData.transform(max(outlines[row], key=len)) * to_points
+            box = Bbox([anchor - half, anchor + half])
+            # A polygon with room to spare carries its own name. The one overlap is with its own anchor.
+            if (np.ptp(corners, axis=0) > 4 * half).all() and box.count_overlaps(taken) == 1:
+                taken.append(box)
+                _annotate(ax, text, places[row], np.zeros(2))
+                continue
+        for offset in (np.multiply(way, half + reach) for reach in (8, 17, 28) for way in _DIRECTIONS):
             box = Bbox([anchor + offset - half, anchor + offset + half])
             inside = frame.contains(box.x0, box.y0) and frame.contains(box.x1, box.y1)
             if inside and not box.count_overlaps(taken):
@@ -123,7 +139,8 @@ def label_points(ax: Axes, places: Floats, rows: Indices, names: pd.Index, most:
 
 
 def _annotate(ax: Axes, text: str, place: Floats, offset: Floats) -> None:
-    leader = {"arrowstyle": "-", "color": INK, "linewidth": 0.6, "shrinkA": 0, "shrinkB": 1}
+    leader = {"arrowstyle": "-", "color": INK, "linewidth": 0.6, "shrinkA": 0, "shrinkB": 3}
+    halo = {"path_effects": [withStroke(linewidth=1.8, foreground="white", capstyle="butt")]}
     backing = {"boxstyle": "round,pad=0.15", "facecolor": "white", "linewidth": 0, "alpha": 0.85}
     ax.annotate(
         text,
@@ -135,7 +152,7 @@ def _annotate(ax: Axes, text: str, place: Floats, offset: Floats) -> None:
         fontsize=_LABEL_SIZE,
         color=INK,
         bbox=backing,
-        arrowprops=leader | {"path_effects": [withStroke(linewidth=1.6, foreground="white")]},
+        arrowprops=leader | halo if offset.any() else None,
         in_layout=False,
         **VERBATIM,
     )

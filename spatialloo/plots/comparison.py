@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from .axes import BLUE, GREY, INK, VERBATIM, axes_for, identity_scatter
+from .axes import BLUE, GREY, INK, SOFT, VERBATIM, axes_for, identity_scatter
 from .scales import floats
 from .text import name_of
 
@@ -15,26 +15,26 @@ _MOST_NAMED = 5
 
 def plot_differences(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     """Each row's `elpd_diff`, with bars of one and two `se_diff`, best at the top."""
-    ax = axes_for(ax, 6.0, 1.3 + 0.34 * len(table))
+    ax = axes_for(ax, 6.0, 1.1 + 0.34 * len(table))
     rows, gap, error = np.arange(len(table)), floats(table["elpd_diff"]), floats(table["se_diff"])
     ax.axvline(0, color=GREY, linewidth=0.8, linestyle=(0, (4, 3)), zorder=0)
     bars = [
         ax.hlines(rows, gap - reach * error, gap + reach * error, BLUE, linewidth=width, label=label)
-        for reach, width, label in ((1, 3.5, "± 1 standard error"), (2, 1.1, "± 2 standard errors"))
+        for reach, width, label in ((1, 3.5, "± 1 se"), (2, 1.1, "± 2 se"))
     ]
     ax.scatter(gap, rows, 36, "white", edgecolors=INK, linewidths=1.3, zorder=3)
     ax.set_yticks(rows, [name_of(name, 36) for name in table.index], **VERBATIM)
-    ax.set(ylim=(len(table) - 0.4, -0.6), xlabel="Difference in elpd from the best model (higher is better)")
+    ax.set(ylim=(len(table) - 0.4, -1.5), xlabel="Difference in elpd from the best model ")
     ax.spines["left"].set_visible(False)
     ax.tick_params(axis="y", length=0)
     if len(table) > 1:
         ax.legend(
             handles=bars,
-            loc="lower center",
-            bbox_to_anchor=(0.5, 1),
+            loc="upper left",
             ncols=2,
-            frameon=False,
             fontsize="small",
+            framealpha=1,
+            edgecolor="white",
         )
     return ax
 
@@ -52,5 +52,5 @@ def plot_pointwise(table: pd.DataFrame, a: Hashable, b: Hashable, *, ax: Axes | 
     identity_scatter(ax, x, y, widest, table.index)
     for name, place, ha, va in ((b, (0.03, 0.98), "left", "top"), (a, (0.98, 0.03), "right", "bottom")):
         text = f"{name_of(name, 24)} is better"
-        ax.text(*place, text, transform=ax.transAxes, ha=ha, va=va, size="small", color="#52606d", **VERBATIM)
+        ax.text(*place, text, transform=ax.transAxes, ha=ha, va=va, size="small", color=SOFT, **VERBATIM)
     return ax

@@ -13,6 +13,7 @@ from ..errors import InputError, first_few
 from .axes import (
     BLUE,
     INK,
+    MIDDLE,
     ORANGE,
     PALE,
     VERBATIM,
@@ -38,18 +39,18 @@ def plot_k(table: pd.DataFrame, *, threshold: float | None = None, ax: Axes | No
 
 
 def plot_pit(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
-    """A histogram of `pit`. A hump means that predictions are too wide, and high ends that they are too narrow."""
+    """A histogram of `pit`. A hump means that predictions are too wide; high ends, too narrow."""
     _, pit = column_values(table, "pit")
     pit = pit[~np.isnan(pit)].clip(0, 1)
     bins = 5 if len(pit) < 100 else 10 if len(pit) < 1000 else 20
     counts, edges = np.histogram(pit, bins, (0, 1))
     ax = axes_for(ax)
-    ax.bar(edges[:-1], counts, 1 / bins, align="edge", color="#7fa9d1", edgecolor="white", linewidth=0.8)
+    ax.bar(edges[:-1], counts, 1 / bins, align="edge", color=MIDDLE, edgecolor="white", linewidth=0.8)
     lower, upper = binom.interval(0.95, len(pit), 1 / bins)
-    line = ax.axhline(len(pit) / bins, color=INK, linewidth=1, label="expected if calibrated")
+    line = ax.axhline(len(pit) / bins, color=INK, linewidth=1, label="if calibrated")
     band = ax.axhspan(lower, upper, color=INK, alpha=0.15, linewidth=0, label="95% range for a bar")
-    ax.set(xlim=(0, 1), ylim=(0, 1.2 * max(upper, counts.max())), ylabel="Areas")
-    ax.set_xlabel("LOO PIT: predicted probability of a value below the observed")
+    ax.set(xlim=(0, 1), ylim=(0, 1.25 * max(upper, counts.max())), ylabel="Areas")
+    ax.set_xlabel("LOO probability integral transform (PIT)")
     ax.locator_params(axis="y", integer=True)
     ax.legend(handles=[line, band], loc="upper center", ncols=2, frameon=False, fontsize="small")
     return ax
@@ -84,7 +85,7 @@ def plot_imputed(
     """For each area, two routes to p(yᵢ | y₋ᵢ) that should agree: the sampler's draws and the formula's."""
     columns = _refitted(imputed.columns, areas)
     count = len(columns)
-    ax, panels = panel_axes(ax, count, count if count <= 4 else 3 if count <= 9 else 5)
+    ax, panels = panel_axes(ax, count, 2 if count == 4 else count if count < 4 else 3 if count <= 9 else 5)
     for panel, column in zip(panels, columns, strict=True):
         label = imputed.columns[column]
         sampled, derived = (

@@ -15,14 +15,14 @@ from .text import digits_for, name_of
 
 # What the map can show, in the order of its menu, and how to read each.
 DIAGNOSTICS = {
-    "pareto_k": "How much the fit leans on each area. Areas above the threshold are flagged as highly influential.",
-    "z_score": "The observed value less its prediction, in standard deviations. Red is higher than predicted.",
+    "pareto_k": "How much the fit leans on each area. Orange and dark red areas are flagged as influential.",
+    "z_score": "Observed less predicted, in standard deviations. Red is higher than predicted.",
     "difference": "This model's elpd less the other's. Orange is where this model predicts better.",
     "elpd": "The log predictive density of each area's outcome. Dark areas are predicted worst.",
     "influence": "How far the posterior moves when the area is left out, as a Kullback–Leibler divergence.",
     "t_weight": "The weight that the robust model gives each area. Dark areas are discounted.",
     "pit": "The predicted probability of a value below the one observed. Near 0 or 1 is a surprise.",
-    "residual": "The observed value less its prediction. Red is higher than predicted.",
+    "residual": "Observed less predicted. Red is higher than predicted.",
     "loo_mean": "The outcome as predicted without the area's own value.",
     "observed": "The outcome, on the scale of the formula.",
 }

@@ -8,18 +8,19 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.collections import PathCollection
 from matplotlib.colors import to_rgba_array
+from matplotlib.legend import Legend
 from matplotlib.patches import Patch
 from matplotlib.path import Path
 
 from ..errors import counted
 from ..linalg.arrays import Floats, Indices
-from .axes import GREY, INK, MOST_LABELS, VERBATIM, axes_for, dot, dot_area, inches, label_points
-from .scales import NO_VALUE, Scale, column_values, difference_scale, flags_of, floats, scale_for
+from .axes import GREY, INK, MOST_LABELS, SOFT, VERBATIM, axes_for, dot, dot_area, inches, label_points
+from .scales import NO_VALUE, TITLES, Scale, column_values, difference_scale, flags_of, floats, scale_for
 from .shapes import Shapes, shapes_of, uncovered
 from .text import name_of
 
 _EMPTY: dict[str, Any] = {"facecolor": "white", "edgecolor": GREY, "hatch": "////", "linewidth": 0.4}
-_LEGEND_INCHES = 1.9
+_LEGEND_INCHES = 1.7
 _MOST_TICKS = 12
 
 
@@ -47,26 +48,27 @@ def plot_values(
     """`draw_values` on axes of a fitting shape, with a legend that counts the areas in each class."""
     width, height = panel_size(shapes, 5.6)
     ax = axes_for(ax, width + _LEGEND_INCHES, max(height, 2.8))
-    if ax.figure.get_layout_engine() is None:  # type: ignore[union-attr]
-        # Nothing else will make room for the legend, so take it from the axes as a colour bar does.
-        box = ax.get_position(original=True)
-        ax.set_position(box.shrunk(max(1 - _LEGEND_INCHES / inches(ax)[0], 0.55), 1))
-        ax.set_in_layout(True)
+    legend = _add_legend(ax, shapes, values, scale)
     named = draw_values(ax, names, shapes, values, scale, flagged)
+    notes = []
+    if named and (named < len(flagged) or scale.title != TITLES["pareto_k"]):
+        notes.append(f"Named: {f'{named} of ' * (named < len(flagged))}{len(flagged):,} flagged")
+    if shapes and (unplaced := int((~shapes.placed).sum())):
+        notes.append(f"No geometry: {counted(unplaced)}")
+    if notes:
+        place: dict[str, Any] = {"xycoords": legend, "textcoords": "offset points", "va": "top"}
+        ax.annotate("\n".join(notes), (0, 0), (3, -4), fontsize="x-small", color=SOFT, **place)
+    return ax
+
+
+def _add_legend(ax: Axes, shapes: Shapes | None, values: Floats, scale: Scale) -> Legend:
     counts = np.bincount(scale.classes(values) + 1, minlength=len(scale.colors) + 1)
     handles = legend_handles(scale, shapes, bool(counts[0]))
     for handle, count in zip(handles, counts[::-1], strict=False):
         handle.set_label(f"{handle.get_label()}  ({count:,})")
-    notes = []
-    if named and (named < len(flagged) or scale.title != "Pareto k"):
-        notes.append(
-            f"Named: {f'{named} of ' * (named < len(flagged))}{counted(len(flagged), 'flagged area')}"
-        )
-    if shapes and (unplaced := int((~shapes.placed).sum())):
-        notes.append(f"No geometry: {counted(unplaced)}")
     legend = ax.legend(
         handles=handles,
-        title=scale.title if shapes or "\n" in scale.title else None,
+        title=scale.title if shapes or "\n" in scale.title else None,  # else the axis says it all
         loc="center left",
         bbox_to_anchor=(1, 0.5),
         frameon=False,
@@ -74,10 +76,14 @@ def plot_values(
         alignment="left",
     )
     legend.get_title().set(**VERBATIM)
-    if notes:
-        place: dict[str, Any] = {"xycoords": legend, "textcoords": "offset points", "va": "top"}
-        ax.annotate("\n".join(notes), (0, 0), (3, -4), fontsize="x-small", color="#52606d", **place)
-    return ax
+    # Constrained layout leaves too little room beside axes of fixed aspect, unless they keep to that side.
+    ax.set_anchor("E")
+    if ax.figure.get_layout_engine() is None:
+        # Nothing else will make room for the legend, so take it from the axes as a colour bar does.
+        share = 1.1 * legend.get_window_extent().width / ax.bbox.width
+        ax.set_position(ax.get_position(original=True).shrunk(max(1 - share, 0.45), 1))
+        ax.set_in_layout(True)
+    return legend
 
 
 def panel_size(shapes: Shapes | None, longest: float) -> tuple[float, float]:
@@ -120,8 +126,8 @@ def draw_values(
         if shapes.outlines:
             _polygons(ax, shapes.outlines, scale.classes(values), scale)
     if points.any():
-        _points(ax, places[points], values[points], scale, on_map=shapes is not None)
-    return label_points(ax, places, flagged, names, most_labels)
+        _points(ax, places[points], values[points], scale)
+    return label_points(ax, places, flagged, names, most_labels, shapes.outlines if shapes else None)
 
 
 def _polygons(ax: Axes, outlines: dict[int, list[Floats]], classes: Indices, scale: Scale) -> None:
@@ -146,31 +152,27 @@ def _path(rings: list[Floats]) -> Path:
     return paths[0] if len(paths) == 1 else Path.make_compound_path(*paths)
 
 
-def _points(ax: Axes, places: Floats, values: Floats, scale: Scale, *, on_map: bool) -> None:
+def _points(ax: Axes, places: Floats, values: Floats, scale: Scale) -> None:
     order = uncovered(places, scale.order(values), int(np.clip(inches(ax).max() * 60, 50, 400)))
-    classes = scale.classes(values[order])
-    area, crowded = dot_area(ax, len(values)), len(order) > 5000
-    if len(empty := order[classes < 0]):
-        ax.scatter(*places[empty].T, max(area * 0.7, 6), GREY, marker="x", linewidths=0.6, rasterized=crowded)
-    order, classes = order[classes >= 0], classes[classes >= 0]
-    # A handful of notable points would be lost among thousands at the common size.
-    rare = (np.bincount(classes, minlength=len(scale.ranks)) <= 60) & (np.array(scale.ranks) > 0)
-    sizes = np.where(rare[classes], max(area, 20), area)
-    ax.scatter(
-        places[order, 0],
-        places[order, 1],
-        sizes,
-        to_rgba_array(scale.colors)[classes],
-        edgecolors=INK,
-        linewidths=np.where(sizes >= 20, 0.35, 0),
-        rasterized=crowded,
-        clip_on=on_map,
-        zorder=2,
-    )
+    area = dot_area(ax, len(values))
+    # Points on the edge of a plot by area stand for missing and infinite values, and must show whole.
+    style: dict[str, Any] = {"rasterized": len(order) > 5000, "clip_on": not ax.axison, "zorder": 2}
+    missing = np.isnan(values[order])
+    empty, order = order[missing], order[~missing]
+    if len(empty):
+        x, y = places[empty].T
+        ax.scatter(x, y, max(area * 0.7, 6), GREY, marker="x", linewidths=0.6, **style)
+    # Among thousands of points, the notable ones would be lost at the common size.
+    ranks = scale.prominence(values)[order]
+    rare = (np.bincount(ranks)[ranks] <= 40) & (ranks > 0)
+    sizes = np.maximum(area, np.where(rare, 20, 1.5 + 4 * ranks / max(*scale.ranks, 1)))
+    colors, borders = to_rgba_array(scale.colors)[scale.classes(values[order])], 0.35 * (sizes >= 20)
+    x, y = places[order].T
+    ax.scatter(x, y, sizes, colors, edgecolors=INK, linewidths=borders.tolist(), **style)
 
 
 def _by_area(ax: Axes, names: pd.Index, values: Floats, scale: Scale) -> Floats:
-    """Set up axes of value against row. Infinite values go on the top or bottom edge, and missing ones below."""
+    """Set up axes of value against row. Infinite values go on an edge, and missing ones on the bottom."""
     levels = np.r_[values[np.isfinite(values)], scale.guides]
     low, high = (levels.min(), levels.max()) if len(levels) else (0, 1)
     margin = 0.08 * (high - low) or 0.5

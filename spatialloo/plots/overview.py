@@ -14,6 +14,8 @@ from .scales import flags_of, floats, pareto_scale
 from .shapes import shapes_of
 from .text import name_of
 
+_TITLE, _LEGEND = 0.55, 0.7  # inches
+
 
 def overview(frames: Mapping[str, pd.DataFrame], threshold: float | None) -> Figure:
     """A panel for each model's `pointwise`, under one legend. All have the same rows."""
@@ -21,11 +23,17 @@ def overview(frames: Mapping[str, pd.DataFrame], threshold: float | None) -> Fig
     columns = len(frames) if len(frames) <= 3 else int(np.ceil(np.sqrt(len(frames))))
     rows = -(-len(frames) // columns)
     width, height = panel_size(shapes, float(np.clip(12 / columns, 2.8, 6)))
+    # Laid out here, in inches: a layout engine is slow with many panels, and moves them after labelling.
+    left, below = (0.1, 0.05) if shapes else (0.8, 0.6)
+    cell = np.array([left + width + 0.2, below + height + _TITLE])
+    size = np.maximum(cell * [columns, rows] + [0, _LEGEND], [7.5, 0])
+    indent = (size[0] - columns * cell[0]) / 2 + left
     # Not through pyplot, which would want a display and would keep the figure alive.
-    figure = Figure((max(columns * width, 6.5), rows * (height + 0.45) + 0.7), layout="constrained")
-    missing = False
-    for place, (name, frame) in enumerate(frames.items(), 1):
-        ax = figure.add_subplot(rows, columns, place)
+    figure, missing = Figure(tuple(size)), False
+    for place, (name, frame) in enumerate(frames.items()):
+        row, column = divmod(place, columns)
+        box = indent + column * cell[0], size[1] - (row + 1) * cell[1] + below, width, height
+        ax = figure.add_axes(tuple(box / np.tile(size, 2)))
         k, flagged = floats(frame["pareto_k"]), flags_of(frame)
         missing |= bool(np.isnan(k).any())
         draw_values(ax, frame.index, shapes, k, scale, flagged, MOST_LABELS if columns <= 3 else 3)
@@ -34,9 +42,7 @@ def overview(frames: Mapping[str, pd.DataFrame], threshold: float | None) -> Fig
     handles = legend_handles(scale, shapes, missing)
     count = len(scale.colors)
     handles[:count] = handles[:count][::-1]
-    figure.legend(
-        handles=handles, title=scale.title, loc="outside lower center", ncols=len(handles), frameon=False
-    )
+    figure.legend(handles=handles, title=scale.title, loc="lower center", ncols=len(handles), frameon=False)
     return figure
 
 

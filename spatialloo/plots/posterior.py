@@ -7,12 +7,12 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from ..linalg.arrays import Floats
-from .axes import BLUE, GREY, INK, PALE, VERBATIM, footer_legend, inches, panel_axes
+from .axes import BLUE, GREY, INK, MIDDLE, PALE, VERBATIM, footer_legend, inches, panel_axes
 from .density import density, span
 from .text import name_of
 
 _MOST_PANELS = 30
-_INTERVALS = ((0.95, PALE), (0.5, "#7fa9d1"))
+_INTERVALS = ((0.95, PALE), (0.5, MIDDLE))
 
 
 def plot_posterior(draws: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
@@ -22,7 +22,7 @@ def plot_posterior(draws: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     shown = np.arange(total) if total <= _MOST_PANELS else np.r_[: _MOST_PANELS - 4, total - 4 : total]
     count = len(shown)
     columns = count if count <= 3 else 2 if count == 4 else 3 if count <= 9 else 4 if count <= 20 else 5
-    ax, panels = panel_axes(ax, count, columns, 0.3 if count == total else 0.5)
+    ax, panels = panel_axes(ax, count, columns, 0.25 if count == total else 0.5)
     for panel, column in zip(panels, shown, strict=True):
         _draw(panel, draws.iloc[:, column].to_numpy(float))
         name = name_of(draws.columns[column], max(int(inches(ax)[0] / columns * 11), 10))
@@ -38,7 +38,8 @@ def _draw(panel: Axes, values: Floats) -> None:
     x, height = density(values, low, high)
     median = float(np.median(values))
     for mass, color in _INTERVALS:
-        inside = np.linspace(*np.quantile(values, [0.5 - mass / 2, 0.5 + mass / 2]), num=200)
+        lower, upper = np.quantile(values, [0.5 - mass / 2, 0.5 + mass / 2])
+        inside = np.linspace(lower, upper, 200)
         panel.fill_between(inside, np.interp(inside, x, height), color=color, linewidth=0)
     panel.plot(x, height, color=BLUE, linewidth=1.1)
     top = float(np.interp(median, x, height)) or 1.0  # a constant has no curve

@@ -29,14 +29,15 @@ TITLES = {
 }
 USUAL_THRESHOLD = 0.7
 NO_VALUE = "no value"
+_TOO_COMMON = 5000
 
 # Lightness carries the order, and no pair of hues is red and green, so all survive colour blindness.
 _CALM, _WATCH, _HIGH, _EXTREME = "#c5d3e0", "#f5c65d", "#dd6b14", "#6b1030"
-_BLUE_RED = ("#17508f", "#4f97c7", "#b0d2e7", "#e4e4e4", "#f7bfa0", "#db6a50", "#9c1127")
-_PURPLE_ORANGE = ("#4b2380", "#8a7cb5", "#c8c5e0", "#e4e4e4", "#fbd194", "#e68d24", "#9a4a06")
+_BLUE_RED = ("#17508f", "#4f97c7", "#a3cbe5", "#dcdcdc", "#f6b493", "#db6a50", "#9c1127")
+_PURPLE_ORANGE = ("#4b2380", "#8a7cb5", "#bfb8de", "#dcdcdc", "#fbd194", "#e68d24", "#9a4a06")
 _LIGHT_DARK = ("#e3edb4", "#a5d9b4", "#58bac0", "#2a8dbd", "#24539f", "#121f5e")
 
-# For columns with a long tail, the quantiles that set the tail apart. Low values are the notable ones in some.
+# For columns with a long tail, high or low, the quantiles that set the tail apart.
 _TAIL = np.array([0.5, 0.75, 0.9, 0.97, 0.995])
 _LOW_TAILED, _HIGH_TAILED = ("elpd", "elpd_psis", "t_weight"), ("influence", "p_loo", "mcse")
 
@@ -64,11 +65,15 @@ class Scale:
         """Each value's class, or −1 where it is missing."""
         return np.where(np.isnan(values), -1, np.searchsorted(self.edges, values))
 
+    def prominence(self, values: Floats) -> Indices:
+        """Each value's rank, or 0 where so many share it that, drawn on top, they would hide all the rest."""
+        ranks = np.array([*self.ranks, 0])[self.classes(values)]
+        return np.where(np.bincount(ranks)[ranks] > _TOO_COMMON, 0, ranks)
+
     def order(self, values: Floats) -> Indices:
-        """The rows, least notable first. Ties are shuffled, so that neither sign nor row order covers the other."""
+        """The rows, least notable first. Ties are shuffled, so that neither sign covers the other."""
         shuffled = np.random.default_rng(0).permutation(len(values))
-        ranks = np.array([*self.ranks, -1], dtype=np.int8)[self.classes(values)]
-        return shuffled[np.argsort(ranks[shuffled], kind="stable")]
+        return shuffled[np.argsort(self.prominence(values)[shuffled], kind="stable")]
 
 
 def floats(column: pd.Series) -> Floats:
@@ -109,7 +114,7 @@ def scale_for(column: str, values: Floats, threshold: float | None = None) -> Sc
         return _diverging(title, _around_zero(values, (0.68, 0.95, 0.997)), _BLUE_RED)
     low = column in _LOW_TAILED
     shares = 1 - _TAIL if low else _TAIL if column in _HIGH_TAILED else np.arange(1, 6) / 6
-    edges = _quantile_edges(values, shares)
+    edges = (0.25, 0.5, 0.7, 0.85, 1.0) if column == "t_weight" else _quantile_edges(values, shares)
     steps = np.linspace(0, len(_LIGHT_DARK) - 1, len(edges) + 1).round().astype(int)[:: -1 if low else 1]
     ranks = steps if low or column in _HIGH_TAILED else 0 * steps
     labels = _labels(edges) if edges else (short_number(np.nanmax(values)),)
@@ -136,7 +141,7 @@ def _diverging(title: str, edges: tuple[float, ...], colors: tuple[str, ...], ce
 
 
 def _around_zero(values: Floats, shares: tuple[float, float, float]) -> tuple[float, ...]:
-    """Round edges, the same on both sides, near quantiles of the size: one outlier does not bleach the rest."""
+    """Round edges, the same on both sides. They follow quantiles, so one outlier cannot bleach the rest."""
     sizes = np.abs(values[np.isfinite(values) & (values != 0)])
     edges: list[float] = []
     for size in np.quantile(sizes, shares, method="lower") if len(sizes) else np.ones(3):

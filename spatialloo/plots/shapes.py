@@ -9,6 +9,8 @@ import pandas as pd
 from ..inputs.areas import geometry_of
 from ..linalg.arrays import Floats, Indices
 
+_CROWD = 40_000
+
 
 @dataclass(frozen=True)
 class Shapes:
@@ -22,7 +24,7 @@ class Shapes:
     @property
     def placed(self) -> np.ndarray:
         """Which areas have a place."""
-        return np.isfinite(self.places).all(axis=1)
+        return np.isfinite(self.places[:, 0])
 
     @property
     def size(self) -> Floats:
@@ -83,7 +85,7 @@ def _outlines(geometry: Any, rows: Indices, extent: float, vertices: int) -> dic
 
 def uncovered(places: Floats, order: Indices, cells: int = 400) -> Indices:
     """`order`, a drawing order, without the points of a great crowd that later ones would cover."""
-    if len(order) <= cells**2 / 4:
+    if len(order) <= _CROWD:
         return order
     xy = places[order]
     column, row = ((xy - xy.min(axis=0)) / np.maximum(np.ptp(xy, axis=0), 1e-300) * cells).astype(int).T
@@ -93,7 +95,7 @@ def uncovered(places: Floats, order: Indices, cells: int = 400) -> Indices:
 
 
 def sample_rows(count: int, limit: int, first: Indices) -> Indices:
-    """At most `limit` of `count` rows, in order: up to half from the head of `first`, and the rest at random."""
+    """At most `limit` of `count` rows, in order: up to half from the head of `first`, the rest at random."""
     if count <= limit:
         return np.arange(count)
     lots = np.random.default_rng(0).random(count)

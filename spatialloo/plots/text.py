@@ -5,7 +5,7 @@ import pandas as pd
 
 
 def name_of(label: object, limit: int | None = None) -> str:
-    """A label on one line. Beyond `limit` characters it loses its middle, as similar names differ at an end."""
+    """A label on one line. Beyond `limit` characters it loses its middle: like names differ at an end."""
     text = ", ".join(map(str, label)) if isinstance(label, tuple) else str(label)
     text = "".join(char if char.isprintable() else " " for char in text)
     if limit is None or len(text) <= limit:

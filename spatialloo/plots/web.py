@@ -22,12 +22,12 @@ def explore_column(table: pd.DataFrame, column: Hashable, *, threshold: float | 
     folium = import_extra("folium", "explore")
     name, values = column_values(table, column)
     if (shapes := shapes_of(table, polygons=0)) is None:
-        raise InputError("A web map needs geometry, and the data has none. Use .plot(), which draws by area.")
+        raise InputError("A web map needs geometry, and the data has none. Use .plot() instead.")
     scale, rows = scale_for(name, values, threshold), np.flatnonzero(shapes.placed)
     if len(rows) > _MOST_AREAS:
         warn(
-            f"The web map shows {_MOST_AREAS:,} of {counted(len(rows))}: the most notable, and a sample of the "
-            "rest. For all of them use .plot(), or open .to_file() in a GIS."
+            f"The web map shows {_MOST_AREAS:,} of {counted(len(rows))}: the most notable, and a sample "
+            "of the rest. For all of them use .plot(), or open .to_file() in a GIS."
         )
         rows = rows[sample_rows(len(rows), _MOST_AREAS, scale.order(values[rows])[::-1])]
     rows = rows[scale.order(values[rows])]

@@ -7,11 +7,11 @@ function unpack(text, Type) {
   return new Type(bytes.buffer);
 }
 
-function format(value, digits) {
+function format(value, digits, fewest = digits) {
   if (Number.isNaN(value)) return "no value";
   const size = Math.abs(value);
   const plain = size === 0 || (size >= 1e-4 && size < 1e15);
-  const places = size >= 10 ** digits ? { maximumFractionDigits: 0 } : { maximumSignificantDigits: digits };
+  const places = size >= 10 ** digits ? { maximumFractionDigits: 0 } : { minimumSignificantDigits: size ? fewest : 1, maximumSignificantDigits: digits };
   const text = size === Infinity ? "∞" : plain ? size.toLocaleString("en", places) : size.toExponential(digits - 1);
   return (value < 0 ? "−" : "") + text;
 }
@@ -43,9 +43,16 @@ class Picture {
     });
   }
 
-  // `layer` has values, classes, colours and a drawing order.
+  // `layer` has values, classes, colours, and the areas in order with the most notable last.
   show(layer) {
     this.layer = layer;
+    // Notable points go on top and larger, unless they are so many that they would hide all the rest.
+    const { ranks, counts, classes, order } = layer;
+    const peers = ranks.map((rank) => counts.reduce((sum, areas, group) => sum + areas * (ranks[group] === rank), 0));
+    const raised = ranks.map((rank, group) => (peers[group] > 5000 ? 0 : rank / Math.max(...ranks, 1)));
+    this.leastRadii = raised.map((share, group) => (share && peers[group] <= 40 ? 4 : 0.8 + 0.9 * share));
+    const isRaised = (area) => raised[classes[area]] > 0;
+    this.stack = [...order.filter((area) => !isRaised(area)).sort(), ...order.filter(isRaised)];
     if (!this.isMap) this.placeByValue();
     this.draw();
   }
@@ -103,12 +110,13 @@ class Picture {
     this.radius = Math.min(Math.max(0.3 * this.zoom ** 0.7 * Math.sqrt((this.width * this.height) / this.count), 0.8), 5);
     const context = this.begin(this.canvas);
     if (!this.isMap) this.drawAxes(context);
-    const { order, classes, colors, counts, ranks } = this.layer;
+    const { classes, colors } = this.layer;
     const [left, top] = this.fromScreen(-8, -8), [right, bottom] = this.fromScreen(this.width + 8, this.height + 8);
     const border = Math.min((7 * this.zoom) / Math.sqrt(this.count), 0.7);
     const hatching = this.hatching(context);
+    const radii = this.leastRadii.map((least) => Math.max(this.radius, least));
     context.strokeStyle = "#5f6b78";
-    for (const area of order) {
+    for (const area of this.stack) {
       const group = classes[area], outline = this.outlines.get(area);
       const x = this.places[2 * area], y = this.places[2 * area + 1];
       if (outline) {
@@ -119,9 +127,7 @@ class Picture {
         context.lineWidth = border / this.unit;
         if (border > 0.08) context.stroke(path);
       } else if (x >= left && x <= right && y >= top && y <= bottom) {
-        // A handful of notable points would be lost among thousands at the common size.
-        const rare = group >= 0 && ranks[group] > 0 && counts[group] <= 60;
-        this.drawPoint(context, x, y, rare ? Math.max(this.radius, 4) : this.radius, colors[group]);
+        this.drawPoint(context, x, y, radii[group] ?? this.radius, colors[group]);
       }
     }
   }
@@ -165,7 +171,7 @@ class Picture {
     for (const level of this.ticks) {
       rule(level, "#e4e8ec");
       context.fillStyle = "#52606d";
-      context.fillText(format(level, this.layer.digits), 118, this.heightOf(level), 115);
+      context.fillText(format(level, this.layer.digits, 1), 118, this.heightOf(level), 115);
     }
     context.textAlign = "center";
     context.fillText("Areas, in the order of the data", 555, 505);
@@ -178,7 +184,7 @@ class Picture {
     const context = this.cursor.getContext("2d");
     context.resetTransform();
     let found = -1, nearest = (12 / this.unit) ** 2, within = -1;
-    for (const area of this.layer.order) {
+    for (const area of this.stack) {
       const outline = this.outlines.get(area);
       if (outline) {
         const { box, path } = outline;

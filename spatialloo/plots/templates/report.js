@@ -18,7 +18,7 @@ function valuesOf({ array, digits }) {
   return (arrays[array] ??= unpack(data.arrays[array], digits <= 6 ? Float32Array : Float64Array));
 }
 
-// Adds each area's class, and the order of drawing, which puts notable areas last and so on top.
+// Adds each area's class, and an order that puts the most notable areas last.
 function classified(source) {
   const values = valuesOf(source);
   const edges = values.constructor.from(source.edges); // rounded as the values were
@@ -65,15 +65,16 @@ function choose(area, otherwise = "Point at an area or tap it to read its values
   const tip = byId("tip");
   tip.hidden = true;
   if (area < 0) return byId("readout").replaceChildren(element("p", "", otherwise));
+  const name = (/^\d/.test(data.names[area]) ? "Area " : "") + data.names[area];
   const entries = data.models[modelMenu.value].map((each) => {
     const value = element("span", "", format(valuesOf(each)[area], each.digits));
     value.dataset.key = each.key;
     return element("div", each.key === layer.key ? "entry chosen" : "entry", element("span", "", each.title), value);
   });
-  byId("readout").replaceChildren(element("b", "", `Area ${data.names[area]}`), ...entries);
+  byId("readout").replaceChildren(element("b", "", name), ...entries);
   if (!inView(area)) return;
   const [x, y] = picture.toScreen(...picture.placeOf(area));
-  tip.textContent = `${data.names[area]}: ${format(layer.values[area], layer.digits)}`;
+  tip.textContent = `${name}:  ${format(layer.values[area], layer.digits)}`;
   const right = x > picture.width / 2;
   tip.style.inset = `${y > 44 ? y - 38 : y + 12}px ${right ? `${picture.width - x + 8}px` : "auto"} auto ${right ? "auto" : `${x + 8}px`}`;
   tip.hidden = false;
