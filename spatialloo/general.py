@@ -153,11 +153,19 @@ def psis_loo(log_lik: Any, r_eff: Any = 1) -> Loo:
         )
     labels = log_lik.columns if isinstance(log_lik, pd.DataFrame) else pd.RangeIndex(areas)
     with np.errstate(invalid="ignore"):
-        finite = np.isfinite(values.sum(axis=0))
+        finite = np.isfinite(totals := values.sum(axis=0))
     if (broken := ~np.isnan(values[:, ~finite]).all(axis=0)).any() or not finite.any():
         raise InputError(
             f"log_lik has NaN or infinite values for areas {first_few(labels[~finite][broken] if finite.any() else labels)}. "
             "Check those draws, and that rows are draws and columns are areas."
+        )
+    # Areas differ far more than draws do, so a wide matrix whose rows differ most is on its side.
+    if draws < finite.sum() and (
+        values.mean(axis=1, where=finite).var() > 4 * totals[finite].var() / draws**2
+    ):
+        raise InputError(
+            f"log_lik has shape {values.shape} and looks like areas × draws: its rows differ more than its "
+            "columns. If so, transpose it."
         )
     r_eff = numbers("r_eff", r_eff, finite=False)
     if r_eff.shape not in ((), (areas,)) or not (

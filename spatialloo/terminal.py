@@ -29,7 +29,7 @@ class Display:
             self.bar = self.bar or _bar()
             self.bar.update(self.bar.task_ids[0], description=label, completed=done, total=total)
         elif self.lines and done < total:
-            print(f"{label}, {done / total:.0%}", file=sys.stderr, flush=True)
+            print(f"{label}, {done / total:.0%}" if done else f"{label} ...", file=sys.stderr, flush=True)
             self.due = time.monotonic() + _BETWEEN_LINES
 
     def close(self) -> None:

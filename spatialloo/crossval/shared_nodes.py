@@ -13,6 +13,7 @@ from scipy.special import ndtr
 from ..inference.heldout import project
 from ..inference.marginal import MarginalPrecision
 from ..inference.posterior import Posterior
+from ..inference.predictive import DIVERGENT
 from ..inference.regression import CHUNK, whitener
 from ..linalg import parallel
 from ..linalg.arrays import LOG_2PI, Floats, Indices, Mask, back_substitute, diagonal, slices
@@ -22,7 +23,7 @@ from .scores import PREDICTIVE, Scores
 _CELLS = 2**17  # of nodes × areas at a time, to stay in cache
 RIM = 1e-6  # the share of a fold's integral that may lie where the posterior has no mass
 # The sums over nodes that are kept. Those of a group are repeated for each area that it scores.
-_DENSITY, _SHIFT, _SQUARE, _CDF, _TOTAL, _ON_RIM = range(6)
+_DENSITY, _SHIFT, _SQUARE, _EXTREME_SQUARE, _CDF, _TOTAL, _ON_RIM = range(7)
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +69,7 @@ def _finish(work: _Work, fold: Folds, sums: Floats) -> tuple[Scores, Mask]:
         means = sums / sums[_TOTAL]
         trusted = np.isfinite(means).all(axis=0) & (means[_DENSITY] > 0) & (means[_ON_RIM] < RIM)
         trusted = (trusted & (np.abs(means[_ON_RIM + 1 :]) < parity).all(axis=0)).all(axis=1)
+    trusted &= (means[_EXTREME_SQUARE] <= DIVERGENT * (means[_SQUARE] - means[_SHIFT] ** 2)).all(axis=1)
     trusted &= ~work.posterior.problem.fragile(fold.members)
     areas, means = fold.members[trusted, : fold.scored].ravel(), means[:, trusted].reshape(len(means), -1)
     columns = (
@@ -105,7 +107,15 @@ def _sum_over_nodes(work: _Work, run: Indices) -> list[Floats]:
                 moved = moved.reshape(*moved.shape[:2], -1, size, moved.shape[-1])
                 with np.errstate(all="ignore"):  # what overflows is not trusted, and gets nodes of its own
                     given = _held_out_normal(Q[:, :, block], moved, fold.scored)
-                    _add(total[:, block], given, nodes.log_weight[cells], scale / work.unit, size, checks)
+                    _add(
+                        total[:, block],
+                        given,
+                        nodes.log_weight[cells],
+                        scale / work.unit,
+                        size,
+                        checks,
+                        nodes.extreme[chosen],
+                    )
     return sums
 
 
@@ -148,7 +158,13 @@ def _cholesky(P: Floats) -> Floats:
 
 
 def _add(
-    sums: Floats, given: tuple[Floats, ...], log_weight: Floats, scale: Floats, size: int, checks: Floats
+    sums: Floats,
+    given: tuple[Floats, ...],
+    log_weight: Floats,
+    scale: Floats,
+    size: int,
+    checks: Floats,
+    extreme: Mask,
 ) -> None:
     """Add some nodes to the sums (·, G, scored)."""
     log_det, distance, shift, variance = given
@@ -163,7 +179,9 @@ def _add(
     else:
         plain, squared = weight, weight * scale[:, None] ** 2
     sums[_SHIFT] += _weighted(plain, shift)
-    sums[_SQUARE] += _weighted(plain, shift**2) + _weighted(squared, variance)
+    squares = (plain[..., None] * shift**2 + squared[..., None] * variance).sum(axis=1)
+    sums[_SQUARE] += squares.sum(axis=0)
+    sums[_EXTREME_SQUARE] += squares[extreme].sum(axis=0)
 
     z = shift / np.sqrt(variance) / scale[:, None, None]
     if size == 1:  # the weight times the density is the full posterior's weight again

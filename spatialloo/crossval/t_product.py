@@ -32,6 +32,7 @@ _RULES = (
     _Rule(1, 7.2, 0.15),
     _Rule(3, 15, 0.15),
     _Rule(8, 22, 0.05),
+    _Rule(500, 20, 0.1),
     _Rule(12, 36, 0.01),
 )
 
@@ -77,10 +78,13 @@ def _apply(
     total = mass.sum(axis=0)
     log_integral = np.log(total * scales[0] * rule.step) - power * floor
     passed = (np.abs(parity).sum(axis=0) < _PARITY * total) & (ends.sum(axis=0) < _END * total)
-    coarse = distance * (np.sqrt(nu) * rule.step) > 1
-    if rule is not _RULES[-1] and len(doubtful := np.flatnonzero(passed & coarse.any(axis=0))):
-        cells = (x[:, doubtful], m[:, doubtful], nu[doubtful], log_integral[doubtful])
-        passed[doubtful] = ~(coarse[:, doubtful] & _peak_may_matter(*cells)).any(axis=0)
+    if rule is not _RULES[-1]:
+        factor, cell = np.nonzero(passed & (distance * (np.sqrt(nu) * rule.step) > 1))
+        for part in slices(len(cell), 2**18 / len(x)):
+            here = cell[part]
+            passed[
+                here[_peak_may_matter(x[:, here], m[:, here], nu[here], factor[part], log_integral[here])]
+            ] = False
 
     log_density = -power * np.log1p(x**2).sum(axis=0) - log_integral
     if levels is None:
@@ -138,13 +142,12 @@ def _shares(lines: Floats, centres: Floats, scales: Floats) -> Floats:
     return 1 / total
 
 
-def _peak_may_matter(x: Floats, m: Floats, nu: Floats, log_integral: Floats) -> Mask:
-    """(d, cells) whether f has any mass to speak of where each factor peaks."""
-    if len(x) > 40:  # for a hub, a finer rule costs less than this test
-        return np.ones(x.shape, dtype=bool)
-    height = -(nu + 1) / 2 * np.log1p((x[:, None] - m[:, None] * (x / m)) ** 2).sum(axis=0)
+def _peak_may_matter(x: Floats, m: Floats, nu: Floats, factor: Indices, log_integral: Floats) -> Mask:
+    """Whether f has any mass to speak of where each cell's `factor` peaks."""
+    own = factor, np.arange(len(nu))
+    height = -(nu + 1) / 2 * np.log1p((x - m * (x[own] / m[own])) ** 2).sum(axis=0)
     # With thin tails a mode can lie well off the peak of any one factor.
-    return (height - np.log(np.abs(m)) - log_integral > _NEGLIGIBLE) | (nu > 40)
+    return (height - np.log(np.abs(m[own])) - log_integral > _NEGLIGIBLE) | (nu > 40)
 
 
 def _cdf_and_quantile(

@@ -6,11 +6,12 @@ from functools import cached_property
 
 import numpy as np
 from scipy.interpolate import make_interp_spline
+from scipy.ndimage import maximum_filter1d
 
 from ..linalg.arrays import Floats, Indices, log_sum_exp
 
 LogDensity = Callable[[Sequence[Floats]], Floats]  # from the axes to the values on their product
-_COARSE, _MOST_ON_AN_AXIS, _MOST_CELLS = 17, 4097, 8e6
+_COARSE, _MOST_ON_AN_AXIS = 17, 2049
 
 
 @dataclass(frozen=True)
@@ -20,6 +21,7 @@ class Target:
     depth: float  # it reaches this far below the peak, in log density
     step: float  # its spacing is at most this many conditional standard deviations
     parity: float  # odd and even nodes agree this well. The rule's own error is about the square of that
+    cells: float = 6e6  # the most that it may have
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,25 +66,31 @@ def settle(
     log_density: LogDensity, axes: Sequence[Floats], limits: Sequence[tuple[float, float]], target: Target
 ) -> Grid:
     """Widen the axes until they hold all the mass, then narrow and refine them until they resolve it."""
+    exhausted: set[int] = set()  # axes that there is no room to refine
     for _ in range(60):
         values = np.maximum(np.nan_to_num(log_density(axes), nan=-1e100), -1e100)
         grid = Grid(tuple(axes), values)
         bends = [_bend(values, axis) for axis in range(len(axes))]
-        # Between nodes a ridge can rise by an eighth of the second difference. Allow twice that.
-        height = values - values.max() + target.depth + np.minimum(sum(bends), 1e90) / 4
+        # Beside a crest a ridge can rise by an eighth of the second difference. Allow twice that.
+        hidden = sum(bend * (maximum_filter1d(values, 3, axis) == values) for axis, bend in enumerate(bends))
+        height = values - values.max() + target.depth + hidden / 4
         profiles = [height.max(axis=_others(axis, len(axes))) for axis in range(len(axes))]
         boxes = [_widened(*parts) for parts in zip(axes, profiles, limits, strict=True)]
         spans = [_span(profile) for profile in profiles]
-        steps = [_step(grid, axis, bend, target) for axis, bend in enumerate(bends)]
+        steps = [
+            axis[1] - axis[0] if index in exhausted else _step(grid, index, bends[index], target)
+            for index, axis in enumerate(axes)
+        ]
         widening = any(box != (axis[0], axis[-1]) for box, axis in zip(boxes, axes, strict=True))
         if not widening:
             if all(step >= axis[1] - axis[0] for step, axis in zip(steps, axes, strict=True)):
                 cropped = tuple(axis[span] for axis, span in zip(axes, spans, strict=True))
-                return Grid(cropped, values[tuple(spans)], converged=True)
+                return Grid(cropped, values[tuple(spans)], converged=not exhausted)
             boxes = [tuple(axis[span][[0, -1]]) for axis, span in zip(axes, spans, strict=True)]
         counts = [_count(*parts, widening) for parts in zip(axes, boxes, steps, strict=True)]
-        if max(counts) > _MOST_ON_AN_AXIS or np.prod(counts) > _MOST_CELLS:
-            break
+        while max(counts) > _MOST_ON_AN_AXIS or np.prod(counts) > target.cells:
+            exhausted.add(longest := int(np.argmax(counts)))
+            counts[longest] = int(0.8 * counts[longest])
         axes = [np.linspace(low, high, count) for (low, high), count in zip(boxes, counts, strict=True)]
     return grid
 

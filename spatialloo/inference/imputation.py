@@ -12,7 +12,7 @@ from .heldout import HeldOut
 from .innovations import Innovations
 from .predictive import unknown_terms
 from .problem import Draws, Problem
-from .regression import CHUNK, COSTLY
+from .regression import CHUNK
 
 _SWEEPS = 40  # of weights and outcomes in turn, for independent t innovations
 
@@ -29,7 +29,7 @@ def with_means(problem: Problem, draws: Draws) -> Draws:
     if not (held := regression.held):
         return draws
     room_for(len(draws), len(held.areas))
-    if draws.eta is None and regression.cost > COSTLY:
+    if draws.eta is None and regression.costly:
         basis, terms = unknown_terms(regression, draws.phi)
         if basis is not None:
             factors = np.column_stack([regression.to_gamma(draws.beta, draws.phi), -np.ones(len(draws))])

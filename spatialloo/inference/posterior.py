@@ -6,14 +6,14 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.ndimage import binary_dilation
+from scipy.ndimage import binary_dilation, minimum_filter1d
 
 from ..errors import AccuracyWarning, warn
 from ..linalg.arrays import Floats, Mask
 from ..linalg.logdet import Cover
 from .grid import Grid, Target, points_of, settle
+from .priors import FocusedAxis, SpatialAxis
 from .problem import Problem
-from .regression import COSTLY
 
 # One area moves the posterior of a small map much further than that of a large one, and nodes cost less.
 _SMALL_MAP = Target(depth=26, step=0.62, parity=1e-4)
@@ -30,6 +30,7 @@ class Nodes:
     needed: Mask  # (n, J) the nodes with mass, and one layer around them
     rim: Mask  # (n, J) where the posterior has no mass to speak of
     signs: Floats  # (n, d) ±1, alternating along each axis of φ
+    extreme: Mask  # (n,) φ within 1e-7 of a singular filter: what has not died away by there diverges
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,8 +49,10 @@ class Posterior:
         inside = values > values.max() - self.depth
         needed = binary_dilation(inside).reshape(-1, len(axes[-1]))
         kept = needed.any(axis=1)
+        phi = self.problem.priors.phi(points_of(axes[:-1])[kept])
         return Nodes(
-            phi=self.problem.priors.phi(points_of(axes[:-1])[kept]),
+            phi=phi,
+            extreme=(np.abs(phi) * self.problem.process.radius > 1 - 1e-7).any(axis=1),
             scale=self.problem.scale.value(axes[-1]),
             log_weight=values.reshape(needed.shape)[kept],
             needed=needed[kept],
@@ -63,6 +66,25 @@ def integrate(problem: Problem, near: Posterior | None = None, *, deeper: float 
 
     `near` is the posterior of the same process with fewer areas held out: its factorisations are reused.
     """
+    posterior = _integrate(problem, near, deeper)
+    plain = [type(axis) for axis in problem.priors.spatial] == [SpatialAxis]
+    if plain and not posterior.grid.converged and problem.regression.observed < problem.regression.K + 10:
+        # With hardly more areas than coefficients some values of φ fit perfectly, or nearly.
+        focused = _integrate(_focused(problem), near, deeper)
+        posterior = focused if focused.grid.converged else posterior
+    grid = posterior.grid
+    if not grid.converged or grid.share_at_ends() > 1e-5:
+        error = max(grid.share_at_ends(), *map(grid.parity, range(len(grid.axes))), 1e-5)
+        warn(
+            "The integral over the spatial parameters and sigma did not reach its tolerance, and scores may "
+            f"be off by {10 ** np.ceil(np.log10(error)):g} or more. Look for a missing intercept or trend, a "
+            "prior with a jump, or too few areas for the coefficients.",
+            AccuracyWarning,
+        )
+    return posterior
+
+
+def _integrate(problem: Problem, near: Posterior | None, deeper: float) -> Posterior:
     process, spatial = problem.process, problem.priors.spatial
     target = _SMALL_MAP if process.size <= 2000 else _LARGE_MAP
     target = replace(target, depth=target.depth + deeper)
@@ -77,16 +99,24 @@ def integrate(problem: Problem, near: Posterior | None = None, *, deeper: float 
     with np.errstate(over="ignore", divide="ignore", invalid="ignore"):
         start = _locate(problem, target, near)
         grid = settle(log_joint, start, [axis.limits for axis in (*spatial, problem.scale)], target)
-    if not grid.converged or grid.share_at_ends() > 1e-5:
-        error = max(grid.share_at_ends(), *map(grid.parity, range(len(grid.axes))))
-        warn(
-            f"The integral over the spatial parameters and sigma did not reach its tolerance: its error may "
-            f"be 1e{np.ceil(np.log10(max(error, 1e-9))):.0f} or more. The posterior presses against the end of a "
-            "parameter's range, or a prior has a jump. Check for a missing intercept or trend, and use "
-            "smooth priors.",
-            AccuracyWarning,
-        )
     return Posterior(problem, grid, covers, target.depth)
+
+
+def _focused(problem: Problem) -> Problem:
+    """The problem with its one spatial axis focused on the least values of the sum of squares."""
+    [axis] = problem.priors.spatial
+
+    def residual(u: Floats) -> Floats:
+        return problem.regression.triangles(axis.value(u.reshape(-1, 1)))[0][:, -1, -1].reshape(u.shape)
+
+    u, step = np.linspace(*axis.limits, 401, retstep=True)
+    values = residual(u)
+    dips = np.flatnonzero(values == minimum_filter1d(values, 3))
+    centres = u[dips[values[dips].argsort()[:4]]]
+    for _ in range(9):
+        around = centres[:, None] + step * np.linspace(-1, 1, 41)
+        centres, step = around[np.arange(len(around)), residual(around).argmin(axis=1)], step / 20
+    return replace(problem, priors=replace(problem.priors, spatial=(FocusedAxis(axis, centres),)))
 
 
 def _spatial_part(
@@ -120,10 +150,10 @@ def _locate(problem: Problem, target: Target, near: Posterior | None) -> list[Fl
     axes: list[Floats] = []
     if spatial:
         axes = [np.linspace(*axis.limits, 25) for axis in spatial]
-        if near and regression.held and regression.cost > COSTLY:
+        if near and regression.costly:
             axes = [_stretched(u, 2.5, axis.limits) for u, axis in zip(near.grid.axes, spatial, strict=False)]
         # Deeper than the target, to leave room for the rough log-determinant's error.
-        coarse = Target(target.depth + 7, step=1.3, parity=np.inf)
+        coarse = Target(target.depth + 7, step=1.3, parity=np.inf, cells=6e4)
         found = settle(lambda axes: profile(axes)[0], axes, [axis.limits for axis in spatial], coarse)
         axes = list(found.axes)
     values, scale = profile(axes)

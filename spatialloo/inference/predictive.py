@@ -1,17 +1,20 @@
 """The exact predictive distribution of a posterior's unknown outcomes: a mixture of normals."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from scipy.special import ndtr
 
-from ..linalg import parallel
-from ..linalg.arrays import LOG_2PI, Floats, log_sum_exp, slices
+from ..errors import AccuracyWarning, warn
+from ..linalg.arrays import LOG_2PI, Floats, Mask, log_sum_exp, slices
 from ..linalg.chebyshev import interpolate
 from ..linalg.polynomial import multiply
 from .posterior import Posterior
-from .regression import CHUNK, COSTLY, Regression, whitener
+from .regression import CHUNK, Regression, whitener
+
+DIVERGENT = 1e-4  # a variance with this share from the very end of the spatial range is infinite
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,12 +24,25 @@ class Mixture:
     log_weight: Floats  # (nodes, 1)
     centre: Floats  # (nodes, areas)
     spread: Floats  # (nodes, areas)
+    extreme: Mask  # (nodes,) at the very end of the spatial range
 
     def moments(self) -> tuple[Floats, Floats]:
-        """The mean and the standard deviation."""
+        """The mean and the sd; or where the variance diverges, the median and half the central 68.3%."""
         weight = np.exp(self.log_weight[:, 0])
         mean = self.centre[0] + weight @ (self.centre - self.centre[0])
-        return mean, np.sqrt(weight @ (self.spread**2 + (self.centre - mean) ** 2))
+        squares = self.spread**2 + (self.centre - mean) ** 2
+        sd = np.sqrt(weight @ squares)
+        if (infinite := (weight * self.extreme) @ squares > DIVERGENT * sd**2).any():
+            warn(
+                "Some areas have a predictive distribution of infinite variance, as an island can when the "
+                "spatial parameter may be near 1. Their scores are exact, but their mean and sd are given as "
+                "the median and half the central 68.3% interval. To avoid it, link the islands.",
+                AccuracyWarning,
+            )
+            heavy = replace(self, centre=self.centre[:, infinite], spread=self.spread[:, infinite])
+            lower, mean[infinite], upper = map(heavy.quantile, ndtr([-1, 0, 1]))
+            sd[infinite] = (upper - lower) / 2
+        return mean, sd
 
     def cdf(self, values: Floats) -> Floats:
         """P(y ≤ value) for each area."""
@@ -71,7 +87,8 @@ def mixtures(posterior: Posterior) -> Iterator[tuple[slice, Mixture]]:
         moved = here[..., :-1] @ white
         variance = here[..., -1] + (moved[..., :-1] ** 2).sum(axis=-1)
         centre = regression.fill - moved[..., -1]
-        yield part, Mixture(nodes.log_weight[node, scale, None], centre[back], s * np.sqrt(variance)[back])
+        spread = s * np.sqrt(variance)[back]
+        yield part, Mixture(nodes.log_weight[node, scale, None], centre[back], spread, nodes.extreme[node])
 
 
 def unknown_terms(regression: Regression, phi: Floats) -> tuple[Floats | None, Floats]:
@@ -79,18 +96,12 @@ def unknown_terms(regression: Regression, phi: Floats) -> tuple[Floats | None, F
 
     Where interpolation pays, they come as a basis (n, J) and its coefficients (J, |H|, K + 2).
     """
-
-    def exact(phi: Floats) -> Floats:
-        parts = [phi[part] for part in slices(len(phi), CHUNK / 2 / regression.cost)]
-        if regression.cost > COSTLY:
-            return np.concatenate(parallel.run(_unknown_terms, regression, parts))
-        return np.concatenate([_unknown_terms(regression, part) for part in parts])
-
-    found = interpolate(exact, phi, relative_tolerance) if regression.cost > COSTLY else None
+    exact = partial(regression.at_each, _unknown_terms)
+    found = interpolate(exact, phi, _tolerance) if regression.costly else None
     return (found.basis(phi), found.coefficients) if found else (None, exact(phi))
 
 
-def relative_tolerance(values: Floats) -> Floats:
+def _tolerance(values: Floats) -> Floats:
     """For values (nodes, areas, columns): eight digits of each column's typical size."""
     return 1e-8 * np.abs(values).mean(axis=(0, 1)) + 1e-8 * np.abs(values).min(axis=0)
 

@@ -89,12 +89,39 @@ class SpatialAxis(Axis):
     def value(self, u: Floats) -> Floats:
         return super().value(4 * np.sinh(u / 2))
 
-    def locate(self, value: Floats) -> Floats:
-        share = np.clip((value - self.low) / (self.high - self.low), 1e-10, 1 - 1e-10)
-        return 2 * np.arcsinh(logit(share) / 4)
-
     def _log_jacobian(self, u: Floats) -> Floats:
         return super()._log_jacobian(4 * np.sinh(u / 2)) + np.log(np.cosh(u / 2))
+
+
+class FocusedAxis(SpatialAxis):
+    """A spatial axis whose nodes crowd around the points where the density has a spike."""
+
+    _WIDTH = 1e-7
+
+    def __init__(self, base: SpatialAxis, centres: Floats) -> None:
+        Axis.__init__(self, base.prior, base.low, base.high)
+        self.centres, self.base_limits = centres, base.limits
+        low, high = self._focused(np.array(base.limits))
+        self.limits = (float(low), float(high))
+
+    def _focused(self, plain: Floats) -> Floats:
+        return np.arcsinh((plain[:, None] - self.centres) / self._WIDTH).sum(axis=1)
+
+    def _plain(self, u: Floats) -> Floats:
+        """The inverse of `_focused`, by bisection."""
+        low, width = np.full_like(u, self.base_limits[0]), np.ptp(self.base_limits)
+        for _ in range(60):
+            width /= 2
+            low += width * (self._focused(low + width) < u)
+        return low
+
+    def value(self, u: Floats) -> Floats:
+        return super().value(self._plain(u))
+
+    def _log_jacobian(self, u: Floats) -> Floats:
+        plain = self._plain(u)
+        slope = (1 / np.hypot(plain[:, None] - self.centres, self._WIDTH)).sum(axis=1)
+        return super()._log_jacobian(plain) - np.log(slope)
 
 
 @dataclass(frozen=True, eq=False)

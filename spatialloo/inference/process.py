@@ -58,7 +58,7 @@ class Process:
     @property
     def radius(self) -> float:
         """r: the spatial parameters lie in (−1/r, 1/r)."""
-        return self.log_det.radius
+        return self.log_det.radius if self.dimensions else 1.0
 
     def stretched(self, phi: Floats) -> Floats:
         """t = atanh(rφ), the log-determinant's argument."""

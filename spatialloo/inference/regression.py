@@ -1,5 +1,6 @@
 """The model given φ: a least-squares problem, reduced once to a small triangle."""
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -13,7 +14,7 @@ from .priors import PriorSet
 from .process import Process
 
 CHUNK = 2**20  # numbers in one working array
-COSTLY = 20_000  # numbers per value of φ, above which interpolating over φ pays
+_COSTLY = 20_000  # numbers per value of φ, above which interpolating over φ pays
 
 
 class Regression:
@@ -89,9 +90,22 @@ class Regression:
         """Numbers held for each value of φ."""
         return self.flat_columns.shape[1] * (self.K + 1) + (self.held.cost(self.K + 1) if self.held else 0)
 
+    @property
+    def costly(self) -> bool:
+        """Whether so many outcomes are unknown that each value of φ is worth saving."""
+        return self.held is not None and self.cost > _COSTLY
+
+    def at_each(self, function: Callable[["Regression", Floats], Floats], phi: Floats) -> Floats:
+        """function(self, φ) in parts that fit in memory, on all cores if they are costly."""
+        parts = [phi[part] for part in slices(len(phi), CHUNK / 4 / self.cost)]
+        values = (
+            parallel.run(function, self, parts) if self.costly else [function(self, part) for part in parts]
+        )
+        return np.concatenate(values)
+
     def triangles(self, phi: Floats) -> tuple[Floats, Floats]:
         """R (n, K + 1, K + 1) of [BX̃, Mỹ] with the unknown outcomes integrated out, and log|Q_HH| (n,)."""
-        if self.held and self.cost > COSTLY and not (self._interpolant and self._interpolant.covers(phi)):
+        if self.costly and not (self._interpolant and self._interpolant.covers(phi)):
             # Over a narrow range of φ a few factorisations of Q_HH stand in for thousands.
             self._interpolant = interpolate(self._packed, phi, self._tolerance)
         packed = self._interpolant(phi) if self._interpolant else self._packed(phi)
@@ -99,10 +113,7 @@ class Regression:
 
     def _packed(self, phi: Floats) -> Floats:
         _ = self.settled_triangle  # once, before the work is shared out
-        parts = [phi[part] for part in slices(len(phi), CHUNK / 4 / self.cost)]
-        if self.cost > COSTLY:
-            return np.concatenate(parallel.run(Regression._packed_part, self, parts))
-        return np.concatenate([self._packed_part(part) for part in parts])
+        return self.at_each(Regression._packed_part, phi)
 
     def _packed_part(self, phi: Floats) -> Floats:
         mixer = self.mixer(phi)

@@ -100,13 +100,19 @@ def _independent_columns(
     n_own: int,
     outcome: str,
     intercept: bool,
+    lag: sparse.csr_array | None,
 ) -> list[int]:
-    """The columns of `X` to keep. The first `n_own` are the formula's, and the rest are lags."""
+    """The columns of `X` to keep. The first `n_own` are the formula's, and the rest are lags.
+
+    `lag` is W if the model lags the outcome, which can then take part in a perfect fit.
+    """
     K = X.shape[1]
     observed = ~np.isnan(y)
-    blocks = (X, y) if observed.all() else (X,)
-    redundant = redundant_columns(*blocks, intercept=intercept)
-    fit = redundant.pop(K, None)
+    responses = [] if not observed.all() else [y] if lag is None else [y, lag @ y]
+    redundant = redundant_columns(X, *responses, intercept=intercept)
+    fit, lag_fit = redundant.pop(K, None), redundant.pop(K + 1, [])
+    if fit is None and K in lag_fit:
+        fit, names = lag_fit, [*names, "its own spatial lag"]
     if own := [j for j in redundant if j < n_own]:
         causes = (
             f"{names[j]} is a combination of {first_few(names[i] for i in redundant[j])}"
@@ -210,7 +216,7 @@ def prepare(
         X = np.hstack([X, W @ X[:, lagged]])
     names = _unique_names([*columns.names, *(f"W_{columns.names[j]}" for j in lagged)], intercept)
     terms = [*columns.terms, *(columns.terms[j] for j in lagged)]
-    keep = _independent_columns(X, y, names, n_own, parsed.outcome.text, intercept)
+    keep = _independent_columns(X, y, names, n_own, parsed.outcome.text, intercept, W if lag else None)
     if len(keep) < len(names):
         X = X[:, keep]
     if lag and W is not None:

@@ -1,0 +1,31 @@
+import pytest
+from hypothesis import settings
+
+import spatialloo as sl
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def crime():
+    """Builds a model of crime in Columbus, on its own data or on a changed copy."""
+    columbus = sl.datasets.load("columbus")
+
+    def model(kind="SAR", data=None, formula=columbus.formula, **options):
+        return getattr(sl, kind)(
+            formula, columbus.data if data is None else data, columbus.weights, **options
+        )
+
+    model.data, model.weights = columbus.data, columbus.weights
+    return model
+
+
+@pytest.fixture(scope="session")
+def sar(crime):
+    return crime().fit(seed=1)
+
+
+@pytest.fixture(scope="session")
+def robust_sar(crime):
+    return crime(family="robust").fit(seed=1)

@@ -1,0 +1,34 @@
+"""Banded factors and Chebyshev stand-ins, against dense algebra."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import sparse
+
+from spatialloo.linalg.banded import Band
+from spatialloo.linalg.chebyshev import interpolate
+from tests.examples import lattice
+
+
+@pytest.mark.parametrize(("side", "count"), [(1, 3), (4, 20), (13, 2), (30, 1)])
+def test_solves_determinants_and_inverse_entries_are_the_dense_ones(side, count):
+    rng, C = np.random.default_rng(side), sparse.block_diag([lattice(side + 1), lattice(2), [[0]]])
+    size = C.shape[0]
+    filters = [sparse.eye_array(size) - rho * C for rho in rng.uniform(-0.24, 0.24, count)]
+    matrices = [M.T @ M for M in filters]
+    factor = Band(matrices[0]).factorise(sparse.block_diag(matrices))
+    dense, right = np.array([Q.toarray() for Q in matrices]), rng.normal(size=(count, size, 2))
+    assert_allclose(factor.log_det(), np.linalg.slogdet(dense)[1], atol=1e-9)
+    assert_allclose(factor.solve(right), np.linalg.solve(dense, right), atol=1e-9)
+    expected = sparse.block_diag(np.linalg.inv(dense) * (dense != 0))
+    assert abs(factor.inverse() - expected).max() < 1e-9
+
+
+def test_an_interpolant_meets_its_tolerance_or_declines():
+    points = np.random.default_rng(1).uniform(0.1, 0.6, (3000, 2))
+
+    def smooth(at):
+        return np.column_stack([1 / (1 - at[:, 0] * at[:, 1]), np.exp(at[:, 0])])
+
+    assert_allclose(interpolate(smooth, points, lambda _: 1e-10)(points), smooth(points), rtol=0, atol=1e-10)
+    assert interpolate(lambda at: np.abs(at - 0.3), points, lambda _: 1e-10) is None
