@@ -3,6 +3,7 @@
 import html
 import subprocess
 import sys
+from importlib.util import find_spec
 from itertools import combinations
 
 import numpy as np
@@ -20,6 +21,7 @@ from spatialloo.plots.maps import plot_column, plot_difference
 from spatialloo.plots.overview import overview, save_overview
 
 MARKUP = r"$\bad{$ </script><img src=x onerror=f()> {{7*7}} `${x}`"
+needs_folium = pytest.mark.skipif(not find_spec("folium"), reason="Web maps need the explore extra.")
 
 
 def key(ax):
@@ -189,7 +191,7 @@ def test_the_overview_is_saved_without_pyplot(areas, tmp_path):
 
 
 def test_results_and_the_report_do_not_import_matplotlib():
-    code = "import sys, spatialloo.cli, spatialloo.comparison, spatialloo.report; print('matplotlib' in sys.modules)"
+    code = "import sys; from spatialloo import cli, comparison, report; print('matplotlib' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "False"
 
 
@@ -198,6 +200,7 @@ def features(page):
     return {feature["id"]: feature for feature in layer.data["features"]}
 
 
+@needs_folium
 def test_the_web_map_is_in_degrees_with_the_figures_colours_and_inert_names(areas):
     points = [shapely.Point(111_319.49, 0), shapely.Point(0, 0), None]
     table = areas([1.25, np.nan, 0], points, 3857, [MARKUP, "b", "c"])
@@ -211,11 +214,13 @@ def test_the_web_map_is_in_degrees_with_the_figures_colours_and_inert_names(area
     assert "0.7 to 1" in page.get_root().render()
 
 
+@needs_folium
 def test_a_web_map_without_a_crs_has_no_background(sar_loo):
     page = sar_loo.explore("z_score")
     assert len(features(page)) == 49 and "tileLayer" not in page.get_root().render()
 
 
+@needs_folium
 def test_a_large_web_map_keeps_the_notable_areas_and_says_so(areas, monkeypatch):
     monkeypatch.setattr(web, "_MOST_AREAS", 10)
     with pytest.warns(sl.InputWarning, match="10 of 200 areas"):
@@ -223,6 +228,7 @@ def test_a_large_web_map_keeps_the_notable_areas_and_says_so(areas, monkeypatch)
     assert len(found) == 10 and {198, 199} <= set(found)
 
 
+@needs_folium
 def test_a_web_map_says_what_it_lacks(areas, monkeypatch):
     with pytest.raises(sl.InputError, match="needs geometry"):
         web.explore_column(areas([0], [None]), "pareto_k")
