@@ -20,7 +20,8 @@ BLUE, MIDDLE, PALE, ORANGE = "#24629f", "#7fa9d1", "#c5d8ea", "#d1600c"
 VERBATIM: dict[str, Any] = {"parse_math": False, "usetex": False}
 MOST_LABELS = 8
 _LABEL_SIZE = 8.5
-_DIRECTIONS = ((1, 1), (1, 0), (-1, 1), (-1, 0), (1, -1), (-1, -1), (0, 1), (0, -1))
+# Never straight across, where the line to a label would read as a minus sign.
+_DIRECTIONS = ((1, 1), (-1, 1), (1, -1), (-1, -1), (0, 1), (0, -1))
 
 
 def axes_for(ax: Axes | None, width: float = 6.0, height: float = 3.8) -> Axes:

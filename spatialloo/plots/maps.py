@@ -175,7 +175,7 @@ def _by_area(ax: Axes, names: pd.Index, values: Floats, scale: Scale) -> Floats:
     """Set up axes of value against row. Infinite values go on an edge, and missing ones on the bottom."""
     levels = np.r_[values[np.isfinite(values)], scale.guides]
     low, high = (levels.min(), levels.max()) if len(levels) else (0, 1)
-    margin = 0.08 * (high - low) or 0.5
+    margin = 0.12 * (high - low) or 0.5
     for level in scale.guides:
         ax.axhline(level, color=GREY, linewidth=0.7, linestyle=(0, (4, 3)), zorder=1)
     heights = np.nan_to_num(values, nan=low - margin, posinf=high + margin, neginf=low - margin)
