@@ -50,10 +50,7 @@ class Fit:
         return self._table()
 
     def _table(self) -> pd.DataFrame:
-        draws = self._draws
-        values = np.column_stack(
-            [draws.beta, draws.phi, draws.sigma, *([] if draws.nu is None else [draws.nu])]
-        )
+        values = self._draws.values()
         return pd.DataFrame(values, columns=self.model._parameters[-values.shape[1] :])
 
     def summary(self) -> pd.DataFrame:
@@ -62,7 +59,7 @@ class Fit:
 
     def _summarise(self, draws: pd.DataFrame) -> pd.DataFrame:
         table = summarise(draws)
-        if self._draws.chains and len(draws) >= 8 * self._draws.chains and len(table):
+        if self._draws.chains and len(draws) >= 4 * self._draws.chains and len(table):
             chains = draws.to_numpy().T.reshape(len(table), self._draws.chains, -1)
             table["ess"], table["r_hat"] = convergence.bulk_size(chains), convergence.r_hat(chains)
         return table
@@ -204,20 +201,20 @@ def fit_model(model: "Model", count: int, seed: int, executor: Any) -> Fit:
     with working(executor) as notes:
         if problem.robust:
             posterior, draws = None, gibbs.sample(problem, count, rng)
-            _warn_of_poor_mixing(Fit(model, problem, draws, seed).summary())
+            _warn_of_poor_mixing(model._parameters, draws.by_chain())
         else:
             posterior = integrate(problem)
             draws = sampling.draw(posterior, count, rng)
     return Fit(model, problem, draws, seed, _posterior=posterior, _notes=(*model._notes, *notes))
 
 
-def _warn_of_poor_mixing(summary: pd.DataFrame) -> None:
-    table = summary.reindex(columns=["ess", "r_hat"])
-    if (poor := ~((table.ess >= 400) & (table.r_hat <= 1.01))).any():
+def _warn_of_poor_mixing(names: list[str], chains: Floats) -> None:
+    if (poor := convergence.poorly_mixed(chains)).any():
         warn(
-            f"The chains have not mixed well enough for {first_few(table.index[poor])}: R-hat is up to "
-            f"{table.r_hat.max():.3f} (aim for under 1.01) and the effective sample size down to "
-            f"{table.ess.min():.0f} (aim for over 400). Ask for more draws.",
+            f"The chains have not mixed well enough for {first_few(np.array(names)[poor])}: R-hat is up to "
+            f"{convergence.r_hat(chains).max():.3f} (aim for under {convergence.HIGHEST_R_HAT}) and the "
+            f"effective sample size down to {convergence.bulk_size(chains).min():.0f} (aim for over "
+            f"{convergence.ENOUGH}). Ask for more draws.",
             AccuracyWarning,
         )
 

@@ -4,9 +4,11 @@ Arrays are (areas, draws), so that an area's draws are adjacent in memory. The i
 reciprocals of the likelihood, so the score needs only the sum of the body and the sorted tail.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
-from ..linalg.arrays import Floats, Indices, log_sum_exp
+from ..linalg.arrays import Floats, Indices, log_sum_exp, slices
 
 
 def threshold(draws: int) -> float:
@@ -19,31 +21,71 @@ def tail_length(draws: int, r_eff: Floats) -> Indices:
     return np.ceil(np.minimum(0.2 * draws, 3 * np.sqrt(draws / r_eff))).astype(int)
 
 
-def scores(log_lik: Floats, r_eff: Floats) -> dict[str, Floats]:
-    """`elpd_psis`, `pareto_k`, and the mean of the likelihood (`lpd`) and of its log. Overwrites log_lik."""
-    count, draws = log_lik.shape
+@dataclass(frozen=True, eq=False)
+class Digest:
+    """All that the scores need of a block of draws."""
+
+    lengths: Indices  # (areas,) of the tails
+    lowest: Floats  # (areas, > length) the lowest log-likelihoods, ascending, padded with infinity
+    rest: Floats  # (areas,) the sum of the other draws' ratios, the largest ratio being 1
+    lpd: Floats  # (areas,) the log of the mean likelihood
+    mean: Floats  # (areas,) the mean of the log-likelihood
+
+
+def digest(log_lik: Floats, r_eff: Floats) -> Digest:
+    """One pass over a contiguous block, which is overwritten."""
+    draws = log_lik.shape[1]
     lengths = tail_length(draws, r_eff)
-    mean, best, longest = log_lik.mean(axis=1), log_lik.max(axis=1), int(lengths.max())
-    log_lik.partition(longest, axis=1)
-    lowest = np.sort(log_lik[:, : longest + 1], axis=1)
+    mean, best = log_lik.mean(axis=1), log_lik.max(axis=1)
+    lowest, positions = _lowest(log_lik, int(lengths.max()) + 1)
     worst = lowest[:, 0]
     wide = best - worst > 600  # the ratios underflow, so their reciprocals will not do for the likelihood
-    wide_lpd = log_sum_exp(log_lik[wide], axis=1)
-    ratios = np.subtract(worst[:, None], log_lik, out=log_lik)
-    rest = np.exp(ratios, out=ratios)[:, longest + 1 :].sum(axis=1)
+    wide_lpd = log_sum_exp(log_lik[wide], axis=1) if wide.any() else 0
+    ratios = np.exp(np.subtract(worst[:, None], log_lik, out=log_lik), out=log_lik)
     with np.errstate(divide="ignore", over="ignore"):
-        lpd = worst + np.log(np.reciprocal(ratios, out=ratios).sum(axis=1))
+        lpd = worst + np.log(np.reciprocal(ratios).sum(axis=1))
     lpd[wide] = wide_lpd
+    ratios.put(positions, 0)  # subtracting the tail from the total would cancel when the tail is heavy
+    return Digest(lengths, lowest, ratios.sum(axis=1), lpd - np.log(draws), mean)
 
-    elpd, k = np.empty((2, count))
+
+def _lowest(values: Floats, count: int) -> tuple[Floats, Indices]:
+    """At least the `count` lowest of each row, ascending, and their flat positions.
+
+    The count-th lowest among the minima of groups of draws bounds them, which is three times as fast
+    to find and apply as a partition of the whole row.
+    """
+    rows, draws = values.shape
+    group = max(draws // (2 * count), 1)
+    minima = values[:, : draws // group * group].reshape(rows, group, -1).min(axis=1)
+    minima.partition(count - 1, axis=1)
+    positions = np.flatnonzero(values <= minima[:, count - 1 : count])
+    found = np.diff(np.searchsorted(positions, draws * np.arange(rows + 1)))
+    lowest = np.full((rows, found.max()), np.inf)
+    lowest[np.arange(found.max()) < found[:, None]] = values.take(positions)
+    lowest.sort(axis=1)
+    return lowest, positions
+
+
+def scores(digests: list[Digest], draws: int) -> dict[str, Floats]:
+    """`elpd_psis`, `pareto_k`, `lpd` and `mean_log_lik`. Tails are small, so many blocks' go together."""
+    lengths, rest, lpd, mean = (
+        np.concatenate([getattr(each, name) for each in digests]) for name in ("lengths", "rest", "lpd", "mean")
+    )
+    lowest, start = np.full((len(rest), max(each.lowest.shape[1] for each in digests)), np.inf), 0
+    for each in digests:
+        lowest[start : (start := start + len(each.rest)), : each.lowest.shape[1]] = each.lowest
+    elpd, k = np.empty((2, len(rest)))
     for length in np.unique(lengths):
-        rows = lengths == length
-        raw = worst[rows, None] - lowest[rows]
-        smoothed, k[rows] = smooth_tail(raw[:, length::-1])
-        gain = np.logaddexp(np.log(draws - length), log_sum_exp(smoothed - raw[:, length - 1 :: -1], axis=1))
-        total = rest[rows] + np.exp(raw[:, length:]).sum(axis=1) + np.exp(smoothed).sum(axis=1)
-        elpd[rows] = worst[rows] + gain - np.log(total)
-    return {"elpd_psis": elpd, "pareto_k": k, "lpd": lpd - np.log(draws), "mean_log_lik": mean}
+        alike = np.flatnonzero(lengths == length)
+        for rows in (alike[part] for part in slices(len(alike), 128)):
+            raw = lowest[rows, :1] - lowest[rows]
+            tail = np.ascontiguousarray(raw[:, length::-1])
+            smoothed, k[rows] = smooth_tail(tail)
+            gain = np.logaddexp(np.log(draws - length), log_sum_exp(smoothed - tail[:, 1:], axis=1))
+            body = rest[rows] + np.exp(np.maximum(raw[:, length:], -700)).sum(axis=1)
+            elpd[rows] = lowest[rows, 0] + gain - np.log(body + np.exp(smoothed).sum(axis=1))
+    return {"elpd_psis": elpd, "pareto_k": k, "lpd": lpd, "mean_log_lik": mean}
 
 
 def weights(log_lik: Floats, r_eff: Floats) -> Floats:
@@ -57,6 +99,14 @@ def weights(log_lik: Floats, r_eff: Floats) -> Floats:
         log_ratios[rows, top[:, 1:]] = smooth_tail(log_ratios[rows, top])[0]
     ratios = np.exp(log_ratios, out=log_ratios)
     return ratios / ratios.sum(axis=1, keepdims=True)
+
+
+def standard_error(log_lik: Floats, weights: Floats, r_eff: Floats) -> Floats:
+    """The Monte Carlo error of the score, by the delta method."""
+    with np.errstate(divide="ignore"):
+        terms = np.log(weights) + log_lik
+    shares = np.exp(terms - log_sum_exp(terms, axis=1)[:, None])
+    return np.sqrt(((shares - weights) ** 2).sum(axis=1) / r_eff)
 
 
 def smooth_tail(log_ratios: Floats) -> tuple[Floats, Floats]:
@@ -115,8 +165,8 @@ def _mean_log(theta: Floats, excess: Floats) -> Floats:
     ]
     step = -theta * top
     square = step * step
-    powers = np.stack([np.ones_like(step), step, square, square * step, square * square], axis=1)
-    products = np.stack(symmetric, axis=2) @ powers
+    powers = np.array([np.ones_like(step), step, square, square * step, square * square])
+    products = np.array(symmetric).transpose(1, 2, 0) @ powers.transpose(1, 0, 2)
     total = np.log(products.reshape(count, 8, -1).prod(axis=1)).reshape(count, -1, step.shape[1]).sum(axis=1)
     # Very heavy tails overflow, and very light ones or θ near 0 lose digits: those go one by one.
     hard = ~np.isfinite(total).all(axis=1) | (x[:, length // 2] > 0.7) | (np.abs(step).min(axis=1) < 1e-4)

@@ -64,7 +64,6 @@ def _refit(shared: tuple[Problem, int, int], fold: Fold) -> Refit:
                 "pit": columns["pit"],
             }
         )
-    parameters = np.column_stack([draws.phi, draws.beta, draws.sigma]).T
-    worst = float(r_hat(parameters.reshape(len(parameters), gibbs.CHAINS, -1)).max())
+    worst = float(r_hat(draws.by_chain()).max())
     single = None if conditional is None else imputed[0]
     return Refit(Scores.joined(areas, parts), lost.involved, worst, single, conditional)

@@ -7,7 +7,6 @@ is not the pointwise likelihood.
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy.special import ndtr
@@ -42,25 +41,25 @@ class RobustConditionals:
         x = self.innovations.on(areas) / self.unit
         return ((1 + 1 / self.nu) / (1 + x**2)).mean(axis=1)
 
-    def integrals(self, areas: Indices, shift: Floats | None, levels: Floats | None) -> Floats:
-        """(1 or 4, B, S): the log density and, given `levels`, the mean, the CDF and those quantiles."""
+    def integrals(self, areas: Indices, shift: Floats | None, levels: Floats | None, stride: int = 1) -> Floats:
+        """(1 or 4, B, draws): the log density and, given `levels`, the mean, the CDF and those quantiles."""
         rows, columns = self.filter.columns(areas)
-        x = self.innovations.on(rows) / self.unit
-        result = np.empty((1 if levels is None else 4, len(areas), len(self.nu)))
+        nu, unit = self.nu[::stride], self.unit[::stride]
+        x = self.innovations.on(rows)[:, ::stride] / unit
+        result = np.empty((1 if levels is None else 4, len(areas), len(nu)))
         for index, area in enumerate(areas):
             entries = slice(*columns.starts[index : index + 2])
-            near, m = columns.rows[entries], columns.values[:, entries].T @ self.weights
-            here = x[near] if shift is None else x[near] + m * (shift[index] / self.unit)
-            own = int((rows[near] == area).argmax())
-            result[:, index], failed = t_product.integrate(here, m, self.nu, own, levels)
+            near, m = columns.rows[entries], columns.values[:, entries].T @ self.weights[:, ::stride]
+            here = x[near] if shift is None else x[near] + m * (shift[index, ::stride] / unit)
+            result[:, index], failed = t_product.integrate(here, m, nu, int((rows[near] == area).argmax()), levels)
             if failed:
                 warn(
                     "The integral for some areas' conditional density did not reach its tolerance of 1e-4. "
                     "Look for outcomes that are wrong by many orders of magnitude.",
                     AccuracyWarning,
                 )
-        result[0] -= np.log(self.unit)
-        result[1::2] *= self.unit
+        result[0] -= np.log(unit)
+        result[1::2] *= unit
         return result
 
 
@@ -69,22 +68,26 @@ class _RobustBlock:
     source: RobustConditionals
     areas: Indices
     shift: Floats | None
-
-    @cached_property
-    def _integrals(self) -> Floats:
-        # Evenly spread levels: their quantiles sample the mixture with far less noise than random ones.
-        levels = (0.5 + _GOLDEN * np.arange(len(self.source.nu))) % 1
-        return self.source.integrals(self.areas, self.shift, levels)
+    _log_density: Floats | None = None
 
     def log_density(self) -> Floats:
-        if "_integrals" in vars(self):
-            return self._integrals[0]
-        return self.source.integrals(self.areas, self.shift, None)[0]
+        if self._log_density is None:
+            return self.source.integrals(self.areas, self.shift, None)[0]
+        return self._log_density
 
     def describe(self) -> Callable[[Floats], dict[str, Floats]]:
-        _, means, cdf, samples = self._integrals
+        # On a large map the draws barely differ, and a part of them gives these columns as well as all.
+        # Not so in a refit, where they differ in the imputed neighbours.
+        draws, large = len(self.source.nu), self.source.filter.width > 2000 and self.shift is None
+        stride = max(draws // 500, 1) if large else 1
+        # Evenly spread levels: their quantiles sample the mixture with far less noise than random ones.
+        levels = (0.5 + _GOLDEN * np.arange(-(-draws // stride))) % 1
+        log_density, means, cdf, samples = self.source.integrals(self.areas, self.shift, levels, stride)
+        self._log_density = log_density if stride == 1 else None
 
         def mix(weights: Floats) -> dict[str, Floats]:
+            weights = weights[:, ::stride] + 1e-300
+            weights /= weights.sum(axis=1, keepdims=True)
             return {
                 "loo_mean": np.vecdot(weights, means),
                 "loo_sd": central_spread(samples, weights),

@@ -10,7 +10,6 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr
 
-from ..inference.heldout import project
 from ..inference.marginal import MarginalPrecision
 from ..inference.posterior import Posterior
 from ..inference.predictive import DIVERGENT
@@ -103,7 +102,7 @@ def _sum_over_nodes(work: _Work, run: Indices) -> list[Floats]:
             )
             per_area = max(checks[0].size * fold.scored, white[..., 0].size * size)
             for block in slices(count, _CELLS / per_area):
-                moved = U[:, None, fold.members[block].ravel()] @ white
+                moved = U.take(fold.members[block].ravel(), axis=1)[:, None] @ white
                 moved = moved.reshape(*moved.shape[:2], -1, size, moved.shape[-1])
                 with np.errstate(all="ignore"):  # what overflows is not trusted, and gets nodes of its own
                     given = _held_out_normal(Q[:, :, block], moved, fold.scored)
@@ -124,7 +123,7 @@ def _pulled_back(work: _Work, phi: Floats) -> Floats:
     regression, process = work.posterior.problem.regression, work.posterior.problem.process
     columns = regression.flat_columns @ regression.mixer(phi)
     if held := regression.held:
-        _, columns[:, held.rows] = project(*held.factorise(phi), columns[:, held.rows])
+        columns[:, held.rows] = held.at(phi).residuals(columns[:, held.rows])
     return multiply(process.filter.at(process.weights(phi)).T, columns)
 
 
@@ -174,21 +173,32 @@ def _add(
     np.exp(weight, out=weight)
     sums[_TOTAL:] += np.tensordot(checks, weight, 2)[:, :, None]
 
-    if shift.shape[1] == 1:  # the same for every scale, so sum over the scales first
-        plain, squared = (np.array([scale**0, scale**2]) @ weight).transpose(1, 0, 2)[:, :, None]
+    one_shift = shift.shape[1] == 1  # the same for every scale, so sum over the scales first
+    if one_shift:
+        plain, squared, *inverse = (scale ** np.array([[0], [2], [-1], [-2]]) @ weight).transpose(1, 0, 2)[:, :, None]
     else:
         plain, squared = weight, weight * scale[:, None] ** 2
     sums[_SHIFT] += _weighted(plain, shift)
     squares = (plain[..., None] * shift**2 + squared[..., None] * variance).sum(axis=1)
     sums[_SQUARE] += squares.sum(axis=0)
-    sums[_EXTREME_SQUARE] += squares[extreme].sum(axis=0)
+    if extreme.any():
+        sums[_EXTREME_SQUARE] += squares[extreme].sum(axis=0)
 
-    z = shift / np.sqrt(variance) / scale[:, None, None]
+    z = shift / np.sqrt(variance)
     if size == 1:  # the weight times the density is the full posterior's weight again
         sums[_DENSITY] += np.exp(log_weight).sum()
     else:
-        sums[_DENSITY] += _weighted(weight / scale[:, None], np.exp(-(z**2) / 2) / np.sqrt(variance))
-    sums[_CDF] += _weighted(weight, ndtr(z, out=z))
+        density = np.exp(-((z / scale[:, None, None]) ** 2) / 2) / np.sqrt(variance)
+        sums[_DENSITY] += _weighted(weight / scale[:, None], density)
+    if one_shift and scale[-1] < 1.25 * scale[0]:
+        # Φ(z/s) at every scale would be most of the work. Over so narrow a range, its expansion to the
+        # second order about the mean of 1/s is good to 1e-7.
+        mean, square = (moment[..., None] / plain[..., None] for moment in inverse)
+        z *= mean
+        cdf = ndtr(z) - (square / mean**2 - 1) / 2 * z * z * z * np.exp(-(z * z + LOG_2PI) / 2)
+        sums[_CDF] += _weighted(plain, cdf)
+    else:
+        sums[_CDF] += _weighted(weight, ndtr(z / scale[:, None, None]))
 
 
 def _weighted(weight: Floats, values: Floats) -> Floats:

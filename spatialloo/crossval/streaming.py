@@ -8,7 +8,7 @@ import numpy as np
 from ..inference.convergence import relative_efficiency
 from ..inference.problem import Draws, Problem
 from ..linalg import parallel
-from ..linalg.arrays import Floats, Indices, log_sum_exp, slices
+from ..linalg.arrays import Floats, Indices, slices
 from . import psis
 from .conditional import Block, NormalConditionals
 from .robust import RobustConditionals
@@ -67,9 +67,8 @@ def matrix_scores(log_lik: Floats, r_eff: Floats, columns: Indices) -> list[Scor
 
     def task(_: None, areas: Indices) -> Scores:
         runs = (areas[part] for part in slices(len(areas), _CELLS / len(log_lik)))
-        return Scores.joined(
-            areas, [psis.scores(np.array(log_lik.T[run], float, order="C"), r_eff[run]) for run in runs]
-        )
+        digests = [psis.digest(np.array(log_lik.T[run], order="C"), r_eff[run]) for run in runs]
+        return Scores(areas, psis.scores(digests, len(log_lik)))
 
     with parallel.locally():
         return parallel.run(task, None, _tasks(columns, len(log_lik)), label="Importance sampling")
@@ -80,22 +79,18 @@ def _tasks(areas: Indices, cells_per_area: int) -> list[Indices]:
 
 
 def _importance_task(work: _Pass, areas: Indices) -> Scores:
-    return Scores.joined(areas, [_importance(work, run, block) for run, block in work.blocks(areas)])
-
-
-def _importance(work: _Pass, areas: Indices, block: Block) -> dict[str, Floats]:
-    mix = block.describe() if work.predictive else None
-    log_lik = block.log_density()
-    r_eff, columns = np.ones(len(areas)), {}
-    if work.chains:
-        r_eff = relative_efficiency(np.exp(log_lik - log_lik.max(axis=1, keepdims=True)), work.chains)
-    if mix:
-        weights = psis.weights(log_lik, r_eff)
-        columns = mix(weights)
+    digests, described = [], []
+    for run, block in work.blocks(areas):
+        mix = block.describe() if work.predictive else None
+        log_lik, r_eff = block.log_density(), np.ones(len(run))
+        if work.chains:
+            r_eff = relative_efficiency(np.exp(log_lik - log_lik.max(axis=1, keepdims=True)), work.chains)
+        if mix:
+            weights = psis.weights(log_lik, r_eff)
+            described.append(mix(weights) | {"mcse": psis.standard_error(log_lik, weights, r_eff)})
+        digests.append(psis.digest(np.ascontiguousarray(log_lik), r_eff))
+    columns = psis.scores(digests, work.draws)
+    if described:
+        columns |= Scores.joined(areas, described).columns | {"elpd": columns["elpd_psis"]}
         columns["loo_mean"] += work.y[areas]
-        with np.errstate(divide="ignore"):
-            terms = np.log(weights) + log_lik
-        shares = np.exp(terms - log_sum_exp(terms, axis=1)[:, None])
-        columns["mcse"] = np.sqrt(((shares - weights) ** 2).sum(axis=1) / r_eff)
-    columns |= psis.scores(log_lik, r_eff)
-    return columns | ({"elpd": columns["elpd_psis"]} if mix else {})
+    return Scores(areas, columns)

@@ -29,8 +29,9 @@ class _Rule:
 
 _RULES = (
     _Rule(1, 4.2, 0.3),
-    _Rule(1, 7.2, 0.15),
-    _Rule(3, 15, 0.15),
+    _Rule(1, 6, 0.15),
+    _Rule(1, 7.2, 0.06),
+    _Rule(3, 14, 0.15),
     _Rule(8, 22, 0.05),
     _Rule(500, 20, 0.1),
     _Rule(12, 36, 0.01),
@@ -133,12 +134,14 @@ def _log_product(lines: Floats, factors: Floats) -> Floats:
 
 
 def _shares(lines: Floats, centres: Floats, scales: Floats) -> Floats:
-    """Each centre's part of f at its own nodes. It falls off like the eighth power of the distance."""
+    """Each centre's part of f at its own nodes. It falls off like the fourth power of the distance."""
     offset = scales[:, None] * lines[:, 1, None]
     own = scales[:, None] ** 2 + offset**2
-    total = np.zeros_like(own)
+    total, work = np.zeros_like(own), np.empty_like(own)
     for centre, scale in zip(centres, scales, strict=True):
-        total += np.square(np.square(own / (scale**2 + ((centres - centre)[:, None] + offset) ** 2)))
+        np.square(np.add(offset, (centres - centre)[:, None], out=work), out=work)
+        work += scale**2
+        total += np.square(np.divide(own, work, out=work), out=work)
     return 1 / total
 
 
@@ -156,7 +159,8 @@ def _cdf_and_quantile(
     """The mass below δ = 0, and a point with mass `target` before it, the pieces taken in turn."""
     pieces, count, width = f.shape
     flat, cells = f.reshape(-1, width), np.arange(width)
-    running = np.tri(len(flat)) @ flat if len(flat) < 100 else flat.cumsum(axis=0)
+    # On a short axis BLAS sums faster than cumsum does.
+    running = np.tri(len(flat)) @ flat if len(flat) < 300 else flat.cumsum(axis=0)
 
     def up_to(node: Indices, part: Floats) -> tuple[Floats, Floats]:
         """The mass before `part` (−½ to ½) of a step from a node, by a parabola, and the node's own."""

@@ -6,14 +6,15 @@ The robust family has a weight for each innovation, the multivariate t one for a
 """
 
 import numpy as np
-from scipy import sparse
 from scipy.special import betaln
 
 from ..linalg.arrays import Floats, diagonal, slices
 from ..linalg.logdet import Cover
-from ..linalg.polynomial import multiply
 from .elliptical import EllipticalSlice
+from .heldout import HeldOut
 from .problem import Problem
+
+_LEAN = -0.5
 
 
 class Chains:
@@ -28,11 +29,8 @@ class Chains:
         self.columns = np.ascontiguousarray(regression.flat_columns.T)[None]
         self.prior_gram = regression.prior_rows.T @ regression.prior_rows
         self.unknown = np.full((count, int((~problem.known).sum())), regression.fill)
-        if held := regression.held:
+        if regression.held:
             self.columns = np.repeat(self.columns, count, axis=0)
-            self.held_terms = sparse.vstack(
-                [held.filter.term(t) for t in range(len(held.filter.values))]
-            ).tocsr()
 
         # Scattered starts, so that R-hat can tell whether the chains have met.
         self.spatial = EllipticalSlice(rng.uniform(-0.7, 0.7, (count, process.dimensions)), tries=5)
@@ -48,10 +46,13 @@ class Chains:
     def sweep(self) -> None:
         """Update everything once."""
         roots = self._update_scales()
-        gram = self._gram(roots)
+        gram, before = self._gram(roots), self.phi
         if self.covers:
             self._update_spatial(gram)
-        self._update_linear(gram, roots)
+        if held := self.regression.held:
+            self._update_with_unknown(held, gram, roots)
+        else:
+            self._update_coefficients(gram, before)
 
     def keep(self) -> None:
         """Record the present state: φ, γ, σ and ν, and the unknown outcomes."""
@@ -95,11 +96,11 @@ class Chains:
     def _gram(self, roots: Floats) -> Floats:
         """The weighted inner products of the columns: (C, columns, columns)."""
         _, width, rows = self.columns.shape
-        roots = np.broadcast_to(roots, (len(roots), rows))
+        weights = np.broadcast_to(roots**2, (len(roots), rows))
         gram = np.zeros((len(roots), width, width))
-        for run in slices(rows, 2**16 / width):
-            weighted = self.columns[:, :, run] * roots[:, None, run]
-            gram += weighted @ weighted.mT
+        for run in slices(rows, 2**15 / width):
+            # On so few columns BLAS's general product is twice as fast as its symmetric one.
+            gram += (self.columns[:, :, run] * weights[:, None, run]) @ self.columns[:, :, run].mT
         return gram
 
     def _normal_equations(self, gram: Floats, phi: Floats) -> Floats:
@@ -140,29 +141,35 @@ class Chains:
                 break
         self.spatial.move(position)
 
-    def _update_linear(self, gram: Floats, roots: Floats) -> None:
+    def _update_coefficients(self, gram: Floats, before: Floats) -> None:
+        """Over-relaxed (Adler, 1981): β leans away from where it was, against the pull of the weights.
+
+        Its standardised value is independent of φ, so the one at the earlier φ may be carried over.
+        """
+        R = _cholesky(self._normal_equations(gram, np.stack([before, self.phi], axis=1))).mT
+        earlier = R[:, 0, :-1, :-1] @ self.gamma[:, :, None] - R[:, 0, :-1, -1:]
+        noise = _LEAN * earlier + np.sqrt(1 - _LEAN**2) * self.rng.standard_normal(earlier.shape)
+        self.gamma = _coefficients(R[:, 1], noise)
+
+    def _update_with_unknown(self, held: HeldOut, gram: Floats, roots: Floats) -> None:
+        """β with the unknown outcomes integrated out, and then those given β."""
         regression, count = self.regression, len(roots)
+        roots = np.broadcast_to(roots, (count, self.columns.shape[2]))[:, held.rows]
+        projection = held.at(self.phi, roots)
+        touched = (self.columns[:, :, held.rows].mT @ regression.mixer(self.phi)) * roots[:, :, None]
+        pulled = projection.pull(np.concatenate([touched, self.rng.standard_normal((*roots.shape, 1))], axis=2))
+        solution = projection.solve(pulled)
         equations = self._normal_equations(gram, self.phi[:, None])[:, 0]
-        if held := regression.held:
-            roots = np.broadcast_to(roots, (count, self.columns.shape[2]))[:, held.rows]
-            M, factor = held.factorise(self.phi, roots)
-            touched = (self.columns[:, :, held.rows].mT @ regression.mixer(self.phi)) * roots[:, :, None]
-            noise = self.rng.standard_normal((*roots.shape, 1))
-            pulled = multiply(M.T, np.concatenate([touched, noise], axis=2))
-            solution = factor.solve(pulled)
-            equations -= pulled[:, :, :-1].mT @ solution[:, :, :-1]
-        R = _cholesky(equations).mT
-        noise = self.rng.standard_normal((count, regression.K, 1))
-        self.gamma = np.linalg.solve(R[:, :-1, :-1], R[:, :-1, -1:] + noise)[:, :, 0]
-        if held:
-            step = (
-                (solution[:, :, :-2] @ self.gamma[:, :, None])[:, :, 0]
-                - solution[:, :, -2]
-                + solution[:, :, -1]
-            )
-            self.unknown = self.unknown + step
-            by_term = self.columns.reshape(count, *regression.columns.shape[1:], -1)[:, :, regression.K :]
-            by_term[..., held.rows] += (self.held_terms @ step.T).T.reshape(*by_term.shape[:3], -1)
+        R = _cholesky(equations - pulled[:, :, :-1].mT @ solution[:, :, :-1]).mT
+        self.gamma = _coefficients(R, self.rng.standard_normal((count, regression.K, 1)))
+        step = np.vecdot(solution[:, :, :-2], self.gamma[:, None]) - solution[:, :, -2] + solution[:, :, -1]
+        self.unknown = self.unknown + step
+        by_term = self.columns.reshape(count, *regression.columns.shape[1:], -1)[:, :, regression.K :]
+        by_term[..., held.rows] += (held.terms @ step.T).T.reshape(*by_term.shape[:3], -1)
+
+
+def _coefficients(R: Floats, noise: Floats) -> Floats:
+    return np.linalg.solve(R[:, :-1, :-1], R[:, :-1, -1:] + noise)[:, :, 0]
 
 
 def _cholesky(equations: Floats) -> Floats:

@@ -7,7 +7,9 @@ import numpy as np
 from scipy.fft import irfft, next_fast_len, rfft
 from scipy.special import ndtri
 
-from ..linalg.arrays import Floats
+from ..linalg.arrays import Floats, Mask
+
+ENOUGH, HIGHEST_R_HAT = 400, 1.01
 
 
 def effective_size(draws: Floats) -> Floats:
@@ -52,6 +54,11 @@ def r_hat(draws: Floats) -> Floats:
     within, length = scores.var(axis=-1, ddof=1).mean(axis=-1), split.shape[2]
     with np.errstate(divide="ignore", invalid="ignore"):
         return np.sqrt((length - 1) / length + scores.mean(axis=-1).var(axis=-1, ddof=1) / within).max(axis=0)
+
+
+def poorly_mixed(draws: Floats) -> Mask:
+    """Which quantities have too few effective draws, or too high an R-hat."""
+    return ~((bulk_size(draws) > ENOUGH) & (r_hat(draws) < HIGHEST_R_HAT))
 
 
 def _split(draws: Floats) -> Floats:

@@ -1,17 +1,96 @@
 """The part of the filter that multiplies unknown outcomes, and its sparse precision Q_HH."""
 
+from abc import ABC, abstractmethod
+
 import numpy as np
 from scipy import sparse
 
 from ..errors import InputError, counted
 from ..linalg import memory
-from ..linalg.arrays import Floats, Indices
-from ..linalg.banded import Band, BandFactor
+from ..linalg.arrays import Floats, Indices, diagonal
+from ..linalg.banded import Band
 from ..linalg.polynomial import multiply
 from .process import Process
 
+_TINY = 600  # entries of M_H, if it were dense
 _MOST_OPERATIONS = 2e11  # in one factorisation: 100,000 areas of a lattice take a third of this
 _REMEDY = "Hold out fewer areas at once (more, smaller groups), or use weights with fewer neighbours."
+
+
+class Projection(ABC):
+    """M_H and the factorised Q_HH = M_HᵀM_H at n values of φ. Stacks are (n, rows or |H|, columns)."""
+
+    @abstractmethod
+    def push(self, values: Floats) -> Floats:
+        """M_H values."""
+
+    @abstractmethod
+    def pull(self, values: Floats) -> Floats:
+        """M_Hᵀ values."""
+
+    @abstractmethod
+    def solve(self, values: Floats) -> Floats:
+        """Q_HH⁻¹ values."""
+
+    @abstractmethod
+    def log_det(self) -> Floats:
+        """log|Q_HH|: (n,)."""
+
+    @abstractmethod
+    def variances(self) -> Floats:
+        """diag(Q_HH⁻¹): (n, |H|)."""
+
+    def regress(self, columns: Floats) -> Floats:
+        """The least-squares coefficients of columns on M_H."""
+        return self.solve(self.pull(columns))
+
+    def residuals(self, columns: Floats) -> Floats:
+        """What that regression leaves."""
+        return columns - self.push(self.regress(columns))
+
+
+class _Banded(Projection):
+    def __init__(self, M: sparse.csc_array, band: Band) -> None:
+        self.M, self.transposed = M, M.T
+        self.factor = band.factorise(self.transposed @ M)
+
+    def push(self, values: Floats) -> Floats:
+        return multiply(self.M, values)
+
+    def pull(self, values: Floats) -> Floats:
+        return multiply(self.transposed, values)
+
+    def solve(self, values: Floats) -> Floats:
+        return self.factor.solve(values)
+
+    def log_det(self) -> Floats:
+        return self.factor.log_det()
+
+    def variances(self) -> Floats:
+        return self.factor.inverse().diagonal().reshape(len(self.factor.entries), -1)
+
+
+class _Tiny(Projection):
+    """For a few areas, where building a sparse matrix costs more than all the arithmetic."""
+
+    def __init__(self, M: Floats) -> None:
+        self.M = M
+        self.Q = M.mT @ M * (1 + 1e-15 * np.eye(M.shape[2]))  # never exactly singular, as in `Band`
+
+    def push(self, values: Floats) -> Floats:
+        return self.M @ values
+
+    def pull(self, values: Floats) -> Floats:
+        return self.M.mT @ values
+
+    def solve(self, values: Floats) -> Floats:
+        return values / self.Q if self.Q.shape[1] == 1 else np.linalg.solve(self.Q, values)
+
+    def log_det(self) -> Floats:
+        return np.linalg.slogdet(self.Q).logabsdet
+
+    def variances(self) -> Floats:
+        return diagonal(np.linalg.inv(self.Q))
 
 
 class HeldOut:
@@ -20,25 +99,26 @@ class HeldOut:
     def __init__(self, process: Process, areas: Indices) -> None:
         self.process, self.areas = process, areas
         self.rows, self.filter = process.filter.columns(areas)
+        self.terms = sparse.vstack([self.filter.term(t) for t in range(len(self.filter.values))], format="csr")
         pattern = self.filter.pattern()
         self.band = checked_band(product_pattern(pattern.T, pattern))
+        tiny = len(self.rows) * len(areas) <= _TINY
+        self._tiny_terms = self.terms.toarray().reshape(len(self.filter.values), -1) if tiny else None
 
     def cost(self, columns: int) -> int:
         """Numbers held for each value of φ."""
         return len(self.rows) * columns + len(self.areas) * (self.band.width + 1) + 4 * len(self.filter.rows)
 
-    def factorise(self, phi: Floats, roots: Floats | None = None) -> tuple[sparse.csc_array, BandFactor]:
-        """M_H and the factor of M_HᵀM_H at each φ, with the rows first scaled by `roots` (n, rows)."""
-        M = self.filter.at(self.process.weights(phi))
+    def at(self, phi: Floats, roots: Floats | None = None) -> Projection:
+        """M_H at each φ, with its rows scaled by `roots` (n, rows)."""
+        weights = self.process.weights(phi)
+        if self._tiny_terms is not None:
+            dense = (weights @ self._tiny_terms).reshape(len(phi), len(self.rows), -1)
+            return _Tiny(dense if roots is None else dense * roots[:, :, None])
+        M = self.filter.at(weights)
         if roots is not None:
             M.data *= roots.ravel()[M.indices]
-        return M, self.band.factorise(M.T @ M)
-
-
-def project(M: sparse.csc_array, factor: BandFactor, columns: Floats) -> tuple[Floats, Floats]:
-    """Regress columns (n, rows, c) on M_H: the coefficients (n, |H|, c) and the residuals."""
-    coefficients = factor.solve(multiply(M.T, columns))
-    return coefficients, columns - multiply(M, coefficients)
+        return _Banded(M, self.band)
 
 
 def product_pattern(left: sparse.sparray, right: sparse.sparray) -> sparse.csr_array:

@@ -7,7 +7,6 @@ import numpy as np
 from ..errors import counted
 from ..linalg import memory
 from ..linalg.arrays import Floats, slices
-from ..linalg.polynomial import multiply
 from .heldout import HeldOut
 from .innovations import Innovations
 from .predictive import unknown_terms
@@ -72,7 +71,6 @@ def _move(
     held: HeldOut, phi: Floats, e: Floats, roots: Floats | None = None, noise: Floats | float = 0.0
 ) -> tuple[Floats, Floats]:
     """The step in the unknown outcomes that best turns the weighted e into `noise`, and its effect on e."""
-    M, factor = held.factorise(phi, roots)
-    scale = 1.0 if roots is None else roots
-    step = factor.solve(multiply(M.T, (noise - scale * e)[:, :, None]))
-    return step[:, :, 0], multiply(M, step)[:, :, 0] / scale
+    projection, scale = held.at(phi, roots), 1.0 if roots is None else roots
+    step = projection.regress((noise - scale * e)[:, :, None])
+    return step[:, :, 0], projection.push(step)[:, :, 0] / scale

@@ -10,7 +10,6 @@ from scipy.special import ndtr
 from ..errors import AccuracyWarning, warn
 from ..linalg.arrays import LOG_2PI, Floats, Mask, log_sum_exp, slices
 from ..linalg.chebyshev import interpolate
-from ..linalg.polynomial import multiply
 from .posterior import Posterior
 from .regression import CHUNK, Regression, whitener
 
@@ -109,6 +108,6 @@ def _tolerance(values: Floats) -> Floats:
 def _unknown_terms(regression: Regression, phi: Floats) -> Floats:
     held = regression.held
     assert held is not None
-    M, factor = held.factorise(phi)
-    solution = factor.solve(multiply(M.T, regression.flat_columns[held.rows] @ regression.mixer(phi)))
-    return np.concatenate([solution, factor.inverse().diagonal().reshape(len(phi), -1, 1)], axis=2)
+    projection = held.at(phi)
+    solution = projection.regress(regression.flat_columns[held.rows] @ regression.mixer(phi))
+    return np.concatenate([solution, projection.variances()[:, :, None]], axis=2)

@@ -85,6 +85,15 @@ class Draws:
     def __len__(self) -> int:
         return len(self.sigma)
 
+    def values(self) -> Floats:
+        """β, φ, σ and ν side by side: (S, parameters)."""
+        return np.column_stack([self.beta, self.phi, self.sigma, *([] if self.nu is None else [self.nu])])
+
+    def by_chain(self) -> Floats:
+        """The same as (parameters, chains, length)."""
+        values = self.values().T
+        return values.reshape(len(values), self.chains or 1, -1)
+
     def take(self, chosen: Indices | slice) -> "Draws":
         """Some of the draws, no longer as chains."""
         arrays = {name: value for name, value in vars(self).items() if isinstance(value, np.ndarray)}

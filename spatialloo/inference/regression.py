@@ -9,7 +9,7 @@ from scipy.linalg import qr
 from ..linalg import parallel
 from ..linalg.arrays import LOG_2PI, Floats, back_substitute, diagonal, outer_rows, slices, triangle
 from ..linalg.chebyshev import Interpolant, interpolate
-from .heldout import HeldOut, project
+from .heldout import HeldOut
 from .priors import PriorSet
 from .process import Process
 
@@ -119,9 +119,9 @@ class Regression:
         mixer = self.mixer(phi)
         rows, log_det = self.settled_triangle @ mixer, np.zeros(len(phi))
         if self.held:
-            M, factor = self.held.factorise(phi)
-            _, residuals = project(M, factor, self.flat_columns[self.held.rows] @ mixer)
-            rows, log_det = np.concatenate([rows, residuals], axis=1), factor.log_det()
+            projection = self.held.at(phi)
+            residuals = projection.residuals(self.flat_columns[self.held.rows] @ mixer)
+            rows, log_det = np.concatenate([rows, residuals], axis=1), projection.log_det()
         return np.column_stack([log_det, triangle(rows).reshape(len(phi), -1)])
 
     def _tolerance(self, packed: Floats) -> Floats:

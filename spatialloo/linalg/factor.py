@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import SuperLU, splu
+from scipy.sparse.linalg import SuperLU, spilu, splu
 
 from . import memory
 from .parallel import CORES
@@ -16,18 +16,12 @@ from .spectrum import symmetric_form
 # Reading SuperLU's diagonal copies both factors, so only one thread does it at a time.
 _reading = threading.Lock()
 _analysing = threading.Lock()
+_SYMMETRIC_MODE: dict[str, Any] = {"panel_size": 4, "relax": 1, "options": {"SymmetricMode": True}}
 
 
-def lu(matrix: Any, *, pivot: bool = False) -> SuperLU:
+def lu(matrix: Any, *, pivot: bool = False, ordering: str = "MMD_AT_PLUS_A") -> SuperLU:
     """LU with a symmetric ordering. I − xW needs no pivoting while |x| is under 1/(spectral radius)."""
-    return splu(
-        sparse.csc_array(matrix),
-        permc_spec="MMD_AT_PLUS_A",
-        diag_pivot_thresh=0.1 if pivot else 0.0,
-        panel_size=4,
-        relax=1,
-        options={"SymmetricMode": True},
-    )
+    return splu(sparse.csc_array(matrix), ordering, diag_pivot_thresh=0.1 if pivot else 0.0, **_SYMMETRIC_MODE)
 
 
 def cholmod() -> Any:
@@ -68,11 +62,24 @@ class Pencil:
 
     def pivots(self, x: float) -> np.ndarray:
         """The diagonal of U. All of it is positive while I − xW has passed no singularity."""
-        factor = lu(self.at(x).T)
+        with _analysing:
+            ordered = self._ordered
+        factor = lu(_shifted(ordered, x).T, ordering="NATURAL")
         with _reading:
             pivots = factor.U.diagonal()
             del factor
         return pivots
+
+    @cached_property
+    def _ordered(self) -> sparse.csr_array:
+        """W in a fill-reducing order, which every factorisation then shares.
+
+        SciPy has no call for the ordering alone. An incomplete factorisation that keeps nothing is one.
+        """
+        matrix = self.at(0.0).T
+        factor = spilu(matrix, 1.0, 1.0, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.0, **_SYMMETRIC_MODE)
+        order = np.argsort(factor.perm_c)
+        return sparse.csr_array(self.W[order][:, order]).sorted_indices()
 
     def threads(self) -> int:
         """How many factorisations to run at once, given the cores and the memory."""
