@@ -43,11 +43,7 @@ def render(comparison: "Comparison") -> str:
         {
             "name": name,
             "heading": verdicts.heading(loo),
-            "sentences": [
-                line.replace('.plot("pareto_k")', "the map")
-                for line in verdicts.of_loo(loo)
-                if line not in verdict
-            ],
+            "sentences": [line for line in verdicts.of_loo(loo, "the map") if line not in verdict],
             "areas": _listed(
                 areas.index, columns[name], notable[name][:_LISTED_AREAS], mapped, loo._threshold
             ),

@@ -1,5 +1,6 @@
 """What results mean, in plain sentences."""
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import pandas as pd
@@ -29,7 +30,7 @@ def heading(loo: "Loo") -> str:
     return f"{loo._fit._title}: {text}" if loo._fit else text
 
 
-def of_loo(loo: "Loo") -> list[str]:
+def of_loo(loo: "Loo", the_map: str = '.plot("pareto_k")') -> list[str]:
     """How far one model's scores can be trusted, and what to look at next."""
     table, lines = loo.pointwise, []
     if unscored := int(table["elpd"].isna().sum()):
@@ -43,11 +44,11 @@ def of_loo(loo: "Loo") -> list[str]:
     elif loo._threshold is None:
         lines.append("The scores need no diagnostics. To find influential areas, run .loo() with them.")
     else:
-        lines += _of_flags(loo, loo._threshold)
+        lines += _of_flags(loo, loo._threshold, the_map)
     return lines + _of_size(int(table["elpd"].count()))
 
 
-def _of_flags(loo: "Loo", threshold: float) -> list[str]:
+def _of_flags(loo: "Loo", threshold: float, the_map: str) -> list[str]:
     flagged = (
         loo.pointwise["pareto_k"][loo.pointwise["flagged"].to_numpy()].sort_values(ascending=False).index
     )
@@ -71,7 +72,7 @@ def _of_flags(loo: "Loo", threshold: float) -> list[str]:
     scores, them = ("Its score is", "it") if len(flagged) == 1 else ("Their scores are", "them")
     could_be_robust = fit and not robust and not fit._problem.process.conditional
     step = ', or try family="robust"' if could_be_robust else ""
-    return [*lines, f'{scores} {how}, but the fit leans on {them}. See .plot("pareto_k"){step}.']
+    return [*lines, f'{scores} {how}, but the fit leans on {them}. See {the_map}{step}.']
 
 
 def indistinct(table: pd.DataFrame) -> pd.Series:
@@ -92,9 +93,8 @@ def of_comparison(comparison: "Comparison") -> list[str]:
             f"They differ by less than {SMALL_DIFFERENCE}, or by less than two standard errors.",
         ]
         if len(behind):
-            lines.append(
-                f"{_listed(list(behind))} {'predicts' if len(behind) == 1 else 'predict'} clearly worse."
-            )
+            verb = "is" if len(behind) == 1 else "are"
+            lines.append(f"{_listed(list(behind))} {verb} behind it by more than both.")
     else:
         second = table.iloc[1]
         lines = [
@@ -123,6 +123,6 @@ def _subject(count: int, singular: str, plural: str) -> str:
     return f"{counted(count)} {singular if count == 1 else plural}"
 
 
-def _listed(names: list[object]) -> str:
+def _listed(names: Sequence[object]) -> str:
     *others, last = map(str, names)
     return f"{', '.join(others)} and {last}" if others else last

@@ -49,7 +49,7 @@ def integrate(x: Floats, m: Floats, nu: Floats, own: int, levels: Floats | None 
     m = np.where(np.abs(m) < 1e-12, 1e-12, m)
     for rule in _RULES:
         passed = np.empty(len(waiting), dtype=bool)
-        for part in slices(len(waiting), 2**17 / (rule.centres * len(rule.u))):
+        for part in slices(len(waiting), 2**16 / (rule.centres * len(rule.u))):
             cells = part if rule is _RULES[0] else waiting[part]
             level = None if levels is None else levels[cells]
             result[:, cells], passed[part] = _apply(rule, x[:, cells], m[:, cells], nu[cells], own, level)

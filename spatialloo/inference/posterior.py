@@ -120,7 +120,7 @@ def _focused(problem: Problem) -> Problem:
 
 
 def _spatial_part(
-    problem: Problem, axes: Sequence[Floats], log_dets: Sequence[Callable[[Floats], Floats]]
+    problem: Problem, axes: Sequence[Floats], log_dets: Sequence[Callable[[Floats], Floats]], *, rough: bool = False
 ) -> tuple[Floats, Floats, Floats]:
     """φ on the product of the axes, its triangles, and the terms of the log posterior without s."""
     process, spatial = problem.process, problem.priors.spatial
@@ -129,7 +129,7 @@ def _spatial_part(
         for axis, u, log_det in zip(spatial, axes, log_dets, strict=True)
     ]
     phi = problem.priors.phi(points_of(axes))
-    R, log_det_held = problem.regression.triangles(phi)
+    R, log_det_held = problem.regression.triangles(phi, rough=rough)
     return phi, R, points_of(parts).sum(axis=1) - log_det_held / 2
 
 
@@ -137,10 +137,10 @@ def _locate(problem: Problem, target: Target, near: Posterior | None) -> list[Fl
     """Axes that should hold the posterior, from its profile over s."""
     regression, spatial = problem.regression, problem.priors.spatial
     freedom = max(regression.observed - int(problem.priors.flat.sum()), 1)
-    rough = [problem.process.log_det.rough for _ in spatial]
+    log_dets = [problem.process.log_det.rough for _ in spatial]
 
     def profile(axes: Sequence[Floats]) -> tuple[Floats, Floats]:
-        phi, R, log_density = _spatial_part(problem, axes, rough)
+        phi, R, log_density = _spatial_part(problem, axes, log_dets, rough=True)
         scale = np.maximum(R[:, -1:, -1], 1e-8 * np.abs(R[:, :, -1:]).max(axis=1)) / np.sqrt(freedom)
         for _ in range(3):  # priors on the coefficients add to the sum of squares
             scale = regression.with_priors(R, phi, scale)[..., -1, -1] / np.sqrt(freedom)
@@ -149,7 +149,7 @@ def _locate(problem: Problem, target: Target, near: Posterior | None) -> list[Fl
 
     axes: list[Floats] = []
     if spatial:
-        axes = [np.linspace(*axis.limits, 25) for axis in spatial]
+        axes = [np.linspace(*axis.limits, 13 if regression.costly else 25) for axis in spatial]
         if near and regression.costly:
             axes = [_stretched(u, 2.5, axis.limits) for u, axis in zip(near.grid.axes, spatial, strict=False)]
         # Deeper than the target, to leave room for the rough log-determinant's error.

@@ -101,8 +101,8 @@ def unknown_terms(regression: Regression, phi: Floats) -> tuple[Floats | None, F
 
 
 def _tolerance(values: Floats) -> Floats:
-    """For values (nodes, areas, columns): eight digits of each column's typical size."""
-    return 1e-8 * np.abs(values).mean(axis=(0, 1)) + 1e-8 * np.abs(values).min(axis=0)
+    """For values (nodes, areas, columns): seven digits of each column's typical size."""
+    return 1e-7 * (np.abs(values).mean(axis=(0, 1)) + np.abs(values).min(axis=0)) + 1e-300
 
 
 def _unknown_terms(regression: Regression, phi: Floats) -> Floats:

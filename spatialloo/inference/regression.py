@@ -103,12 +103,16 @@ class Regression:
         )
         return np.concatenate(values)
 
-    def triangles(self, phi: Floats) -> tuple[Floats, Floats]:
-        """R (n, K + 1, K + 1) of [BX̃, Mỹ] with the unknown outcomes integrated out, and log|Q_HH| (n,)."""
-        if self.costly and not (self._interpolant and self._interpolant.covers(phi)):
+    def triangles(self, phi: Floats, *, rough: bool = False) -> tuple[Floats, Floats]:
+        """R (n, K + 1, K + 1) of [BX̃, Mỹ] with the unknown outcomes integrated out, and log|Q_HH| (n,).
+
+        `rough` allows an error of about 0.1 in the log posterior, which is enough to locate it.
+        """
+        found, slack = self._interpolant, 1e5 if rough else 1.0
+        if self.costly and not (found and found.covers(phi) and found.error <= slack):
             # Over a narrow range of φ a few factorisations of Q_HH stand in for thousands.
-            self._interpolant = interpolate(self._packed, phi, self._tolerance)
-        packed = self._interpolant(phi) if self._interpolant else self._packed(phi)
+            found = self._interpolant = interpolate(self._packed, phi, self._tolerance, slack)
+        packed = found(phi) if found else self._packed(phi)
         return packed[:, 1:].reshape(len(phi), self.K + 1, self.K + 1), packed[:, 0]
 
     def _packed(self, phi: Floats) -> Floats:
@@ -127,9 +131,9 @@ class Regression:
     def _tolerance(self, packed: Floats) -> Floats:
         """What keeps the log posterior within about 1e-6: it multiplies log SSE by N/2."""
         smallest = diagonal(packed[:, 1:].reshape(-1, self.K + 1, self.K + 1)).min(axis=0)
-        relative = np.append(np.full(self.K, 1e-8), 1e-6 / self.observed)
+        relative = np.append(np.full(self.K, 1e-7), 1e-6 / self.observed)
         allowed = np.tile(smallest * relative, (self.K + 1, 1))
-        allowed[: self.K, self.K] = 1e-8 * smallest[-1]
+        allowed[: self.K, self.K] = 1e-7 * smallest[-1]
         return np.append(1e-6, allowed)
 
     def with_priors(self, R: Floats, phi: Floats, scale: Floats) -> Floats:

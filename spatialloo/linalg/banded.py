@@ -4,6 +4,7 @@ Ordered to a narrow band and laid end to end, all the matrices go to LAPACK in o
 """
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from scipy import sparse
@@ -20,8 +21,11 @@ class Band:
         self.size = pattern.shape[0]
         self.order = reverse_cuthill_mckee(sparse.csr_array(pattern), symmetric_mode=True)
         self.place = np.argsort(self.order)
-        self.rows, self.columns = sparse.coo_array(pattern).coords
-        self.width = int(np.abs(self.place[self.rows] - self.place[self.columns]).max())
+        rows, columns = sparse.coo_array(pattern).coords
+        self.width = int(np.abs(self.place[rows] - self.place[columns]).max())
+        # By column of the lower triangle, the order in which the inverse's entries are found.
+        order = np.argsort(np.minimum(self.place[rows], self.place[columns]))
+        self.rows, self.columns = rows[order], columns[order]
 
     def factorise(self, blocks: sparse.sparray) -> "BandFactor":
         """Factorise a block-diagonal matrix whose blocks lie within the pattern."""
@@ -69,13 +73,12 @@ class BandFactor:
         return sparse.csr_array((values.ravel(), ends), shape=(count * band.size,) * 2)
 
     def _inverse_at(self, rows: Indices, columns: Indices) -> Floats:
-        """Takahashi's recurrence from the last block to the first, for entries with row ≥ column."""
+        """Takahashi's recurrence from the last block back, for entries with row ≥ column, by column."""
         count, size, _ = self.entries.shape
         step = max(self.band.width, 8 if count > 16 else 48)
         values = np.empty((count, len(rows)))
-        order = np.argsort(columns, kind="stable")
         starts = np.arange(0, size, step)
-        groups = np.split(order, np.searchsorted(columns[order], starts[1:]))
+        groups = [slice(*ends) for ends in pairwise(np.searchsorted(columns, [*starts, size]))]
         following = np.empty((count, 0, 0))
         for start, wanted in zip(starts[::-1], groups[::-1], strict=True):
             width = min(step, size - start)

@@ -19,6 +19,7 @@ class Interpolant:
     high: Floats  # (d,)
     degree: int
     coefficients: Floats  # ((degree + 1)^d, ...)
+    error: float  # estimated, as a multiple of the tolerance
 
     def covers(self, points: Floats) -> bool:
         """Whether all the points (n, d) are in the box."""
@@ -34,19 +35,19 @@ class Interpolant:
 
 
 def interpolate(
-    function: Callable[[Floats], Floats], points: Floats, tolerance: Callable[[Floats], Floats | float]
+    function: Callable[[Floats], Floats], points: Floats, tolerance: Callable[[Floats], Floats | float], slack: float = 1.0
 ) -> Interpolant | None:
     """An interpolant over the box around `points` (n, d), or None if it would not halve the work.
 
-    `function` maps points to values (n, ...). `tolerance` maps the values at the nodes to the size that
-    the last two coefficients may have, for each value or for all.
+    `function` maps points to values (n, ...). `tolerance` maps the values at the nodes to the error allowed,
+    for each value or for all. `slack` multiplies it.
     """
     dimensions = points.shape[1]
     low, high = points.min(axis=0), points.max(axis=0)
-    values, degree = np.empty(0), 8
+    values, degree = np.empty(0), 4
     while dimensions and (degree + 1) ** dimensions <= len(points) / 2:
         index = np.indices((degree + 1,) * dimensions).reshape(dimensions, -1).T
-        known = (index % 2 == 0).all(axis=1) & (degree > 8)  # the nodes nest as the degree doubles
+        known = (index % 2 == 0).all(axis=1) & (degree > 4)  # the nodes nest as the degree doubles
         fresh = function((low + high) / 2 + (high - low) / 2 * np.cos(np.pi * index[~known] / degree))
         earlier, values = values, np.empty((len(index), *fresh.shape[1:]))
         values[~known] = fresh
@@ -57,7 +58,11 @@ def interpolate(
             series = dct(series, type=1, axis=axis) / degree
             np.moveaxis(series, axis, 0)[[0, -1]] /= 2
         series = series.reshape(values.shape)
-        if (np.abs(series[(index >= degree - 1).any(axis=1)]) <= tolerance(values)).all():
-            return Interpolant(low, high, degree, series)
+        sizes = (np.abs(series) / tolerance(values)).reshape(len(series), -1).max(axis=1)
+        order = index.max(axis=1)
+        last, before = (sizes[(order == top) | (order == top - 1)].max() for top in (degree, degree - 2))
+        # The first coefficients left out should fall from the last two as those did from the two before.
+        if (error := 4 * last * min(last / max(before, 1e-300), 1)) <= slack:
+            return Interpolant(low, high, degree, series, float(error))
         degree *= 2
     return None

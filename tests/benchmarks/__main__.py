@@ -1,0 +1,29 @@
+"""Run the benchmarks: python -m tests.benchmarks [NAME ...]. See docs/performance.md."""
+
+import os
+import platform
+import sys
+import warnings
+from importlib.metadata import version
+
+import spatialloo as sl
+from spatialloo.linalg.parallel import CORES
+from tests.benchmarks import bundled, lattices
+
+BENCHMARKS = {
+    benchmark.__name__: benchmark
+    for benchmark in (
+        *(bundled.house, bundled.psis, lattices.million, lattices.scaling, bundled.knn, bundled.spreg),
+        *(bundled.brms, bundled.specifications, bundled.robust, lattices.robust_scaling),
+    )
+}
+
+if __name__ == "__main__":
+    if unknown := set(sys.argv[1:]) - set(BENCHMARKS):
+        sys.exit(f"No benchmark {', '.join(unknown)}. Choose among: {', '.join(BENCHMARKS)}.")
+    os.environ["SPATIALLOO_SOLVER"] = "superlu"
+    warnings.simplefilter("ignore", sl.InputWarning)
+    print(f"{CORES} cores, Python {platform.python_version()}, NumPy {version('numpy')}, SciPy {version('scipy')}")
+    for name in sys.argv[1:] or BENCHMARKS:
+        print(f"{name}: {BENCHMARKS[name].__doc__}", flush=True)
+        BENCHMARKS[name]()
