@@ -112,7 +112,9 @@ class Fit:
         design, beta = self.model._design, np.zeros((len(self._draws), len(self.model._design.names) + 1))
         beta[:, self.model._columns] = self._draws.beta
         own = [
-            j for j in self.model._columns if design.names[j] != "Intercept" and j not in design.lags.values()
+            j
+            for j in self.model._columns.tolist()
+            if design.names[j] != "Intercept" and j not in design.lags.values()
         ]
         lagged = beta[:, [design.lags.get(j, -1) for j in own]]  # the spare last column is zero
         with working():
@@ -152,7 +154,7 @@ class Fit:
         return pd.Series(values, ["median", "lower", "upper", "p_value"], name="Moran's I")
 
     def to_datatree(self) -> Any:
-        """An ArviZ tree with `posterior`, `log_likelihood` and `observed_data`, for the areas with a score."""
+        """An ArviZ tree with `posterior`, `log_likelihood` and `observed_data`, for the scored areas."""
         return exchange.to_datatree(self)
 
     def plot(self, *, ax: "Axes | None" = None) -> "Axes":
@@ -186,7 +188,8 @@ class Fit:
 
     def __repr__(self) -> str:
         formats = {"ess": "{:.0f}".format, "r_hat": "{:.3f}".format}
-        return f"{self._heading()}\n\n{self._shown().to_string(float_format='{:.4g}'.format, formatters=formats)}"
+        table = self._shown().to_string(float_format="{:.4g}".format, formatters=formats)
+        return f"{self._heading()}\n\n{table}"
 
     def _repr_html_(self) -> str:
         from .plots.notebook import card

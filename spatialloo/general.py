@@ -144,19 +144,20 @@ def psis_loo(log_lik: Any, r_eff: Any = 1) -> Loo:
     values = numbers("log_lik", log_lik, finite=False)
     if values.ndim != 2 or not values.shape[1]:
         raise InputError(
-            f"log_lik has shape {values.shape}. Give a matrix with a row for each draw, a column for each area."
+            f"log_lik has shape {values.shape}. Give it a row for each draw and a column for each area."
         )
     draws, areas = values.shape
     if draws < FEWEST_DRAWS:
         raise InputError(
-            f"log_lik has {draws} rows, and needs at least {FEWEST_DRAWS} draws. If its rows are areas, transpose it."
+            f"log_lik has {draws} rows, but needs {FEWEST_DRAWS} draws. If they are areas, transpose it."
         )
     labels = log_lik.columns if isinstance(log_lik, pd.DataFrame) else pd.RangeIndex(areas)
     with np.errstate(invalid="ignore"):
         finite = np.isfinite(totals := values.sum(axis=0))
     if (broken := ~np.isnan(values[:, ~finite]).all(axis=0)).any() or not finite.any():
+        named = first_few(labels[~finite][broken] if finite.any() else labels)
         raise InputError(
-            f"log_lik has NaN or infinite values for areas {first_few(labels[~finite][broken] if finite.any() else labels)}. "
+            f"log_lik has NaN or infinite values for areas {named}. "
             "Check those draws, and that rows are draws and columns are areas."
         )
     # Areas differ far more than draws do, so a wide matrix whose rows differ most is on its side.
@@ -172,8 +173,8 @@ def psis_loo(log_lik: Any, r_eff: Any = 1) -> Loo:
         0 < (r_eff := np.broadcast_to(r_eff, areas))[finite].min() < np.inf
     ):
         raise InputError(
-            f"r_eff must be a positive number, or one for each of the {areas:,} columns of log_lik. Check that "
-            "its rows are draws and its columns are areas."
+            f"r_eff must be a positive number, or one for each of the {areas:,} columns of log_lik. "
+            "Check that its rows are draws and its columns are areas."
         )
     with working():
         found = merged(areas, streaming.matrix_scores(values, r_eff, np.flatnonzero(finite)))

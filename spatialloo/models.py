@@ -14,8 +14,8 @@ from .inference.process import Process, Specification
 from .inference.student import StudentScale
 from .inputs.areas import name_areas
 from .inputs.options import FEWEST_DRAWS, Seed, choice, fixed_seed, whole_number
-from .inputs.prepare import prepare
 from .linalg.arrays import Floats, Mask
+from .prepare import prepare
 from .priors import Priors, resolve
 from .terminal import working
 
@@ -194,9 +194,9 @@ class Model:
     def _check_range(self, name: str, value: float) -> None:
         if not operators.in_range(self._problem.process, value):
             raise InputError(
-                f"{name} = {value:.6g} is at or beyond a value that makes the spatial filter singular. Keep it "
-                f"within ±{1 / self._problem.process.radius:.6g}, and check that the weights and transform= are "
-                "those that it was estimated with."
+                f"{name} = {value:.6g} is at or beyond a value that makes the spatial filter singular. "
+                f"Keep it within ±{1 / self._problem.process.radius:.6g}, and check that the weights and "
+                "transform= are those that it was estimated with."
             )
 
     @staticmethod
@@ -227,7 +227,7 @@ def _describe(weights: Any) -> str | None:
 
 
 class DurbinModel(Model):
-    """A `Model` that also has the spatial lags WX of the terms in `durbin`: all but the intercept by default."""
+    """A `Model` that also has the spatial lags WX of the terms in `durbin`, by default all."""
 
     def __init__(
         self,

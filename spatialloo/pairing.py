@@ -55,9 +55,10 @@ def _check_same_data(first: Loo, other: Loo, rows: Indices, pair: str) -> None:
     if differ.any() or theirs_only.any():
         labels = dict.fromkeys([*first.pointwise.index[differ], *other.pointwise.index[theirs_only]])
         raise InputError(
-            f"{pair} did not see the same areas: they differ in {counted(len(labels))} ({first_few(labels)}). "
-            "Leaving out a hard area raises the others' scores too. Drop the same rows from the data of every "
-            "model, for example with data.dropna(subset=[all their predictors]), and fit again."
+            f"{pair} did not see the same areas: they differ in {counted(len(labels))} "
+            f"({first_few(labels)}). Leaving out a hard area raises the others' scores too. Drop the same "
+            "rows from the data of every model, for example with data.dropna(subset=[all their "
+            "predictors]), and fit again."
         )
     if other._fit and first._fit:
         y, other_y = first.pointwise["observed"].to_numpy()[ours], aligned(other, "observed", rows)[ours]

@@ -52,8 +52,8 @@ class Priors:
             _check_frozen(name, prior)
             if prior.dist.name != "norm":
                 raise InputError(
-                    f"The prior for the coefficient {name} is {prior.dist.name}, but only a normal one can be "
-                    "integrated out. Use scipy.stats.norm(mean, sd)."
+                    f"The prior for the coefficient {name} is {prior.dist.name}, but only a normal one "
+                    "can be integrated out. Use scipy.stats.norm(mean, sd)."
                 )
 
 

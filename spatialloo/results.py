@@ -102,7 +102,7 @@ class Loo:
         return plot_psis(self.pointwise, method=self.method, ax=ax)
 
     def plot_imputed(self, areas: Sequence[Hashable] | None = None, *, ax: "Axes | None" = None) -> "Axes":
-        """For refitted areas (the first four by default), the conditional density against the imputed draws."""
+        """For refitted areas (by default four), the conditional density against the imputed draws."""
         from .plots.diagnostics import plot_imputed
 
         return plot_imputed(self.imputed, self._conditional, self.pointwise["observed"], areas, ax=ax)

@@ -9,8 +9,8 @@ from .crossval import exact, psis, streaming
 from .crossval.refits import Refit, refit
 from .crossval.scores import Fold, Scores, merged
 from .errors import AccuracyWarning, InputError, Note, counted, first_few, warn
+from .groups import held_out_sets
 from .inference.posterior import Posterior, integrate
-from .inputs.groups import held_out_sets
 from .inputs.options import FEWEST_DRAWS, Seed, choice, fixed_seed, whole_number
 from .linalg.arrays import Floats, Indices
 from .results import Loo
@@ -67,8 +67,9 @@ def leave_one_out(
             parts.append(streaming.t_weights(problem, fit._draws))
         if method == "reloo" and len(left_over):
             warn(
-                f"{counted(len(left_over), 'flagged area')} ({first_few(model._labels[left_over])}) left with an "
-                f"unreliable PSIS score, as max_refits is {max_refits}. Raise it to {len(again) + len(left_over)}.",
+                f"{counted(len(left_over), 'flagged area')} ({first_few(model._labels[left_over])}) "
+                f"left with an unreliable PSIS score, as max_refits is {max_refits}. Raise it to "
+                f"{len(again) + len(left_over)}.",
                 AccuracyWarning,
             )
     return _labelled(
@@ -118,8 +119,8 @@ def _use_own_priors(fit: "Fit", what: str) -> None:
     fit._require_linear(what)
     if fit._imported:
         warn(
-            f"{what} uses this model's priors, which may not be those behind the imported draws. Set them with "
-            'priors=, or use loo("psis"), which needs the draws alone.'
+            f"{what} uses this model's priors, which may not be those behind the imported draws. "
+            'Set them with priors=, or use loo("psis"), which needs the draws alone.'
         )
 
 
@@ -128,8 +129,8 @@ def _refit(fit: "Fit", folds: list[Fold], seed: int) -> list[Refit]:
     # Among many runs some R-hat passes 1.01 by chance, so the line is drawn further out than for a fit.
     if poor := [each.r_hat for each in refits if each.r_hat > 1.05]:
         warn(
-            f"The chains mixed poorly in {counted(len(poor), 'refit')}, with R-hat up to {max(poor):.2f}. Fit "
-            "with more draws: each refit takes as many as the fit has.",
+            f"The chains mixed poorly in {counted(len(poor), 'refit')}, with R-hat up to {max(poor):.2f}. "
+            "Fit with more draws: each refit takes as many as the fit has.",
             AccuracyWarning,
         )
     return refits

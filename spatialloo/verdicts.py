@@ -56,7 +56,8 @@ def _of_flags(loo: "Loo", threshold: float, the_map: str) -> list[str]:
         trust = "" if loo.method in ("exact", "refit") else ", so the approximation is reliable"
         return [f"No area is highly influential: every Pareto k is under {threshold:.2g}{trust}."]
     lines = [
-        f"{_subject(len(flagged), 'is', 'are')} highly influential (Pareto k above {threshold:.2g}): {first_few(flagged)}."
+        f"{_subject(len(flagged), 'is', 'are')} highly influential (Pareto k above {threshold:.2g}): "
+        f"{first_few(flagged)}."
     ]
     fit = loo._fit
     if loo._unreliable:
@@ -72,7 +73,7 @@ def _of_flags(loo: "Loo", threshold: float, the_map: str) -> list[str]:
     scores, them = ("Its score is", "it") if len(flagged) == 1 else ("Their scores are", "them")
     could_be_robust = fit and not robust and not fit._problem.process.conditional
     step = ', or try family="robust"' if could_be_robust else ""
-    return [*lines, f'{scores} {how}, but the fit leans on {them}. See {the_map}{step}.']
+    return [*lines, f"{scores} {how}, but the fit leans on {them}. See {the_map}{step}."]
 
 
 def indistinct(table: pd.DataFrame) -> pd.Series:
@@ -98,8 +99,8 @@ def of_comparison(comparison: "Comparison") -> list[str]:
     else:
         second = table.iloc[1]
         lines = [
-            f"{best} predicts best: it is {-second['elpd_diff']:,.1f} ahead of {table.index[1]}, with a standard "
-            f"error of {second['se_diff']:,.1f}."
+            f"{best} predicts best: it is {-second['elpd_diff']:,.1f} ahead of {table.index[1]}, "
+            f"with a standard error of {second['se_diff']:,.1f}."
         ]
     if comparison._left_out:
         lines.append(

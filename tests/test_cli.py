@@ -156,7 +156,7 @@ def test_names_cannot_command_the_terminal(command, crime, tmp_path):
 
 
 def test_help_and_import_load_nothing_heavy():
-    code = "import sys, spatialloo.cli as cli\ntry: cli.main(['compare', '--help'])\nfinally: print(*sys.modules)"
+    code = "import sys, spatialloo.cli as c\ntry: c.main(['compare', '--help'])\nfinally: print(*sys.modules)"
     done = subprocess.run([sys.executable, "-c", code], cwd=ROOT, capture_output=True, text=True, check=True)
     assert "--formula" in done.stdout
     assert not {"libpysal", "matplotlib", "pandas", "scipy"} & set(done.stdout.splitlines()[-1].split())

@@ -5,7 +5,7 @@ import pytest
 
 import spatialloo as sl
 from spatialloo.errors import recording
-from spatialloo.inputs.prepare import prepare
+from spatialloo.prepare import prepare
 
 
 @pytest.mark.parametrize(

@@ -22,7 +22,8 @@ C[0, 1:] = 1
 hub = build("SAR", data, C).fit(draws=25)
 cap = psutil.Process().memory_info().vms + 2**30
 resource.setrlimit(resource.RLIMIT_AS, (cap, cap))
-for work in (fit.log_likelihood, lambda: hub.cross_validate(data.index % 2), lambda: hub.cross_validate("neighbors")):
+halves, neighbours = (lambda g=each: hub.cross_validate(g) for each in (data.index % 2, "neighbors"))
+for work in (fit.log_likelihood, halves, neighbours):
     try:
         work()
     except sl.InputError as error:

@@ -147,7 +147,7 @@ class _NormalBlock:
 
 
 def _marginal_diagonal(problem: Problem, phi: Floats) -> tuple[Floats, Floats | None]:
-    """diag(Q̃) as terms (N, J) and their basis (S, J), or as values (N, S) where interpolation does not pay."""
+    """diag(Q̃) as terms (N, J) and their basis (S, J), or where that does not pay as values (N, S)."""
     known = np.flatnonzero(problem.known)
     precision = MarginalPrecision(problem.process, problem.regression.held, known, known)
 

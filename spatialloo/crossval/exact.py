@@ -47,7 +47,7 @@ def _score(posterior: Posterior, small: list[Folds], large: list[Fold]) -> tuple
     threads = parallel.CORES if 2000 < problem.process.size < 200_000 else 1
     own = parallel.run(_on_own_nodes, posterior, alone, label="Integrating again", threads=threads)
     blamed = np.array([np.zeros(problem.X.shape[1], dtype=bool), *(columns for _, columns in own)])
-    return scores + [found for found, _ in own], blamed.any(axis=0)
+    return scores + [found for found, _ in own], np.logical_or.reduce(blamed)
 
 
 def _on_own_nodes(full: Posterior, fold: Fold) -> tuple[Scores, Mask]:

@@ -70,7 +70,8 @@ def _lowest(values: Floats, count: int) -> tuple[Floats, Indices]:
 def scores(digests: list[Digest], draws: int) -> dict[str, Floats]:
     """`elpd_psis`, `pareto_k`, `lpd` and `mean_log_lik`. Tails are small, so many blocks' go together."""
     lengths, rest, lpd, mean = (
-        np.concatenate([getattr(each, name) for each in digests]) for name in ("lengths", "rest", "lpd", "mean")
+        np.concatenate([getattr(each, name) for each in digests])
+        for name in ("lengths", "rest", "lpd", "mean")
     )
     lowest, start = np.full((len(rest), max(each.lowest.shape[1] for each in digests)), np.inf), 0
     for each in digests:

@@ -41,7 +41,9 @@ class RobustConditionals:
         x = self.innovations.on(areas) / self.unit
         return ((1 + 1 / self.nu) / (1 + x**2)).mean(axis=1)
 
-    def integrals(self, areas: Indices, shift: Floats | None, levels: Floats | None, stride: int = 1) -> Floats:
+    def integrals(
+        self, areas: Indices, shift: Floats | None, levels: Floats | None, stride: int = 1
+    ) -> Floats:
         """(1 or 4, B, draws): the log density and, given `levels`, the mean, the CDF and those quantiles."""
         rows, columns = self.filter.columns(areas)
         nu, unit = self.nu[::stride], self.unit[::stride]
@@ -51,7 +53,9 @@ class RobustConditionals:
             entries = slice(*columns.starts[index : index + 2])
             near, m = columns.rows[entries], columns.values[:, entries].T @ self.weights[:, ::stride]
             here = x[near] if shift is None else x[near] + m * (shift[index, ::stride] / unit)
-            result[:, index], failed = t_product.integrate(here, m, nu, int((rows[near] == area).argmax()), levels)
+            result[:, index], failed = t_product.integrate(
+                here, m, nu, int((rows[near] == area).argmax()), levels
+            )
             if failed:
                 warn(
                     "The integral for some areas' conditional density did not reach its tolerance of 1e-4. "

@@ -6,6 +6,7 @@ posterior without H. P = Q − TTᵀ is never formed.
 """
 
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 from scipy.special import ndtr
@@ -53,7 +54,7 @@ def score(posterior: Posterior, folds: list[Folds]) -> list[tuple[Scores, Mask]]
     size = nodes.needed.sum() * len(rows)
     runs = np.array_split(np.arange(len(nodes.phi)), min(len(nodes.phi), parallel.CORES if size > 5e5 else 1))
     sums = parallel.run(_sum_over_nodes, work, runs, label="Exact cross-validation")
-    return [_finish(work, fold, sum(parts)) for fold, *parts in zip(folds, *sums, strict=True)]
+    return [_finish(work, fold, reduce(np.add, parts)) for fold, *parts in zip(folds, *sums, strict=True)]
 
 
 def parity_allowed(posterior: Posterior) -> float:
@@ -175,7 +176,9 @@ def _add(
 
     one_shift = shift.shape[1] == 1  # the same for every scale, so sum over the scales first
     if one_shift:
-        plain, squared, *inverse = (scale ** np.array([[0], [2], [-1], [-2]]) @ weight).transpose(1, 0, 2)[:, :, None]
+        plain, squared, *inverse = (scale ** np.array([[0], [2], [-1], [-2]]) @ weight).transpose(1, 0, 2)[
+            :, :, None
+        ]
     else:
         plain, squared = weight, weight * scale[:, None] ** 2
     sums[_SHIFT] += _weighted(plain, shift)

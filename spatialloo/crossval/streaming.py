@@ -14,7 +14,7 @@ from .conditional import Block, NormalConditionals
 from .robust import RobustConditionals
 from .scores import Scores
 
-_CELLS = 2**17  # in a block: its two working arrays stay in cache
+_CELLS = 2**18  # in a block: few enough for the cache, and enough that threads seldom wait for each other
 Conditionals = NormalConditionals | RobustConditionals
 
 

@@ -157,7 +157,9 @@ class Chains:
         roots = np.broadcast_to(roots, (count, self.columns.shape[2]))[:, held.rows]
         projection = held.at(self.phi, roots)
         touched = (self.columns[:, :, held.rows].mT @ regression.mixer(self.phi)) * roots[:, :, None]
-        pulled = projection.pull(np.concatenate([touched, self.rng.standard_normal((*roots.shape, 1))], axis=2))
+        pulled = projection.pull(
+            np.concatenate([touched, self.rng.standard_normal((*roots.shape, 1))], axis=2)
+        )
         solution = projection.solve(pulled)
         equations = self._normal_equations(gram, self.phi[:, None])[:, 0]
         R = _cholesky(equations - pulled[:, :, :-1].mT @ solution[:, :, :-1]).mT

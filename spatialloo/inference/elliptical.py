@@ -40,7 +40,7 @@ class EllipticalSlice:
         here = (self.inverse_root @ (self.position - self.centre)[:, :, None]).mT
         spread = (_FREEDOM + (here**2).sum(axis=2)) / rng.chisquare(_FREEDOM + size, (chains, 1))
         across = np.sqrt(spread)[:, :, None] * rng.standard_normal((chains, 1, size))
-        brackets = [_Bracket(angle) for angle in 2 * np.pi * rng.random(chains)]
+        brackets = [_Bracket(angle) for angle in np.asarray(rng.uniform(0, 2 * np.pi, chains))]
         result, waiting, level = self.position.copy(), np.ones(chains, dtype=bool), None
         for _ in range(200 // self.tries):
             # Which angles follow a rejection does not depend on the density, so several go in one call.

@@ -34,7 +34,9 @@ def sample(problem: Problem, count: int, rng: np.random.Generator) -> Draws:
         for run in runs:
             run.record = run.record[1::2]
         lacking = length - len(runs[0].record)
-        _run("Sampling", runs, [(part.stop - part.start, thinning) for part in slices(lacking, 100 / thinning)])
+        _run(
+            "Sampling", runs, [(part.stop - part.start, thinning) for part in slices(lacking, 100 / thinning)]
+        )
         draws = _collected(problem, runs)
         # Short chains fail the test by chance, and whoever asks for them is in a hurry.
         if count < 5 * ENOUGH or not poorly_mixed(draws.by_chain()).any():

@@ -99,7 +99,9 @@ class HeldOut:
     def __init__(self, process: Process, areas: Indices) -> None:
         self.process, self.areas = process, areas
         self.rows, self.filter = process.filter.columns(areas)
-        self.terms = sparse.vstack([self.filter.term(t) for t in range(len(self.filter.values))], format="csr")
+        self.terms = sparse.vstack(
+            [self.filter.term(t) for t in range(len(self.filter.values))], format="csr"
+        )
         pattern = self.filter.pattern()
         self.band = checked_band(product_pattern(pattern.T, pattern))
         tiny = len(self.rows) * len(areas) <= _TINY

@@ -52,7 +52,7 @@ class Posterior:
         phi = self.problem.priors.phi(points_of(axes[:-1])[kept])
         return Nodes(
             phi=phi,
-            extreme=(np.abs(phi) * self.problem.process.radius > 1 - 1e-7).any(axis=1),
+            extreme=np.abs(phi).max(axis=1, initial=0) * self.problem.process.radius > 1 - 1e-7,
             scale=self.problem.scale.value(axes[-1]),
             log_weight=values.reshape(needed.shape)[kept],
             needed=needed[kept],
@@ -120,7 +120,11 @@ def _focused(problem: Problem) -> Problem:
 
 
 def _spatial_part(
-    problem: Problem, axes: Sequence[Floats], log_dets: Sequence[Callable[[Floats], Floats]], *, rough: bool = False
+    problem: Problem,
+    axes: Sequence[Floats],
+    log_dets: Sequence[Callable[[Floats], Floats]],
+    *,
+    rough: bool = False,
 ) -> tuple[Floats, Floats, Floats]:
     """φ on the product of the axes, its triangles, and the terms of the log posterior without s."""
     process, spatial = problem.process, problem.priors.spatial

@@ -60,7 +60,7 @@ class Problem:
         lost = [self.without(area)[1] for area in areas[self.fragile(areas[:, None]), None]]
         blamed = np.array([np.zeros(self.X.shape[1], dtype=bool), *(each.involved for each in lost)])
         found = np.concatenate([areas[:0], *(each.areas for each in lost)])
-        return np.intersect1d(found, areas), blamed.any(axis=0)
+        return np.intersect1d(found, areas), np.logical_or.reduce(blamed)
 
     @cached_property
     def scored(self) -> Indices:

@@ -52,8 +52,8 @@ def import_draws(source: Any, names: Sequence[str], eta: Any, design: Design) ->
     for name in {"sigma", "nu"} & set(names):
         if (bad := values[name] <= 0).any():
             raise InputError(
-                f"{name} must be positive, but is {values[name][bad].iloc[0]:g} in draw {bad.idxmax()}. If the "
-                "draws are of its logarithm, take their exponential."
+                f"{name} must be positive, but is {values[name][bad].iloc[0]:g} in draw {bad.idxmax()}. "
+                "If the draws are of its logarithm, take their exponential."
             )
     order, chains = np.arange(len(values)), None
     if column := next((name for name in _CHAIN if name in table and name not in found.values()), None):

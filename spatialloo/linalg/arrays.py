@@ -32,7 +32,7 @@ def triangle(matrix: Floats) -> Floats:
         return triangle(np.concatenate([triangle(matrix[part]) for part in slices(rows, run)]))
     if rows < width:
         matrix = np.concatenate([matrix, np.zeros((*matrix.shape[:-2], width - rows, width))], axis=-2)
-    R = np.linalg.qr(matrix, mode="r")
+    R = np.asarray(np.linalg.qr(matrix, mode="r"))
     return R * np.where(diagonal(R) < 0, -1.0, 1.0)[..., None]
 
 

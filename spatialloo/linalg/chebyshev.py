@@ -35,7 +35,10 @@ class Interpolant:
 
 
 def interpolate(
-    function: Callable[[Floats], Floats], points: Floats, tolerance: Callable[[Floats], Floats | float], slack: float = 1.0
+    function: Callable[[Floats], Floats],
+    points: Floats,
+    tolerance: Callable[[Floats], Floats | float],
+    slack: float = 1.0,
 ) -> Interpolant | None:
     """An interpolant over the box around `points` (n, d), or None if it would not halve the work.
 

@@ -21,7 +21,9 @@ _SYMMETRIC_MODE: dict[str, Any] = {"panel_size": 4, "relax": 1, "options": {"Sym
 
 def lu(matrix: Any, *, pivot: bool = False, ordering: str = "MMD_AT_PLUS_A") -> SuperLU:
     """LU with a symmetric ordering. I − xW needs no pivoting while |x| is under 1/(spectral radius)."""
-    return splu(sparse.csc_array(matrix), ordering, diag_pivot_thresh=0.1 if pivot else 0.0, **_SYMMETRIC_MODE)
+    return splu(
+        sparse.csc_array(matrix), ordering, diag_pivot_thresh=0.1 if pivot else 0.0, **_SYMMETRIC_MODE
+    )
 
 
 def cholmod() -> Any:

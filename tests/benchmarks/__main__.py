@@ -23,7 +23,11 @@ if __name__ == "__main__":
         sys.exit(f"No benchmark {', '.join(unknown)}. Choose among: {', '.join(BENCHMARKS)}.")
     os.environ["SPATIALLOO_SOLVER"] = "superlu"
     warnings.simplefilter("ignore", sl.InputWarning)
-    print(f"{CORES} cores, Python {platform.python_version()}, NumPy {version('numpy')}, SciPy {version('scipy')}")
+    print(
+        f"{CORES} cores, Python {platform.python_version()}",
+        *(f"{p} {version(p)}" for p in ("numpy", "scipy")),
+        sep=", ",
+    )
     for name in sys.argv[1:] or BENCHMARKS:
         print(f"{name}: {BENCHMARKS[name].__doc__}", flush=True)
         BENCHMARKS[name]()

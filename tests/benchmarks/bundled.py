@@ -64,7 +64,9 @@ def spreg():
     ours, fit = median_time(lambda: sl.SAR("log(price) ~ age + log(TLA)", part, graph).fit(seed=1))
     design, w = fit.model._design, graph.transform("r").to_W()
     with contextlib.redirect_stdout(io.StringIO()):
-        theirs, peer = timed(lambda: ML_Lag(design.y[:, None], design.X[:, 1:], w, method="LU", spat_impacts=None))
+        theirs, peer = timed(
+            lambda: ML_Lag(design.y[:, None], design.X[:, 1:], w, method="LU", spat_impacts=None)
+        )
     versus(f"fit of {len(part):,} sales", ours, "ML_Lag", theirs)
     check("rho", fit.draws.rho.median(), peer.rho, 5e-3)
 
@@ -99,12 +101,16 @@ def _variant(kind, variant):
 
 
 def specifications():
-    """Build, fit and LOO with diagnostics on house; in ten blocks; and with a tenth of the outcomes missing."""
+    """Build, fit and LOO on house: plain, in ten blocks, and with a tenth of the outcomes missing."""
     plain = apart(_variant, "SAR", "plain")[0]
     print(f"  as multiples of plain SAR's {plain:.2f} s, with peak GiB")
     for kind in KINDS:
         runs = {variant: apart(_variant, kind, variant) for variant in ("plain", "blocks", "missing")}
-        print(f"  {kind:5}", *(f"{name} {time / plain:.1f} ({gib:.2f})" for name, (time, gib) in runs.items()), flush=True)
+        print(
+            f"  {kind:5}",
+            *(f"{name} {time / plain:.1f} ({gib:.2f})" for name, (time, gib) in runs.items()),
+            flush=True,
+        )
 
 
 def _robust(name):
@@ -114,7 +120,8 @@ def _robust(name):
     summary = fit.summary()
     print(
         f"  {name}: fit {fit_time:.1f} s, LOO {loo_time:.1f} s with {loo.imputed.shape[1]} refits, "
-        f"{peak_gib():.2f} GiB; elpd {loo.elpd:.1f}, R-hat {summary.r_hat.max():.4f}, ESS {summary.ess.min():.0f}",
+        f"{peak_gib():.2f} GiB; elpd {loo.elpd:.1f}, R-hat {summary.r_hat.max():.4f}, "
+        f"ESS {summary.ess.min():.0f}",
         flush=True,
     )
     check("R-hat", summary.r_hat, 1, 0.01)

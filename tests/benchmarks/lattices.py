@@ -19,7 +19,9 @@ from tests.examples import lattice
 def _problem(side, nu=None):
     C, rng = lattice(side), np.random.default_rng(1)
     data = pd.DataFrame(rng.normal(size=(side**2, 2)), columns=["a", "b"])
-    eta = y = (1 + data.a - 0.5 * data.b).to_numpy() + (rng.standard_t(nu, side**2) if nu else rng.normal(size=side**2))
+    eta = y = (1 + data.a - 0.5 * data.b).to_numpy() + (
+        rng.standard_t(nu, side**2) if nu else rng.normal(size=side**2)
+    )
     for _ in range(55):  # (I − W/2)⁻¹η as a series, since a factorisation would raise the peak memory
         y = eta + 0.5 * (C @ y) / C.sum(axis=1)
     return data.assign(y=y), C
@@ -28,13 +30,22 @@ def _problem(side, nu=None):
 def _exact(side, diagnostics=False):
     data, C = _problem(side)
     factorising, original = [], LogDeterminant._fit
-    with patch.object(LogDeterminant, "_fit", lambda *given: factorising.append(timed(lambda: original(*given))[0])):
+    with patch.object(
+        LogDeterminant, "_fit", lambda *given: factorising.append(timed(lambda: original(*given))[0])
+    ):
         seconds, loo = timed(lambda: sl.SAR("y ~ a + b", data, C).fit(seed=1).loo(diagnostics=False))
-    found = {"seconds": seconds, "factorising": sum(factorising), "gib": peak_gib(), "elpd": loo.pointwise.elpd}
+    found = {
+        "seconds": seconds,
+        "factorising": sum(factorising),
+        "gib": peak_gib(),
+        "elpd": loo.pointwise.elpd,
+    }
     if diagnostics:
         found["with k"], full = timed(loo._fit.loo)
         found["gib with k"] = peak_gib()
-        check("PSIS against exact, median", (full.pointwise.elpd_psis - found["elpd"]).abs().median(), 0, 1e-3)
+        check(
+            "PSIS against exact, median", (full.pointwise.elpd_psis - found["elpd"]).abs().median(), 0, 1e-3
+        )
     return found
 
 
@@ -51,7 +62,9 @@ def _one_factorisation(side):
     C = lattice(side)
     scaling = sparse.diags_array(C.sum(axis=1) ** -0.5)
     matrix = sparse.csc_array(sparse.eye_array(side**2) - 0.5 * scaling @ C @ scaling)
-    return timed(lambda: splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}))[0]
+    return timed(lambda: splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}))[
+        0
+    ]
 
 
 def _with_cholmod(side):
@@ -87,7 +100,9 @@ def scaling():
 def _robust(side):
     fit_time, fit = timed(lambda: sl.SAR("y ~ a + b", *_problem(side, nu=5), family="robust").fit(seed=1))
     loo_time, _ = timed(fit.loo) if side < 300 else (np.nan, None)
-    print(f"  {side**2:,} areas: fit {fit_time:.1f} s, LOO {loo_time:.1f} s, {peak_gib():.2f} GiB", flush=True)
+    print(
+        f"  {side**2:,} areas: fit {fit_time:.1f} s, LOO {loo_time:.1f} s, {peak_gib():.2f} GiB", flush=True
+    )
     check("rho, in posterior sd", (fit.draws.rho.mean() - 0.5) / fit.draws.rho.std(), 0, 4)
 
 

@@ -1,5 +1,7 @@
 """The robust family's conditional density, and its scores against real refits."""
 
+from itertools import pairwise
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -34,7 +36,7 @@ class Product:
         edges = np.append(self.breaks[self.breaks < end], min(end, 2 * self.breaks[-1]))
         return sum(
             integrate.quad(lambda x: x**power * np.exp(self.log_f(x) - self.top), a, b, epsabs=1e-10)[0]
-            for a, b in zip(edges[:-1], edges[1:], strict=True)
+            for a, b in pairwise(edges)
         )
 
     def log_density(self):

@@ -14,8 +14,8 @@ from spatialloo.errors import recording
 from spatialloo.inputs import read_table
 from spatialloo.inputs.areas import sources_of
 from spatialloo.inputs.delimited import parse_delimited
-from spatialloo.inputs.prepare import prepare
 from spatialloo.inputs.text import decode
+from spatialloo.prepare import prepare
 
 COLUMNS = {
     "fips": ["01001", "01003", "12005", "12007"],

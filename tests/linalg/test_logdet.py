@@ -94,7 +94,7 @@ def test_cholmod_and_superlu_agree(kind, monkeypatch):
 
 
 def test_the_newer_scikit_sparse_interface_reuses_its_analysis(monkeypatch):
-    """Against a stand-in with the methods of scikit-sparse 0.5, which needs a newer SuiteSparse than CI has."""
+    """Against a stand-in with the methods of scikit-sparse 0.5, which needs a newer SuiteSparse."""
     patterns = []
 
     class CholeskyFactor:

@@ -14,7 +14,7 @@ from scipy.spatial.distance import cdist
 
 import spatialloo as sl
 from spatialloo.inputs import default_weights
-from spatialloo.inputs.prepare import prepare
+from spatialloo.prepare import prepare
 from spatialloo.weights import specs
 from spatialloo.weights.geometry import EARTH_RADIUS, coordinates
 

@@ -8,7 +8,7 @@ from scipy import sparse
 
 import spatialloo as sl
 from spatialloo.inputs import label_areas
-from spatialloo.inputs.prepare import prepare
+from spatialloo.prepare import prepare
 
 ORDER = np.random.default_rng(0).permutation(36)
 

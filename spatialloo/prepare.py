@@ -7,15 +7,15 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import sparse
 
-from ..errors import InputError, counted, first_few, recording, warn
-from ..weights.matrix import model_matrix, resolve
-from .areas import name_areas, sources_of
-from .design import Design
-from .files import as_table
-from .formula import ROW_SUM, Formula, parse_formula
-from .rank import redundant_columns
-from .terms import Columns, missing_values, outcome_values, predictor_columns
-from .variables import Variables
+from .errors import InputError, counted, first_few, recording, warn
+from .inputs.areas import name_areas, sources_of
+from .inputs.design import Design
+from .inputs.files import as_table
+from .inputs.formula import ROW_SUM, Formula, parse_formula
+from .inputs.rank import redundant_columns
+from .inputs.terms import Columns, missing_values, outcome_values, predictor_columns
+from .inputs.variables import Variables
+from .weights.matrix import model_matrix, resolve
 
 _RESERVED = ("Intercept", "rho", "lam", "sigma", "nu")
 

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import spatialloo as sl
-from spatialloo.inputs.groups import held_out_sets
+from spatialloo.groups import held_out_sets
 from tests.examples import build, lattice, simulated
 
 

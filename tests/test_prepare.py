@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 import spatialloo as sl
 from spatialloo.errors import recording
 from spatialloo.inputs import usable_rows
-from spatialloo.inputs.prepare import prepare
+from spatialloo.prepare import prepare
 
 N = 30
 CHAIN = np.eye(N, k=1) + np.eye(N, k=-1)

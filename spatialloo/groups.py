@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError
-from ..linalg.arrays import Floats, Indices
-from ..weights.geometry import coordinates
-from .areas import find_name, geometry_of, name_areas, variable, variable_names
-from .design import Design
-from .options import whole_number
+from .errors import InputError
+from .inputs.areas import find_name, geometry_of, name_areas, variable, variable_names
+from .inputs.design import Design
+from .inputs.options import whole_number
+from .linalg.arrays import Floats, Indices
+from .weights.geometry import coordinates
 
 
 def held_out_sets(groups: Any, design: Design) -> tuple[list[tuple[Indices, int]], str]:
-    """Sets of observed areas, each with how many of its first areas it scores, and what to call the scheme."""
+    """Sets of observed areas, each with how many of its first areas it scores, and the scheme's name."""
     known = ~np.isnan(design.y)
     if isinstance(groups, str) and groups == "neighbors":
         return _neighbourhoods(design, known), "each area held out with its neighbours"
