@@ -5,7 +5,7 @@ from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass, replace
-from itertools import product
+from itertools import pairwise, product
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +15,7 @@ import pandas as pd
 from . import datasets, models
 from .comparison import Comparison, compare
 from .errors import InputError, import_extra
+from .groups import NEIGHBOURS
 from .inputs import default_weights, label_areas, read_data, usable_rows
 from .inputs.areas import geometry_of
 from .inputs.options import FEWEST_DRAWS, whole_number
@@ -57,6 +58,7 @@ def run(options: Namespace, command: str) -> Outcome:
         data, formulas, weights = _inputs(options)
         combinations = _combinations(options, formulas, list(weights))
         built, failures = _build(combinations, data, weights)
+        _check_one_outcome(list(built.values()))
         if options.out:
             sources = [source for model in built.values() for source in model._design.sources]
             for name in _OUTPUTS:
@@ -122,10 +124,10 @@ def _inputs(options: Namespace) -> tuple[pd.DataFrame, list[str], dict[str | Non
     if options.ids:
         data = label_areas(data, options.ids)
     if not weights:
-        needed = options.groups == "neighbors" or set(options.models or ()) != {"ols"}
+        needed = options.groups in NEIGHBOURS or set(options.models or ()) != {"ols"}
         spec = default_weights(data) if needed else None
         weights = {spec: spec}
-    if options.groups == "neighbors" and len(weights) > 1:
+    if options.groups in NEIGHBOURS and len(weights) > 1:
         raise InputError(
             "--groups neighbors would hold out other areas for each of the weights. Use one, or blocks."
         )
@@ -170,6 +172,16 @@ def _build(
         except InputError as error:
             failures[each.name] = str(error)
     return built, failures
+
+
+def _check_one_outcome(built: list[models.Model]) -> None:
+    """The comparison would refuse too, but only after all the fitting."""
+    for first, second in pairwise(model._design for model in built):
+        if not np.allclose(first.y, second.y, rtol=1e-12, atol=0, equal_nan=True):
+            raise InputError(
+                f"The formulas have different outcomes ({first.outcome} and {second.outcome}), whose "
+                "densities cannot be compared. Give them all the same left side."
+            )
 
 
 def _score(settings: tuple[int, int, Any], named: tuple[str, models.Model]) -> Loo | str:

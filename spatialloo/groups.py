@@ -9,15 +9,17 @@ import pandas as pd
 from .errors import InputError
 from .inputs.areas import find_name, geometry_of, name_areas, variable, variable_names
 from .inputs.design import Design
-from .inputs.options import whole_number
+from .inputs.options import warn_if_counting, whole_number
 from .linalg.arrays import Floats, Indices
 from .weights.geometry import coordinates
+
+NEIGHBOURS = ("neighbors", "neighbours")
 
 
 def held_out_sets(groups: Any, design: Design) -> tuple[list[tuple[Indices, int]], str]:
     """Sets of observed areas, each with how many of its first areas it scores, and the scheme's name."""
     known = ~np.isnan(design.y)
-    if isinstance(groups, str) and groups == "neighbors":
+    if isinstance(groups, str) and groups in NEIGHBOURS:
         return _neighbourhoods(design, known), "each area held out with its neighbours"
     if isinstance(groups, Integral):
         codes, name = _blocks(design, whole_number("The number of blocks", groups, 2)), "spatial blocks"
@@ -52,6 +54,7 @@ def _codes(groups: Any, design: Design, known: np.ndarray) -> Indices:
                 "groups is a Series whose index does not label the data's rows. Index it as the data is, or "
                 "pass groups.to_numpy() if it is in row order."
             )
+        warn_if_counting("groups", groups.index, table.index)
         groups = groups.reindex(table.index)
     if np.ndim(groups) != 1 or len(groups) != len(table):
         raise InputError(

@@ -134,7 +134,7 @@ class Model:
         warn(
             f"No {what} for {name_areas(self._labels, chosen)}, because of {first_few(terms)}: {cause}. Give "
             f"the term a normal prior, as in Priors(coefficients={{{terms[0]!r}: scipy.stats.norm(0, 10)}}), "
-            "or merge rare categories."
+            "or remove it or merge its rare categories."
         )
 
     def __repr__(self) -> str:

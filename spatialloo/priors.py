@@ -18,7 +18,7 @@ from .inputs.design import Design
 class Priors:
     """Priors, each a frozen ``scipy.stats`` distribution, which is cut to the parameter's range.
 
-    A prior for a parameter that a model does not have is not used, so one ``Priors`` can serve several.
+    A prior for nu, rho or lam is not used by a model without it, so one ``Priors`` can serve several.
 
     Parameters
     ----------

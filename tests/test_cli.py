@@ -106,9 +106,10 @@ def test_formulas_are_fitted_on_the_same_areas(command, crime, tmp_path):
         (["areas.csv", *FORMULA, "--weights", "links.gal", "--out", "."], "areas.csv"),
         (["columbus", "--models", "gwr"], "gwr"),
         (["columbus", "--groups", "ward"], "ward"),
+        (["columbus", *FORMULA, "--formula", "log(CRIME) ~ INC"], "different outcomes"),
         (["columbus", "--draws", "3"], "--draws"),
         (["columbus", "--out", "links.gal"], "must be a folder"),
-        (["columbus", "--groups", "neighbors", "--weights", "queen", "rook"], "Use one"),
+        (["columbus", "--groups", "neighbours", "--weights", "queen", "rook"], "Use one"),
     ],
 )
 def test_bad_input_exits_2_with_one_message(command, files, monkeypatch, arguments, message):

@@ -64,7 +64,7 @@ def find_name(name: Hashable, known: Iterable[Hashable], noun: str = "column") -
         hint = f"Did you mean {by_plain[near[0]]!r}?"
     else:
         hint = f"The {noun}s are: {first_few(known, 20)}."
-    raise InputError(f"The data has no {noun} {name!r}. {hint}")
+    raise InputError(f"{'The data has' if noun == 'column' else 'There is'} no {noun} {name!r}. {hint}")
 
 
 def find_column(data: pd.DataFrame, name: Hashable) -> Hashable:

@@ -68,4 +68,5 @@ def parse_delimited(text: str, name: str) -> pd.DataFrame:
 def read_table(path: FilePath) -> pd.DataFrame:
     """A CSV file of numbers such as MCMC draws. Lines that start with #, as in CmdStan's, are skipped."""
     source = locate(path)
-    return parse_delimited(re.sub(r"(?m)^#.*", "", read_text(source)), source.name)
+    # A spreadsheet's #DIV/0! or #N/A in the first column is a bad value, and no comment.
+    return parse_delimited(re.sub(r"(?m)^#(?![A-Z/0]+[!?,;\t]).*", "", read_text(source)), source.name)

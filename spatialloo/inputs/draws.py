@@ -14,7 +14,7 @@ from ..errors import InputError, first_few, import_extra, warn
 from ..linalg.arrays import Floats
 from .delimited import read_table
 from .design import Design
-from .options import numbers
+from .options import numbers, warn_if_counting
 
 IMPUTED = "imputed_outcomes"  # the variable of an ArviZ tree that holds sampled missing outcomes
 INDEPENDENT = "independent_draws"  # the attribute that says its one chain is no Markov chain
@@ -45,6 +45,7 @@ def storable(name: str) -> str:
 def import_draws(source: Any, names: Sequence[str], eta: Any, design: Design) -> Imported:
     """The parameters `names` from `source`."""
     table, imputed = _as_table(source, design)
+    table = table.rename(columns=_usual_case(table.columns, names))
     found = _match(table, names, eta is not None)
     values = pd.DataFrame({name: numbers(f"The draws' {found[name]}", table[found[name]]) for name in names})
     if len(values) < 1:
@@ -146,6 +147,19 @@ def _brms_name(name: str) -> str:
     return "b_" + re.sub(r"[\s()\[\]`,]", "", name).rstrip("_")
 
 
+def _usual_case(columns: pd.Index, names: Sequence[str]) -> dict[str, str]:
+    """Spellings for a header that is all in capitals or all in lower case, where only one fits."""
+    header = "".join(map(str, columns))
+    aliases = [alias for name in _ALIASES for alias in _ALIASES[name]]
+    usual = (
+        {*names, *map(_brms_name, names), *aliases, *_CHAIN}
+        if header.isupper() or header.islower()
+        else set()
+    )
+    fits = {column: [name for name in usual if name.lower() == str(column).lower()] for column in columns}
+    return {column: names[0] for column, names in fits.items() if len(names) == 1 and names[0] not in columns}
+
+
 def _match(table: pd.DataFrame, names: Sequence[str], has_eta: bool) -> dict[str, str]:
     """The table's column for each name."""
     from_brms = [str(column) for column in table if str(column).startswith("b_") and column not in names]
@@ -189,6 +203,7 @@ def _predictor(eta: Any, draws: int, design: Design) -> Floats:
         and eta.columns.is_unique
         and index.isin(eta.columns).all()
     ):
+        warn_if_counting("eta", eta.columns, index)
         eta = eta[index]
     values = numbers("eta", eta, finite=False)
     if values.ndim == 3:  # chains, draws, areas

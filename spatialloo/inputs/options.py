@@ -5,8 +5,9 @@ from numbers import Integral
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from ..errors import InputError, first_few
+from ..errors import InputError, first_few, warn
 from ..linalg.arrays import Floats
 
 Seed = int | np.random.Generator | None
@@ -32,6 +33,15 @@ def fixed_seed(seed: Seed) -> int:
     if seed is None or isinstance(seed, np.random.Generator):
         return int(np.random.default_rng(seed).integers(2**31))
     return whole_number("seed", seed, 0)
+
+
+def warn_if_counting(name: str, labels: pd.Index, index: pd.Index) -> None:
+    """Default labels 0, 1, 2, ... also match a sorted table's index, which need not be what was meant."""
+    if isinstance(labels, pd.RangeIndex) and not labels.equals(index):
+        warn(
+            f"{name} is labelled 0, 1, 2, ... and was matched to the data's index, which is in another "
+            "order. If it is in the order of the rows, pass it with .to_numpy()."
+        )
 
 
 def numbers(name: str, values: Any, *, finite: bool = True) -> Floats:

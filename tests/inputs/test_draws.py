@@ -69,3 +69,23 @@ def test_a_transposed_eta_is_named(crime, sar):
 def test_draws_of_a_larger_model_get_a_warning(crime, sar):
     with pytest.warns(sl.InputWarning, match="nu, b_OPEN"):
         crime().from_draws(sar.draws.rename(columns=BRMS).assign(nu=5.0, b_OPEN=1.0))
+
+
+def test_a_header_in_capitals_is_read_and_an_error_cell_is_no_comment(crime, sar, tmp_path):
+    text = "# written by a sampler\n" + sar.draws[:30].rename(columns=BRMS).rename(columns=str.upper).to_csv(
+        index=False
+    )
+    (tmp_path / "draws.csv").write_text(text)
+    pd.testing.assert_frame_equal(crime().from_draws(tmp_path / "draws.csv").draws, sar.draws[:30])
+    (tmp_path / "draws.csv").write_text(text.replace(str(sar.draws.Intercept[3]), "#DIV/0!"))
+    with pytest.raises(sl.InputError, match="b_Intercept"):
+        crime().from_draws(tmp_path / "draws.csv")
+
+
+def test_labels_that_only_count_against_a_sorted_table_get_a_warning(crime):
+    data = crime.data.reset_index(drop=True).sort_values("INC")
+    fit = sl.SAR("CRIME ~ INC", data, "queen").fit(draws=30)
+    with pytest.warns(sl.InputWarning, match="eta is labelled 0, 1, 2"):
+        fit.model.from_draws(fit.draws, eta=pd.DataFrame(np.zeros((30, 49))))
+    with pytest.warns(sl.InputWarning, match="groups is labelled 0, 1, 2"):
+        fit.cross_validate(pd.Series(data.CP.to_numpy()))
