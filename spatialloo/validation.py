@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from .crossval import exact, psis, streaming
-from .crossval.refits import Refit, refit
+from .crossval.refits import NOISY, Refit, refit
 from .crossval.scores import Fold, Scores, merged
 from .errors import AccuracyWarning, InputError, Note, counted, first_few, warn
 from .groups import held_out_sets
@@ -131,6 +131,14 @@ def _refit(fit: "Fit", folds: list[Fold], seed: int) -> list[Refit]:
         warn(
             f"The chains mixed poorly in {counted(len(poor), 'refit')}, with R-hat up to {max(poor):.2f}. "
             "Fit with more draws: each refit takes as many as the fit has.",
+            AccuracyWarning,
+        )
+    noisy = [each.scores.areas[each.scores.columns.get("mcse", np.zeros(0)) > 2 * NOISY] for each in refits]
+    if len(areas := np.concatenate([np.empty(0, dtype=np.intp), *noisy])):
+        warn(
+            f"The refitted score of {counted(len(areas))} ({first_few(fit.model._labels[areas])}) "
+            "rests on a few draws, and may be far too low. Check those outcomes for errors, or fit with "
+            "more draws.",
             AccuracyWarning,
         )
     return refits

@@ -1,10 +1,18 @@
 import pytest
 from hypothesis import settings
+from threadpoolctl import threadpool_limits
 
 import spatialloo as sl
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def one_blas_thread():
+    """The oracle's matrices are small, and the other cores are running tests too."""
+    with threadpool_limits(1):
+        yield
 
 
 @pytest.fixture(scope="session")

@@ -1,13 +1,11 @@
 """Exact cross-validation: on shared nodes where they suffice, and otherwise on a fold's own."""
 
 from collections import defaultdict
-from dataclasses import replace
 
 import numpy as np
 
 from ..inference.posterior import Posterior, integrate
 from ..inference.predictive import mixtures
-from ..inference.problem import Problem
 from ..linalg import memory, parallel
 from ..linalg.arrays import Floats, Indices, Mask, log_sum_exp
 from . import shared_nodes
@@ -64,7 +62,7 @@ def _on_own_nodes(full: Posterior, fold: Fold) -> tuple[Scores, Mask]:
             table[0, ~reliable], reliable[~reliable] = _deepened(posterior, areas[~reliable], y, deeper)
     for position in np.flatnonzero(~reliable):
         # The density's integrand peaks off the grid, so take it as a ratio of two marginal likelihoods.
-        restored = _restore(reduced, areas[position], y)
+        restored = reduced.restoring(areas[position], y[areas[position]])
         whole = len(fold.members) == 1 and not lost.redundant.any()
         numerator = full if whole else integrate(restored, posterior)
         table[0, position] = numerator.grid.log_integral - posterior.grid.log_integral
@@ -74,12 +72,6 @@ def _on_own_nodes(full: Posterior, fold: Fold) -> tuple[Scores, Mask]:
 def _deepened(posterior: Posterior, areas: Indices, y: Floats, deeper: float) -> tuple[Floats, Mask]:
     table, reliable = _predict(integrate(posterior.problem, posterior, deeper=deeper), areas, y)
     return table[0], reliable
-
-
-def _restore(problem: Problem, area: int, y: Floats) -> Problem:
-    restored = problem.y.copy()
-    restored[area] = y[area]
-    return replace(problem, y=restored)
 
 
 def _predict(posterior: Posterior, areas: Indices, y: Floats) -> tuple[Floats, Mask]:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..linalg.arrays import Floats, Indices, log_sum_exp, slices
+from ..linalg.arrays import Floats, Indices, Mask, log_sum_exp, slices
 
 
 def threshold(draws: int) -> float:
@@ -30,6 +30,7 @@ class Digest:
     rest: Floats  # (areas,) the sum of the other draws' ratios, the largest ratio being 1
     lpd: Floats  # (areas,) the log of the mean likelihood
     mean: Floats  # (areas,) the mean of the log-likelihood
+    constant: Mask  # (areas,) whether it is the same in every draw
 
 
 def digest(log_lik: Floats, r_eff: Floats) -> Digest:
@@ -46,7 +47,7 @@ def digest(log_lik: Floats, r_eff: Floats) -> Digest:
         lpd = worst + np.log(np.reciprocal(ratios).sum(axis=1))
     lpd[wide] = wide_lpd
     ratios.put(positions, 0)  # subtracting the tail from the total would cancel when the tail is heavy
-    return Digest(lengths, lowest, ratios.sum(axis=1), lpd - np.log(draws), mean)
+    return Digest(lengths, lowest, ratios.sum(axis=1), lpd - np.log(draws), mean, best - worst < 1e-11)
 
 
 def _lowest(values: Floats, count: int) -> tuple[Floats, Indices]:
@@ -69,9 +70,9 @@ def _lowest(values: Floats, count: int) -> tuple[Floats, Indices]:
 
 def scores(digests: list[Digest], draws: int) -> dict[str, Floats]:
     """`elpd_psis`, `pareto_k`, `lpd` and `mean_log_lik`. Tails are small, so many blocks' go together."""
-    lengths, rest, lpd, mean = (
+    lengths, rest, lpd, mean, constant = (
         np.concatenate([getattr(each, name) for each in digests])
-        for name in ("lengths", "rest", "lpd", "mean")
+        for name in ("lengths", "rest", "lpd", "mean", "constant")
     )
     lowest, start = np.full((len(rest), max(each.lowest.shape[1] for each in digests)), np.inf), 0
     for each in digests:
@@ -86,6 +87,7 @@ def scores(digests: list[Digest], draws: int) -> dict[str, Floats]:
             gain = np.logaddexp(np.log(draws - length), log_sum_exp(smoothed - tail[:, 1:], axis=1))
             body = rest[rows] + np.exp(np.maximum(raw[:, length:], -700)).sum(axis=1)
             elpd[rows] = lowest[rows, 0] + gain - np.log(body + np.exp(smoothed).sum(axis=1))
+    k[constant] = 0  # a perfect estimate, with no tail to fit
     return {"elpd_psis": elpd, "pareto_k": k, "lpd": lpd, "mean_log_lik": mean}
 
 
@@ -114,7 +116,7 @@ def smooth_tail(log_ratios: Floats) -> tuple[Floats, Floats]:
     """Replace the M largest log ratios by quantiles of the generalised Pareto fitted to them, and give k.
 
     `log_ratios` (areas, M + 1) ascend from the cut-off to 0. A tail that cannot be fitted is left as it
-    is, with k infinite; but a constant one is a perfect estimate, with k = 0.
+    is, with k infinite.
     """
     raw, length = log_ratios[:, 1:], log_ratios.shape[1] - 1
     cut = np.exp(log_ratios[:, :1])
@@ -123,10 +125,8 @@ def smooth_tail(log_ratios: Floats) -> tuple[Floats, Floats]:
         k = (length * k + 5) / (length + 10)  # a weak prior at ½
         quantiles = np.expm1(np.outer(k, -np.log1p(-(np.arange(length) + 0.5) / length)))
         smoothed = np.minimum(np.log(quantiles * (scale / k)[:, None] + cut), 0)
-    constant = log_ratios[:, 0] > -1e-12
-    unfitted = ~np.isfinite(k) | ~(scale > 0) | constant | (length < 5)
+    unfitted = ~np.isfinite(k) | ~(scale > 0) | (log_ratios[:, 0] > -1e-13) | (length < 5)
     smoothed[unfitted], k[unfitted] = raw[unfitted], np.inf
-    k[constant] = 0
     return smoothed, k
 
 

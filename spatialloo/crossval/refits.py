@@ -6,11 +6,15 @@ import numpy as np
 
 from ..inference import gibbs
 from ..inference.convergence import r_hat, relative_efficiency
-from ..inference.problem import Problem
+from ..inference.evidence import log_evidence
+from ..inference.problem import Draws, Problem
 from ..linalg import parallel
 from ..linalg.arrays import Floats, Mask, slices
 from .scores import Fold, Scores
 from .streaming import conditionals
+
+NOISY = 0.15  # a Monte Carlo error above which a mean of densities starts to understate its own error
+_MOST_BRIDGES = 5  # in one fold; each takes another run of the sampler
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,4 +70,27 @@ def _refit(shared: tuple[Problem, int, int], fold: Fold) -> Refit:
         )
     worst = float(r_hat(draws.by_chain()).max())
     single = None if conditional is None else imputed[0]
-    return Refit(Scores.joined(areas, parts), lost.involved, worst, single, conditional)
+    scores = Scores.joined(areas, parts)
+    _bridge_surprises(scores, reduced, draws, y, rng)
+    return Refit(scores, lost.involved, worst, single, conditional)
+
+
+def _bridge_surprises(
+    scores: Scores, reduced: Problem, draws: Draws, y: Floats, rng: np.random.Generator
+) -> None:
+    """Score gross outliers as a ratio of two marginal likelihoods, in place.
+
+    Such an outcome is likely only under parameters that the run without it never visits. The mean of its
+    density over that run then rests on a few draws, and can be wrong by any amount.
+    """
+    elpd, mcse = scores.columns["elpd"], scores.columns["mcse"]
+    worst_first = np.argsort(-mcse)[: min(np.count_nonzero(mcse > NOISY), _MOST_BRIDGES)]
+    parameters = len(draws.by_chain()) + int((~reduced.known).sum())
+    if not len(worst_first) or parameters > len(draws) / 20:  # too many to fit a normal to
+        return
+    without, error = log_evidence(reduced, draws, rng)
+    for position in worst_first:
+        restored = reduced.restoring(scores.areas[position], y[position])
+        including, other_error = log_evidence(restored, gibbs.sample(restored, len(draws), rng), rng)
+        if (combined := np.hypot(error, other_error)) < mcse[position]:
+            elpd[position], mcse[position] = including - without, combined

@@ -13,7 +13,7 @@ from scipy.special import ndtr
 
 from ..inference.marginal import MarginalPrecision
 from ..inference.posterior import Posterior
-from ..inference.predictive import DIVERGENT
+from ..inference.predictive import diverges
 from ..inference.regression import CHUNK, whitener
 from ..linalg import parallel
 from ..linalg.arrays import LOG_2PI, Floats, Indices, Mask, back_substitute, diagonal, slices
@@ -23,7 +23,7 @@ from .scores import PREDICTIVE, Scores
 _CELLS = 2**17  # of nodes × areas at a time, to stay in cache
 RIM = 1e-6  # the share of a fold's integral that may lie where the posterior has no mass
 # The sums over nodes that are kept. Those of a group are repeated for each area that it scores.
-_DENSITY, _SHIFT, _SQUARE, _EXTREME_SQUARE, _CDF, _TOTAL, _ON_RIM = range(7)
+_DENSITY, _SHIFT, _SQUARE, _EXTREME_SQUARE, _CDF, _TOTAL, _ON_EXTREME, _ON_RIM = range(8)
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +69,9 @@ def _finish(work: _Work, fold: Folds, sums: Floats) -> tuple[Scores, Mask]:
         means = sums / sums[_TOTAL]
         trusted = np.isfinite(means).all(axis=0) & (means[_DENSITY] > 0) & (means[_ON_RIM] < RIM)
         trusted = (trusted & (np.abs(means[_ON_RIM + 1 :]) < parity).all(axis=0)).all(axis=1)
-    trusted &= (means[_EXTREME_SQUARE] <= DIVERGENT * (means[_SQUARE] - means[_SHIFT] ** 2)).all(axis=1)
+        # Both sums of squares are about the outcome, so centre them on the predictive mean.
+        extreme = means[_EXTREME_SQUARE] - means[_ON_EXTREME] * means[_SHIFT] ** 2
+        trusted &= ~diverges(means[_SQUARE] - means[_SHIFT] ** 2, extreme, means[_ON_EXTREME]).any(axis=1)
     trusted &= ~work.posterior.problem.fragile(fold.members)
     areas, means = fold.members[trusted, : fold.scored].ravel(), means[:, trusted].reshape(len(means), -1)
     columns = (
@@ -93,7 +95,7 @@ def _sum_over_nodes(work: _Work, run: Indices) -> list[Floats]:
         white = whitener(regression.with_priors(work.R[chosen], phi, scale[None]))
         white[..., -1] /= work.unit
         signs = (-1.0) ** scales, *nodes.signs[chosen].T[:, :, None]
-        checks = np.array(np.broadcast_arrays(1.0, nodes.rim[cells], *signs))
+        checks = np.array(np.broadcast_arrays(1.0, nodes.extreme[chosen, None], nodes.rim[cells], *signs))
         U, entries = _pulled_back(work, phi), work.precision(phi)
         for fold, total in zip(work.folds, sums, strict=True):
             count, size = fold.members.shape

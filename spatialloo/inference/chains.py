@@ -5,12 +5,14 @@ integrated out, the weights, φ with β integrated out, and then β and the unkn
 The robust family has a weight for each innovation, the multivariate t one for all, the normal none.
 """
 
+from contextlib import suppress
+
 import numpy as np
-from scipy.special import betaln
 
 from ..linalg.arrays import Floats, diagonal, slices
 from ..linalg.logdet import Cover
 from .elliptical import EllipticalSlice
+from .evidence import t_log_likelihood
 from .heldout import HeldOut
 from .problem import Problem
 
@@ -27,7 +29,6 @@ class Chains:
         self.covers = [Cover(process.log_det) for _ in priors.spatial]
         self.scale_axes = [priors.sigma, *([priors.nu] if priors.nu else [])]
         self.columns = np.ascontiguousarray(regression.flat_columns.T)[None]
-        self.prior_gram = regression.prior_rows.T @ regression.prior_rows
         self.unknown = np.full((count, int((~problem.known).sum())), regression.fill)
         if regression.held:
             self.columns = np.repeat(self.columns, count, axis=0)
@@ -81,10 +82,7 @@ class Chains:
                 return total - size * np.log(sigma) - squares / (2 * sigma**2)
             unit = nu[0] * sigma**2
             terms = squares[:, None] * (1 / unit)[:, :, None]
-            tails = np.log1p(terms, out=terms).sum(axis=2)
-            return (
-                total - groups * (betaln(nu[0] / 2, half) + half * np.log(unit)) - (nu[0] / 2 + half) * tails
-            )
+            return total + t_log_likelihood(np.log1p(terms, out=terms).sum(axis=2), nu[0], unit, size, groups)
 
         self.scales.move(self.scales.propose(log_density, self.rng))
         sigma, *nu = (values[:, None] for values in self._scales(self.scales.position))
@@ -103,16 +101,21 @@ class Chains:
             gram += (self.columns[:, :, run] * weights[:, None, run]) @ self.columns[:, :, run].mT
         return gram
 
-    def _normal_equations(self, gram: Floats, phi: Floats) -> Floats:
-        """The inner products of [BX̃, Mỹ] and the priors, for φ (C, m, d): (C, m, K + 1, K + 1)."""
+    def _triangles(self, gram: Floats, phi: Floats, explained: Floats | None = None) -> Floats:
+        """R of the weighted [BX̃, Mỹ] and the priors, for φ (C, m, d): (C, m, K + 1, K + 1).
+
+        `explained` is the part of the inner products that goes with the unknown outcomes.
+        """
         points = phi.reshape(phi.shape[0] * phi.shape[1], -1)
         mixer = self.regression.mixer(points)
         mixer = mixer.reshape(*phi.shape[:2], *mixer.shape[1:])
-        equations = mixer.mT @ gram[:, None] @ mixer
-        if len(self.regression.prior_rows):
-            lag = self.regression.lag_mixer(points)
-            equations += (lag.mT @ self.prior_gram @ lag).reshape(equations.shape)
-        return equations
+        R = _cholesky(mixer.mT @ gram[:, None] @ mixer, explained).mT
+        if not len(self.regression.prior_rows):
+            return R
+        # By QR: added to the inner products, a tight prior would drown the data's in rounding.
+        return self.regression.with_priors(R.reshape(-1, *R.shape[2:]), points, np.ones((1, 1))).reshape(
+            R.shape
+        )
 
     def _update_spatial(self, gram: Floats) -> None:
         process, axes = self.problem.process, self.problem.priors.spatial
@@ -120,7 +123,7 @@ class Chains:
         def log_density(u: Floats) -> Floats:
             inside = np.minimum(np.maximum(u, axes[0].limits[0]), axes[0].limits[1])
             phi = self.problem.priors.phi(inside.reshape(-1, len(axes))).reshape(u.shape)
-            t, pivots = process.stretched(phi), diagonal(_cholesky(self._normal_equations(gram, phi)))
+            t, pivots = process.stretched(phi), diagonal(self._triangles(gram, phi))
             total = -np.log(pivots[..., :-1]).sum(axis=-1) - pivots[..., -1] ** 2 / 2
             for index, (axis, cover) in enumerate(zip(axes, self.covers, strict=True)):
                 total += axis.quick_log_density(u[..., index]) + process.log_det_power * cover.screened(
@@ -146,7 +149,7 @@ class Chains:
 
         Its standardised value is independent of φ, so the one at the earlier φ may be carried over.
         """
-        R = _cholesky(self._normal_equations(gram, np.stack([before, self.phi], axis=1))).mT
+        R = self._triangles(gram, np.stack([before, self.phi], axis=1))
         earlier = R[:, 0, :-1, :-1] @ self.gamma[:, :, None] - R[:, 0, :-1, -1:]
         noise = _LEAN * earlier + np.sqrt(1 - _LEAN**2) * self.rng.standard_normal(earlier.shape)
         self.gamma = _coefficients(R[:, 1], noise)
@@ -161,8 +164,9 @@ class Chains:
             np.concatenate([touched, self.rng.standard_normal((*roots.shape, 1))], axis=2)
         )
         solution = projection.solve(pulled)
-        equations = self._normal_equations(gram, self.phi[:, None])[:, 0]
-        R = _cholesky(equations - pulled[:, :, :-1].mT @ solution[:, :, :-1]).mT
+        R = self._triangles(gram, self.phi[:, None], (pulled[:, :, :-1].mT @ solution[:, :, :-1])[:, None])[
+            :, 0
+        ]
         self.gamma = _coefficients(R, self.rng.standard_normal((count, regression.K, 1)))
         step = np.vecdot(solution[:, :, :-2], self.gamma[:, None]) - solution[:, :, -2] + solution[:, :, -1]
         self.unknown = self.unknown + step
@@ -174,13 +178,14 @@ def _coefficients(R: Floats, noise: Floats) -> Floats:
     return np.linalg.solve(R[:, :-1, :-1], R[:, :-1, -1:] + noise)[:, :, 0]
 
 
-def _cholesky(equations: Floats) -> Floats:
-    """Lower factors. The nudge keeps a wild proposal at the very end of the range from failing them all."""
+def _cholesky(products: Floats, explained: Floats | None) -> Floats:
+    """Lower factors of products − explained.
+
+    The nudge is for directions that only a prior determines, and for a wild proposal at the very end of
+    the range, which would fail all the others with it.
+    """
+    left = products if explained is None else products - explained
     for nudge in (0, 1e-13, 1e-10):
-        try:
-            return np.linalg.cholesky(
-                equations * (1 + nudge * np.eye(equations.shape[-1])) if nudge else equations
-            )
-        except np.linalg.LinAlgError:
-            continue
-    return np.linalg.cholesky(equations + 1e-7 * np.abs(equations).max() * np.eye(equations.shape[-1]))
+        with suppress(np.linalg.LinAlgError):
+            return np.linalg.cholesky(left + nudge * products * np.eye(left.shape[-1]) if nudge else left)
+    return np.linalg.cholesky(left + 1e-7 * np.abs(products).max() * np.eye(left.shape[-1]))

@@ -30,7 +30,7 @@ class Nodes:
     needed: Mask  # (n, J) the nodes with mass, and one layer around them
     rim: Mask  # (n, J) where the posterior has no mass to speak of
     signs: Floats  # (n, d) ±1, alternating along each axis of φ
-    extreme: Mask  # (n,) φ within 1e-7 of a singular filter: what has not died away by there diverges
+    extreme: Mask  # (n,) φ on the rim, or within 1e-7 of singular: what has not died away by there diverges
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,9 +50,10 @@ class Posterior:
         needed = binary_dilation(inside).reshape(-1, len(axes[-1]))
         kept = needed.any(axis=1)
         phi = self.problem.priors.phi(points_of(axes[:-1])[kept])
+        near_singular = np.abs(phi).max(axis=1, initial=0) * self.problem.process.radius > 1 - 1e-7
         return Nodes(
             phi=phi,
-            extreme=np.abs(phi).max(axis=1, initial=0) * self.problem.process.radius > 1 - 1e-7,
+            extreme=near_singular | ~inside.reshape(needed.shape)[kept].any(axis=1),
             scale=self.problem.scale.value(axes[-1]),
             log_weight=values.reshape(needed.shape)[kept],
             needed=needed[kept],
@@ -163,7 +164,7 @@ def _locate(problem: Problem, target: Target, near: Posterior | None) -> list[Fl
     values, scale = profile(axes)
     scale = scale[values.ravel() >= values.max() - target.depth]
     reach = np.exp(np.sqrt(target.depth / freedom) * np.array([-1.05, 1.15]))
-    low, high = problem.scale.locate(np.array([scale.min(), scale.max()]) * reach)
+    low, high = np.sort(problem.scale.locate(np.array([scale.min(), scale.max()]) * reach))
     low, high = np.clip([min(low, high - 1e-4), high], *problem.scale.limits)
     axes = [np.linspace(u[0], u[-1], int(len(u) * 1.3 / target.step)) for u in axes]
     return [*axes, np.linspace(low, high, 25)]

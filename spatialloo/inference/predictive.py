@@ -13,7 +13,10 @@ from ..linalg.chebyshev import interpolate
 from .posterior import Posterior
 from .regression import CHUNK, Regression, whitener
 
-DIVERGENT = 1e-4  # a variance with this share from the very end of the spatial range is infinite
+
+def diverges(variance: Floats, extreme_part: Floats, extreme_weight: Floats) -> Mask:
+    """Whether a variance draws on the extreme nodes noticeably, and out of all proportion to their weight."""
+    return extreme_part > variance * np.maximum(1e-4, 5 * extreme_weight)
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,11 +34,11 @@ class Mixture:
         mean = self.centre[0] + weight @ (self.centre - self.centre[0])
         squares = self.spread**2 + (self.centre - mean) ** 2
         sd = np.sqrt(weight @ squares)
-        if (infinite := (weight * self.extreme) @ squares > DIVERGENT * sd**2).any():
+        if (infinite := diverges(sd**2, (weight * self.extreme) @ squares, weight @ self.extreme)).any():
             warn(
-                "Some areas have a predictive distribution of infinite variance, as an island can when the "
-                "spatial parameter may be near 1. Their scores are exact, but their mean and sd are given as "
-                "the median and half the central 68.3% interval. To avoid it, link the islands.",
+                "Some areas have a predictive distribution of infinite variance, as can happen to areas with "
+                "no path to a known outcome. Their scores are exact, but their mean and sd are given as the "
+                "median and half the central 68.3% interval.",
                 AccuracyWarning,
             )
             heavy = replace(self, centre=self.centre[:, infinite], spread=self.spread[:, infinite])

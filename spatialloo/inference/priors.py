@@ -32,8 +32,9 @@ class Axis:
     def locate(self, value: Floats) -> Floats:
         """The u of a value, or a u near the end that the value lies beyond."""
         if self.bounded:
-            return logit(np.clip((value - self.low) / (self.high - self.low), 1e-9, 1 - 1e-3))
-        return np.log(np.maximum(value - self.low, self.low * 1e-3 + 1e-300))
+            share = (value - self.low) / (self.high - self.low)
+            return logit(np.where(share <= 0, 1e-3, np.where(share >= 1, 1 - 1e-3, share)))
+        return np.log(np.where(value > self.low, value - self.low, self.low * 1e-3 + 1e-300))
 
     def log_density(self, u: Floats) -> Floats:
         """The prior's log density in u, up to a constant."""
@@ -88,6 +89,9 @@ class SpatialAxis(Axis):
 
     def value(self, u: Floats) -> Floats:
         return super().value(4 * np.sinh(u / 2))
+
+    def locate(self, value: Floats) -> Floats:
+        return 2 * np.arcsinh(super().locate(value) / 4)
 
     def _log_jacobian(self, u: Floats) -> Floats:
         return super()._log_jacobian(4 * np.sinh(u / 2)) + np.log(np.cosh(u / 2))

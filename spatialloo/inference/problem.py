@@ -40,6 +40,12 @@ class Problem:
         lost = shortfall(self.X, self.priors.flat, ~np.isnan(y))
         return self.on_columns(~lost.redundant, y), lost
 
+    def restoring(self, area: int, value: float) -> "Problem":
+        """The same model with one more outcome known."""
+        y = self.y.copy()
+        y[area] = value
+        return replace(self, y=y)
+
     def on_columns(self, kept: Mask, y: Floats) -> "Problem":
         """The same model on some of the columns of X."""
         X = self.X if kept.all() else self.X[:, kept]

@@ -125,6 +125,7 @@ def _robust(name):
         flush=True,
     )
     check("R-hat", summary.r_hat, 1, 0.01)
+    assert summary.ess.min() > 400
     return fit_time
 
 

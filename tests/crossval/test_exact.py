@@ -5,7 +5,7 @@ from contextlib import nullcontext
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy import stats
+from scipy import sparse, stats
 
 import spatialloo as sl
 from tests.examples import KINDS, PREDICTIVE, awkward, build, design, lattice, reference, simulated
@@ -197,3 +197,23 @@ def test_an_integral_that_falls_short_is_reported():
     steps = stats.rv_histogram(([1, 1e6, 1, 1e6], np.linspace(-1, 1, 5) ** 3 * 0.9 + 0.05), density=True)
     with pytest.warns(sl.AccuracyWarning, match="did not reach its tolerance"):
         build("SAR", data, C, priors=sl.Priors(rho=steps())).fit(draws=50)
+
+
+@pytest.mark.parametrize("kind", ["CAR", "SEM"])
+def test_strong_dependence_alone_is_not_taken_for_an_infinite_variance(kind, monkeypatch):
+    monkeypatch.setattr("spatialloo.crossval.exact._on_own_nodes", lambda *_: pytest.fail("integrated again"))
+    C = lattice(32)
+    loo = build(kind, simulated(C, np.random.default_rng(0), lam=0.9999), C).fit(draws=50).loo()
+    assert loo.pointwise.loo_sd.max() < 5
+
+
+def test_a_wholly_missing_component_is_known_to_have_infinite_variance():
+    C = sparse.block_diag([lattice(3), lattice(3), lattice(2)], format="csr")
+    data = simulated(lattice(11, 2), np.random.default_rng(1), rho=0.8)
+    data.loc[9:, "y"] = np.nan
+    with pytest.warns(sl.AccuracyWarning, match="infinite variance"):
+        found = build("SAR", data, C).fit(draws=50).predict()
+    lower, upper = (
+        Oracle("SAR", data.y, design(data), C.toarray(), nodes=300).quantiles([], stats.norm.cdf([-1, 1])).T
+    )
+    assert_allclose(found.sd, (upper - lower) / 2, rtol=0, atol=1e-5)

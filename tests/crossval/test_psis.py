@@ -62,3 +62,7 @@ def test_a_constant_column_is_perfect_and_an_empty_one_has_no_score():
 def test_the_threshold_falls_with_few_draws():
     assert psis.threshold(100) == 0.5
     assert psis.threshold(4000) == 0.7
+
+
+def test_a_stuck_samplers_tied_draws_are_flagged(crime, sar):
+    assert crime().from_draws(sar.draws.iloc[list(range(10)) * 400]).loo().pointwise.flagged.all()

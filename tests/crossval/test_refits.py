@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+import spatialloo as sl
 from spatialloo.crossval.refits import refit
 from spatialloo.crossval.scores import Fold
 from tests.examples import assert_within_monte_carlo_error
@@ -25,3 +26,19 @@ def test_refits_of_other_specifications_agree_with_exact_scores(crime, kind):
     [found] = refit(fit._problem, [Fold(np.array([0]), 1)], 4000, seed=1)
     difference = found.scores.columns["elpd"] - fit.loo().pointwise.elpd.iloc[0]
     assert abs(difference) < 4.5 * found.scores.columns["mcse"] < 0.1
+
+
+@pytest.mark.parametrize(("kind", "family"), [("SAR", "normal"), ("CAR", "student")])
+def test_a_gross_outliers_refit_agrees_with_its_exact_score(crime, kind, family):
+    data = crime.data.assign(CRIME=crime.data.CRIME.mask(crime.data.index == 20, 1000).drop([2]))
+    fit = crime(kind, data, family=family).fit(draws=50)
+    [found] = refit(fit._problem, [Fold(np.array([19]), 1)], 1600, seed=1)
+    difference = found.scores.columns["elpd"] - fit.loo().pointwise.elpd[20]
+    assert abs(difference) < 4.5 * found.scores.columns["mcse"] < 0.7
+
+
+@pytest.mark.filterwarnings("ignore:The chains")
+def test_a_score_that_rests_on_a_few_draws_is_reported(crime):
+    data = crime.data.assign(CRIME=crime.data.CRIME.mask(crime.data.index == 20, 1e5))
+    with pytest.warns(sl.AccuracyWarning, match=r"\b20\b.*rests on a few draws"):
+        crime(data=data, family="robust").fit(draws=400, seed=1).cross_validate(np.arange(49) // 25)

@@ -7,9 +7,12 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import integrate, optimize, stats
+from scipy.special import logsumexp
 
 import spatialloo as sl
 from spatialloo.crossval import t_product
+from spatialloo.crossval.refits import refit
+from spatialloo.crossval.scores import Fold
 from tests.examples import assert_within_monte_carlo_error, build, design, lattice, reference, simulated
 from tests.oracle import standardised
 
@@ -134,12 +137,41 @@ def test_with_a_huge_nu_robust_groups_and_predictions_are_the_normal_ones(crime)
 
 @pytest.mark.filterwarnings("ignore:The chains")
 def test_flagged_areas_are_refitted_up_to_the_limit_and_the_rest_reported(crime):
-    data = crime.data.assign(INC=crime.data.INC.mask(crime.data.index == 7, 300))
-    data.loc[30, "HOVAL"] = 3000
-    fit = crime(data=data, family="robust").fit(seed=1)
+    # Each of three areas has a coefficient to itself, which nothing but a wide prior holds without it.
+    data = crime.data.assign(own=crime.data.index.where(crime.data.index.isin([7, 20, 30]), 0))
+    priors = sl.Priors(coefficients={"C(own)": stats.norm(0, 300)})
+    fit = crime(data=data, formula="CRIME ~ INC + C(own)", family="robust", priors=priors).fit(
+        draws=1600, seed=1
+    )
     with pytest.warns(sl.AccuracyWarning, match="max_refits is 1"):
         loo = fit.loo(max_refits=1)
     worst = loo.pointwise.pareto_k.idxmax()
     assert list(loo.imputed.columns) == [worst]
     assert list(loo.pointwise.index[loo.pointwise.elpd != loo.pointwise.elpd_psis]) == [worst]
     assert "Raise max_refits" in repr(loo)
+
+
+@pytest.mark.filterwarnings("ignore:The chains")
+@pytest.mark.parametrize("outlier", [1e3, 1e5])
+def test_a_gross_outliers_refitted_score_matches_quadrature(crime, outlier):
+    """With an intercept alone, the robust model's integral is over three scalars."""
+    y = crime.data.CRIME.mask(crime.data.index == 20, outlier).to_numpy()
+    mean, sigma = np.linspace(15, 55, 81)[:, None, None], np.geomspace(4, 60, 81)[:, None]
+    nu = 1 + np.geomspace(1e-6, 80, 121)
+    log_joint = np.log(
+        stats.t(3, scale=y.std(ddof=1)).pdf(sigma) * sigma * stats.gamma(4, scale=2).pdf(nu) * (nu - 1)
+    )
+    log_joint = log_joint + sum(stats.t.logpdf(value, nu, mean, sigma) for value in np.delete(y, 19))
+    exact = logsumexp(log_joint + stats.t.logpdf(outlier, nu, mean, sigma)) - logsumexp(log_joint)
+    fit = crime("OLS", crime.data.assign(CRIME=y), "CRIME ~ 1", family="robust").fit(draws=1600, seed=1)
+    [found] = refit(fit._problem, [Fold(np.array([19]), 1)], 1600, seed=1)
+    assert abs(found.scores.columns["elpd"] - exact) < 4.5 * found.scores.columns["mcse"] < 0.7
+
+
+@pytest.mark.filterwarnings("ignore:The chains")
+def test_a_very_tight_prior_is_the_model_without_that_term(crime):
+    priors = sl.Priors(coefficients={"INC": stats.norm(0, 1e-9)})
+    tight = crime("SEM", family="robust", priors=priors).fit(draws=1600, seed=1).draws
+    without = crime("SEM", formula="CRIME ~ HOVAL", family="robust").fit(draws=1600, seed=1).draws
+    for name in ("lam", "sigma"):
+        assert stats.ks_2samp(tight[name][::5], without[name][::5]).pvalue > 1e-3

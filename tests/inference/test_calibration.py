@@ -94,7 +94,7 @@ def test_robust_recovers_the_truth_and_wins_with_planted_outliers():
 
 
 @pytest.mark.filterwarnings("error::spatialloo.AccuracyWarning", "ignore::spatialloo.InputWarning")
-@pytest.mark.parametrize("name", sl.datasets.NAMES)
+@pytest.mark.parametrize("name", ["columbus", "boston", "elect80"])  # the benchmarks check house
 def test_robust_chains_mix_on_the_bundled_data(name):
     d = sl.datasets.load(name)
     summary = sl.SAR(d.formula, d.data, d.weights, family="robust").fit(seed=1).summary()

@@ -5,12 +5,13 @@ import multiprocessing
 import os
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from functools import cache, partial
 
 import numpy as np
 import pytest
 from distributed import Client, LocalCluster
 from numpy.testing import assert_allclose
-from threadpoolctl import threadpool_info
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import spatialloo as sl
 from spatialloo.cli import main
@@ -45,8 +46,11 @@ def results(crime, executor):
     ]
 
 
+local_results = cache(partial(results, executor=None))
+
+
 def assert_same_as_local(crime, executor):
-    for found, expected in zip(results(crime, executor), results(crime, None), strict=True):
+    for found, expected in zip(results(crime, executor), local_results(crime), strict=True):
         assert_allclose(found, expected, rtol=1e-9, atol=1e-9)
 
 
@@ -115,6 +119,7 @@ def test_a_tasks_warning_reaches_the_caller_once():
     assert len(caught) == 1
 
 
+@threadpool_limits.wrap(2)
 def test_blas_has_one_thread_inside_and_its_own_number_after():
     before = threadpool_info()
     with parallel.using(None):
