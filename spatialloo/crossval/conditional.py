@@ -157,9 +157,8 @@ def _marginal_diagonal(problem: Problem, phi: Floats) -> tuple[Floats, Floats | 
         )
         return np.concatenate([precision(phi[part]) for part in slices(len(phi), CHUNK / precision.cost)])
 
-    distinct = phi if phi.size else phi[:1]
-    found = interpolate(exact, distinct, lambda values: 1e-8 * values.min(axis=0))
-    values = found.coefficients if found else exact(distinct)
+    found = interpolate(exact, phi, lambda values: 1e-8 * values.min(axis=0))
+    values = found.coefficients if found else exact(phi)
     terms = np.zeros((problem.process.size, len(values)))
     terms[known] = values.T
     return terms, found.basis(phi) if found else None

@@ -9,7 +9,7 @@ from ..linalg import memory
 from ..linalg.arrays import Floats, slices
 from .heldout import HeldOut
 from .innovations import Innovations
-from .predictive import unknown_terms
+from .predictive import interpolated_terms
 from .problem import Draws, Problem
 from .regression import CHUNK
 
@@ -28,14 +28,12 @@ def with_means(problem: Problem, draws: Draws) -> Draws:
     if not (held := regression.held):
         return draws
     room_for(len(draws), len(held.areas))
-    if draws.eta is None and regression.costly:
-        basis, terms = unknown_terms(regression, draws.phi)
-        if basis is not None:
-            factors = np.column_stack([regression.to_gamma(draws.beta, draws.phi), -np.ones(len(draws))])
-            means = np.full((len(draws), len(held.areas)), regression.fill)
-            for column, factor in enumerate(factors.T):
-                means += (basis * factor[:, None]) @ terms[:, :, column]
-            return replace(draws, imputed=means)
+    if draws.eta is None and (terms := interpolated_terms(regression, draws.phi)):
+        factors = np.column_stack([regression.to_gamma(draws.beta, draws.phi), -np.ones(len(draws))])
+        basis, means = terms.basis(draws.phi), np.full((len(draws), len(held.areas)), regression.fill)
+        for column, factor in enumerate(factors.T):
+            means += (basis * factor[:, None]) @ terms.coefficients[:, :, column]
+        return replace(draws, imputed=means)
     means = np.empty((len(draws), len(held.areas)))
     for part in slices(len(draws), CHUNK / held.cost(4)):
         some = replace(draws.take(part), imputed=None)

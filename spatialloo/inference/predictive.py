@@ -9,7 +9,7 @@ from scipy.special import ndtr
 
 from ..errors import AccuracyWarning, warn
 from ..linalg.arrays import LOG_2PI, Floats, Mask, log_sum_exp, slices
-from ..linalg.chebyshev import interpolate
+from ..linalg.chebyshev import Interpolant, interpolate
 from .posterior import Posterior
 from .regression import CHUNK, Regression, whitener
 
@@ -77,7 +77,9 @@ def mixtures(posterior: Posterior) -> Iterator[tuple[slice, Mixture]]:
     Given φ and s the covariance is s²(Q_HH⁻¹ + a rank-K term for β); only its diagonal is formed.
     """
     regression, nodes = posterior.problem.regression, posterior.nodes
-    basis, terms = unknown_terms(regression, nodes.phi)
+    found = interpolated_terms(regression, nodes.phi)
+    basis = found.basis(nodes.phi) if found else None
+    terms = found.coefficients if found else regression.at_each(_unknown_terms, nodes.phi)
     R, _ = regression.triangles(nodes.phi)
     node, scale = np.nonzero(nodes.needed)
     shared = regression.priors.flat.all()  # then one whitener serves all the scales of a node
@@ -93,14 +95,10 @@ def mixtures(posterior: Posterior) -> Iterator[tuple[slice, Mixture]]:
         yield part, Mixture(nodes.log_weight[node, scale, None], centre[back], spread, nodes.extreme[node])
 
 
-def unknown_terms(regression: Regression, phi: Floats) -> tuple[Floats | None, Floats]:
-    """Q_HH⁻¹M_Hᵀ[BX̃, Mỹ] beside diag(Q_HH⁻¹) at each φ: (n, |H|, K + 2).
-
-    Where interpolation pays, they come as a basis (n, J) and its coefficients (J, |H|, K + 2).
-    """
+def interpolated_terms(regression: Regression, phi: Floats) -> Interpolant | None:
+    """`_unknown_terms` across the range of φ, where interpolating them pays."""
     exact = partial(regression.at_each, _unknown_terms)
-    found = interpolate(exact, phi, _tolerance) if regression.costly else None
-    return (found.basis(phi), found.coefficients) if found else (None, exact(phi))
+    return interpolate(exact, phi, _tolerance) if regression.costly else None
 
 
 def _tolerance(values: Floats) -> Floats:
@@ -109,6 +107,7 @@ def _tolerance(values: Floats) -> Floats:
 
 
 def _unknown_terms(regression: Regression, phi: Floats) -> Floats:
+    """Q_HH⁻¹M_Hᵀ[BX̃, Mỹ] beside diag(Q_HH⁻¹) at each φ: (n, |H|, K + 2)."""
     held = regression.held
     assert held is not None
     projection = held.at(phi)

@@ -28,7 +28,8 @@ class Interpolant:
     def basis(self, points: Floats) -> Floats:
         """What multiplies the coefficients at the points: (n, (degree + 1)^d)."""
         scaled = (2 * points - self.low - self.high) / np.maximum(self.high - self.low, 1e-300)
-        return reduce(outer_rows, [chebvander(column, self.degree) for column in np.clip(scaled, -1, 1).T])
+        columns = [chebvander(column, self.degree) for column in np.clip(scaled, -1, 1).T]
+        return reduce(outer_rows, columns, np.ones((len(points), 1)))
 
     def __call__(self, points: Floats) -> Floats:
         return np.tensordot(self.basis(points), self.coefficients, 1)
@@ -47,8 +48,10 @@ def interpolate(
     """
     dimensions = points.shape[1]
     low, high = points.min(axis=0), points.max(axis=0)
+    if not dimensions:  # a constant
+        return Interpolant(low, high, 0, function(points[:1]), 0.0)
     values, degree = np.empty(0), 4
-    while dimensions and (degree + 1) ** dimensions <= len(points) / 2:
+    while (degree + 1) ** dimensions <= len(points) / 2:
         index = np.indices((degree + 1,) * dimensions).reshape(dimensions, -1).T
         known = (index % 2 == 0).all(axis=1) & (degree > 4)  # the nodes nest as the degree doubles
         fresh = function((low + high) / 2 + (high - low) / 2 * np.cos(np.pi * index[~known] / degree))

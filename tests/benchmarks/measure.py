@@ -2,7 +2,6 @@
 
 import gc
 import multiprocessing
-import resource
 import subprocess
 import time
 import warnings
@@ -33,7 +32,8 @@ def median_time(work, runs=5):
 
 
 def peak_gib():
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+    """This process's own peak. getrusage would include its parent's."""
+    return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) / 2**20
 
 
 def apart(function, *arguments):

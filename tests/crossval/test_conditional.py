@@ -29,11 +29,11 @@ def test_log_likelihood_is_a_ratio_of_marginal_densities(kind, family, missing):
     assert_allclose(fit.log_likelihood()[7], expected, rtol=0, atol=1e-7)
 
 
-@pytest.mark.parametrize("kind", ["SAR", "SAC"])
+@pytest.mark.parametrize("kind", ["SLX", "SAR", "SAC"])
 def test_interpolating_over_phi_changes_no_log_likelihood(kind, crime, monkeypatch):
     model = crime(kind, crime.data.assign(CRIME=crime.data.CRIME.drop([2, 20, 21])), family="student")
-    draws = model.fit(draws=1000, seed=1).draws.assign(rho=lambda d: d.rho / 4)
-    draws = draws.assign(lam=draws.lam / 4) if kind == "SAC" else draws
+    draws = model.fit(draws=1000, seed=1).draws
+    draws = draws.assign(**{name: draws[name] / 4 for name in ("rho", "lam") if name in draws})
     direct = model.from_draws(draws[:10]).log_likelihood()
     monkeypatch.setattr("spatialloo.inference.regression._COSTLY", 0)
     assert_allclose(model.from_draws(draws).log_likelihood()[:10], direct, rtol=0, atol=1e-7)
