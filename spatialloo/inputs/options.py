@@ -37,7 +37,7 @@ def fixed_seed(seed: Seed) -> int:
 
 def warn_if_counting(name: str, labels: pd.Index, index: pd.Index) -> None:
     """Default labels 0, 1, 2, ... also match a sorted table's index, which need not be what was meant."""
-    if isinstance(labels, pd.RangeIndex) and not labels.equals(index):
+    if labels.identical(pd.RangeIndex(len(labels))) and not labels.equals(index):
         warn(
             f"{name} is labelled 0, 1, 2, ... and was matched to the data's index, which is in another "
             "order. If it is in the order of the rows, pass it with .to_numpy()."
