@@ -42,7 +42,7 @@ def _score(posterior: Posterior, small: list[Folds], large: list[Fold]) -> tuple
     ):
         scores.append(found)
         alone += [Fold(members, folds.scored) for members in folds.members[~trusted]]
-    threads = parallel.CORES if 2000 < problem.process.size < 200_000 else 1
+    threads = parallel.fits_at_once(problem.process.size)
     own = parallel.run(_on_own_nodes, posterior, alone, label="Integrating again", threads=threads)
     blamed = np.array([np.zeros(problem.X.shape[1], dtype=bool), *(columns for _, columns in own)])
     return scores + [found for found, _ in own], np.logical_or.reduce(blamed)

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from ..linalg.arrays import Floats, Indices
+from ..linalg.arrays import Floats, Indices, outer_rows
 from .heldout import HeldOut, checked_band, product_pattern
 from .process import Process
 
@@ -36,7 +36,7 @@ class MarginalPrecision:
         """(n, entries)."""
         weights, size = self.process.weights(phi), self.process.size
         if self.diagonal:
-            entries = (weights[:, :, None] * weights[:, None, :]).reshape(len(phi), -1) @ self.products.T
+            entries = outer_rows(weights, weights) @ self.products.T
             if not self.held:
                 return entries
         M, shift = self.process.filter.at(weights), size * np.arange(len(phi))[:, None]

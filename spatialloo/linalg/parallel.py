@@ -107,6 +107,11 @@ def run(
     return results
 
 
+def fits_at_once(areas: int) -> int:
+    """Threads for tasks that each fit the model again: small maps gain nothing, and huge ones lack memory."""
+    return CORES if 2000 < areas < 200_000 else 1
+
+
 def spread(task: Callable[[Shared, Item], Result], shared: Shared, items: Sequence[Item]) -> list[Result]:
     """Like `run`, for tasks that are parallel inside: they go to an executor whole, or run here in turn."""
     if _executor.get() is None or len(items) == 1:
