@@ -1,8 +1,9 @@
 """Exact leave-one-out cross-validation for Bayesian spatial regression."""
 
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
+from .constants import VERSION
 from .errors import AccuracyWarning, InputError, InputWarning
 
 if TYPE_CHECKING:
@@ -10,12 +11,12 @@ if TYPE_CHECKING:
     from .comparison import Comparison, compare
     from .fit import Fit
     from .general import conditional_log_likelihood, psis_loo
-    from .inputs import read_data
+    from .inputs.tables.files import read_data
     from .models import CAR, OLS, SAC, SAR, SDEM, SDM, SEM, SLX
     from .priors import Priors
     from .results import Loo
 
-__version__ = "0.1.0"
+__version__ = VERSION
 __all__ = [
     "CAR",
     "OLS",
@@ -45,14 +46,14 @@ _HOMES = {
     "comparison": ("Comparison", "compare"),
     "fit": ("Fit",),
     "general": ("conditional_log_likelihood", "psis_loo"),
-    "inputs": ("read_data",),
+    "inputs.tables.files": ("read_data",),
     "models": ("CAR", "OLS", "SAC", "SAR", "SDEM", "SDM", "SEM", "SLX"),
     "priors": ("Priors",),
     "results": ("Loo",),
 }
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> object:
     if name in ("datasets", "weights"):
         return import_module(f".{name}", __name__)
     for home, names in _HOMES.items():

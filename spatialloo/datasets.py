@@ -62,7 +62,7 @@ def _folder() -> Path:
 
 def load_parts(name: str) -> "tuple[GeoDataFrame, sparse.csr_array, str]":
     """The data, its weights as a matrix in row order, and the formula, without importing libpysal."""
-    from .inputs import read_data
+    from .inputs.tables.files import read_data
     from .weights.files import read_links
 
     if name not in NAMES:

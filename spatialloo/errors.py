@@ -1,13 +1,13 @@
 """The package's error and warnings, and the record of warnings that results carry."""
 
-import sys
+import inspect
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from importlib import import_module
 from itertools import islice
-from types import FrameType, ModuleType
+from types import ModuleType
 
 
 class InputError(ValueError):
@@ -47,7 +47,7 @@ def warn(message: str, category: type[Warning] = InputWarning) -> None:
         notes.append((message, category))
         if silent:
             return
-    frame: FrameType | None = sys._getframe()
+    frame = inspect.currentframe()
     level = 1
     while frame and frame.f_globals.get("__name__", "").split(".")[0] in ("spatialloo", "contextlib"):
         frame, level = frame.f_back, level + 1

@@ -1,12 +1,15 @@
 """The paper's tools for any model, spatial or not: conditional log-likelihoods, and PSIS from a matrix."""
 
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.linalg import LinAlgError, cho_factor, cho_solve
 
+from .analysis.labelling import pointwise
+from .analysis.records import ScoreSet
 from .crossval import psis, streaming
 from .crossval.conditional import log_density
 from .crossval.scores import merged
@@ -15,12 +18,16 @@ from .inputs.options import FEWEST_DRAWS, numbers
 from .linalg.arrays import Floats, slices
 from .linalg.factor import lu
 from .results import Loo
-from .tables import pointwise
-from .terminal import working
+from .runtime.terminal import working
 
 
 def conditional_log_likelihood(
-    y: Any, mean: Any, *, precision: Any = None, covariance: Any = None, nu: Any = None
+    y: ArrayLike,
+    mean: ArrayLike,
+    *,
+    precision: object = None,
+    covariance: object = None,
+    nu: ArrayLike | None = None,
 ) -> Floats:
     """log p(yᵢ | y₋ᵢ) for each i under a multivariate normal, or with `nu` a multivariate t.
 
@@ -72,9 +79,9 @@ def conditional_log_likelihood(
 
     deviations = np.broadcast_to(y - mean, (draws, len(y)))
     g, q = np.empty((2, draws, len(y)))
-    for index, matrix in enumerate(matrices):
+    for index, each in enumerate(matrices):
         rows = slice(index, index + 1) if len(matrices) > 1 else slice(None)
-        matrix = _checked(name, matrix, len(y))
+        matrix = _checked(name, each, len(y))
         if precision is None:
             g[rows], q[rows] = _solved(matrix, deviations[rows])
         else:
@@ -86,7 +93,7 @@ def conditional_log_likelihood(
     return values if counts else values[0]
 
 
-def _matrices(name: str, given: Any) -> tuple[Any, bool]:
+def _matrices(name: str, given: object) -> tuple[Sequence[object] | Floats, bool]:
     """The matrices in turn, and whether they came as a stack."""
     if sparse.issparse(given):
         return [given], False
@@ -96,8 +103,8 @@ def _matrices(name: str, given: Any) -> tuple[Any, bool]:
     return (array, True) if array.ndim == 3 else ([array], False)
 
 
-def _checked(name: str, matrix: Any, size: int) -> Any:
-    matrix = sparse.csr_array(matrix, dtype=float) if sparse.issparse(matrix) else numbers(name, matrix)
+def _checked(name: str, given: object, size: int) -> Floats | sparse.csr_array:
+    matrix = sparse.csr_array(given, dtype=float) if sparse.issparse(given) else numbers(name, given)
     if matrix.shape != (size, size):
         raise InputError(
             f"The {name} has shape {matrix.shape}, but there are {size} outcomes. Give it as N × N."
@@ -109,7 +116,7 @@ def _checked(name: str, matrix: Any, size: int) -> Any:
     return matrix
 
 
-def _solved(covariance: Any, deviations: Floats) -> tuple[Floats, Floats]:
+def _solved(covariance: Floats | sparse.csr_array, deviations: Floats) -> tuple[Floats, Floats]:
     """Σ⁻¹(y − μ) for each row of deviations, and diag(Σ⁻¹)."""
     size = covariance.shape[0]
     try:
@@ -135,7 +142,7 @@ def _not_definite(name: str) -> InputError:
     )
 
 
-def psis_loo(log_lik: Any, r_eff: Any = 1) -> Loo:
+def psis_loo(log_lik: ArrayLike, r_eff: ArrayLike = 1) -> Loo:
     """Pareto-smoothed leave-one-out from a draws × areas matrix of log p(yᵢ | y₋ᵢ, θ).
 
     A DataFrame's columns label the areas, and a column of NaN is an area without a score. `r_eff` is
@@ -180,4 +187,5 @@ def psis_loo(log_lik: Any, r_eff: Any = 1) -> Loo:
         found = merged(areas, streaming.matrix_scores(values, r_eff, np.flatnonzero(finite)))
     threshold = psis.threshold(draws)
     table = pointwise(pd.DataFrame(index=labels), found | {"elpd": found["elpd_psis"]}, threshold)
-    return Loo(table, "psis", _threshold=threshold, _unreliable=tuple(labels[table["flagged"].to_numpy()]))
+    flagged = tuple(labels[table["flagged"].to_numpy()])
+    return Loo(ScoreSet(table, "psis", threshold=threshold, unreliable=flagged))

@@ -1,21 +1,12 @@
-"""The priors that a user may set, and the defaults."""
+"""The priors that a user may set."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass
 
-import numpy as np
-from scipy import stats
-
-from .errors import InputError
-from .inference.priors import Axis, PriorSet, SpatialAxis
-from .inference.process import Process
-from .inputs.areas import find_name
-from .inputs.design import Design
+from .analysis.priors import StatedPriors
 
 
 @dataclass(frozen=True, kw_only=True)
-class Priors:
+class Priors(StatedPriors):
     """Priors, each a frozen ``scipy.stats`` distribution, which is cut to the parameter's range.
 
     A prior for nu, rho or lam is not used by a model without it, so one ``Priors`` can serve several.
@@ -33,62 +24,6 @@ class Priors:
 
     Examples
     --------
+    >>> from scipy import stats
     >>> priors = Priors(sigma=stats.halfnorm(scale=20), coefficients={"INC": stats.norm(0, 2)})
     """
-
-    sigma: Any = None
-    nu: Any = None
-    rho: Any = None
-    lam: Any = None
-    coefficients: Mapping[str, Any] | None = field(default=None)
-
-    def __post_init__(self) -> None:
-        for name in ("sigma", "nu", "rho", "lam"):
-            if getattr(self, name) is not None:
-                _check_frozen(name, getattr(self, name))
-        if not isinstance(self.coefficients, Mapping | None):
-            raise InputError('coefficients must map names to priors, as in {"INC": scipy.stats.norm(0, 2)}.')
-        for name, prior in (self.coefficients or {}).items():
-            _check_frozen(name, prior)
-            if prior.dist.name != "norm":
-                raise InputError(
-                    f"The prior for the coefficient {name} is {prior.dist.name}, but only a normal one "
-                    "can be integrated out. Use scipy.stats.norm(mean, sd)."
-                )
-
-
-def _check_frozen(name: str, prior: Any) -> None:
-    if not isinstance(getattr(prior, "dist", None), stats.rv_continuous):
-        raise InputError(
-            f"The prior for {name} must be a frozen continuous scipy.stats distribution, such as "
-            f"scipy.stats.norm(0, 1), not {prior!r}."
-        )
-    if np.ndim(middle := prior.median()) or not np.isfinite(middle):
-        raise InputError(
-            f"The prior for {name} has invalid parameters. Give single numbers, and a positive scale."
-        )
-
-
-def resolve(priors: Priors | None, design: Design, process: Process, has_nu: bool) -> PriorSet:
-    """The priors of one model, with the defaults filled in."""
-    if not isinstance(priors, Priors | None):
-        raise InputError(f"priors must be a spatialloo.Priors, not {type(priors).__name__}.")
-    priors = priors or Priors()
-    names = process.specification.parameters
-    spatial = tuple(SpatialAxis(getattr(priors, name), process.radius) for name in names)
-    sigma = Axis(priors.sigma or stats.t(3, scale=np.nanstd(design.y, ddof=1)), 0.0)
-    nu = Axis(priors.nu or stats.gamma(4, scale=2), 1.0) if has_nu else None
-    for name, axis in zip((*names, "sigma", "nu"), (*spatial, sigma, nu), strict=True):
-        if axis and getattr(priors, name) and not axis.mass() > 1e-12:
-            allowed = {"sigma": "above 0", "nu": "above 1"}.get(name) or f"within ±{1 / process.radius:.4g}"
-            raise InputError(
-                f"The prior for {name} has no mass {allowed}, where {name} lies. Move or widen it."
-            )
-
-    mean, sd = np.zeros(len(design.names)), np.full(len(design.names), np.inf)
-    # Terms first, so that a prior for one column overrides its term's.
-    for key, prior in sorted((priors.coefficients or {}).items(), key=lambda item: item[0] in design.names):
-        key = str(find_name(key, dict.fromkeys(design.names + design.terms), "coefficient"))
-        chosen = np.array(design.names if key in design.names else design.terms) == key
-        mean[chosen], sd[chosen] = prior.mean(), prior.std()
-    return PriorSet(spatial, sigma, nu, mean, sd)

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import spatialloo as sl
+from spatialloo.analysis.preparing import prepare
 from spatialloo.errors import recording
-from spatialloo.prepare import prepare
 
 
 @pytest.mark.parametrize(

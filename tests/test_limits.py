@@ -31,6 +31,7 @@ for work in (fit.log_likelihood, halves, neighbours):
 """
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="the cap on memory is Linux's")
 def test_work_beyond_a_memory_cap_is_refused_with_its_size_and_an_alternative():
     done = subprocess.run(
@@ -45,6 +46,7 @@ def test_work_beyond_a_memory_cap_is_refused_with_its_size_and_an_alternative():
     assert "Use smaller groups" in neighbours
 
 
+@pytest.mark.slow
 def test_a_quarter_of_a_million_areas_recover_the_truth():
     C = lattice(12_500, 20)
     fit = build("SAR", simulated(C, np.random.default_rng(1), rho=0.5), C).fit(draws=100, seed=1)

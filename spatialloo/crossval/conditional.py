@@ -12,9 +12,9 @@ from ..inference.innovations import Innovations
 from ..inference.marginal import MarginalPrecision
 from ..inference.problem import Draws, Problem
 from ..inference.regression import CHUNK
-from ..linalg import memory
 from ..linalg.arrays import LOG_2PI, Floats, Indices, outer_rows, slices
 from ..linalg.chebyshev import interpolate
+from ..runtime import memory
 
 
 class Block(Protocol):

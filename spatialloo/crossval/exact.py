@@ -4,12 +4,13 @@ from collections import defaultdict
 
 import numpy as np
 
-from ..inference.posterior import Posterior, integrate
-from ..inference.predictive import mixtures
-from ..linalg import memory, parallel
+from ..inference.quadrature.posterior import Posterior, integrate
+from ..inference.quadrature.predictive import mixtures
 from ..linalg.arrays import Floats, Indices, Mask, log_sum_exp
+from ..runtime import memory, parallel
 from . import shared_nodes
-from .scores import PREDICTIVE, Fold, Scores
+from .node_sums import RIM, parity_allowed
+from .scores import Fold, Scores
 from .shared_nodes import Folds
 
 _SMALL_FOLD = 40  # larger ones move the posterior too far, and their dense P_HH costs too much
@@ -50,10 +51,9 @@ def _score(posterior: Posterior, small: list[Folds], large: list[Fold]) -> tuple
 
 def _on_own_nodes(full: Posterior, fold: Fold) -> tuple[Scores, Mask]:
     """Integrate again with the fold's outcomes really unknown, so that no wild value enters a sum."""
-    reduced, lost = full.problem.without(fold.members)
-    areas = np.setdiff1d(fold.members[: fold.scored], lost.areas)
+    reduced, areas, blamed = fold.opened(full.problem)
     if not len(areas):
-        return Scores(areas), lost.involved
+        return Scores(areas), blamed
     y = full.problem.y
     posterior = integrate(reduced, full)
     table, reliable = _predict(posterior, areas, y)
@@ -63,10 +63,10 @@ def _on_own_nodes(full: Posterior, fold: Fold) -> tuple[Scores, Mask]:
     for position in np.flatnonzero(~reliable):
         # The density's integrand peaks off the grid, so take it as a ratio of two marginal likelihoods.
         restored = reduced.restoring(areas[position], y[areas[position]])
-        whole = len(fold.members) == 1 and not lost.redundant.any()
+        whole = len(fold.members) == 1 and not blamed.any()
         numerator = full if whole else integrate(restored, posterior)
         table[0, position] = numerator.grid.log_integral - posterior.grid.log_integral
-    return Scores(areas, dict(zip(PREDICTIVE, table, strict=True))), lost.involved
+    return Scores.exact(areas, *table), blamed
 
 
 def _deepened(posterior: Posterior, areas: Indices, y: Floats, deeper: float) -> tuple[Floats, Mask]:
@@ -86,7 +86,7 @@ def _predict(posterior: Posterior, areas: Indices, y: Floats) -> tuple[Floats, M
         elpd = log_sum_exp(terms, axis=0)
         share = np.exp(terms - elpd)
         table[:, part] = elpd, *mixture.moments(), np.clip(mixture.cdf(values), 0, 1)
-        resolved = (np.abs(signs.T @ share) < shared_nodes.parity_allowed(posterior)).all(axis=0)
-        reliable[part] = resolved & (nodes.rim[node, scale] @ share < shared_nodes.RIM)
+        resolved = (np.abs(signs.T @ share) < parity_allowed(posterior)).all(axis=0)
+        reliable[part] = resolved & (nodes.rim[node, scale] @ share < RIM)
     chosen = np.searchsorted(unknown, areas)
     return table[:, chosen], reliable[chosen]

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..inference import gibbs
-from ..inference.convergence import r_hat, relative_efficiency
-from ..inference.evidence import log_evidence
+from ..inference.mcmc import gibbs
+from ..inference.mcmc.convergence import r_hat, relative_efficiency
+from ..inference.mcmc.evidence import log_evidence
 from ..inference.problem import Draws, Problem
-from ..linalg import parallel
 from ..linalg.arrays import Floats, Mask, slices
+from ..runtime import parallel
 from .scores import Fold, Scores
 from .streaming import conditionals
 
@@ -38,10 +38,9 @@ def refit(problem: Problem, folds: list[Fold], draws: int, seed: int) -> list[Re
 
 def _refit(shared: tuple[Problem, int, int], fold: Fold) -> Refit:
     problem, count, seed = shared
-    reduced, lost = problem.without(fold.members)
-    areas = np.setdiff1d(fold.members[: fold.scored], lost.areas)
+    reduced, areas, blamed = fold.opened(problem)
     if not len(areas):
-        return Refit(Scores(areas), lost.involved)
+        return Refit(Scores(areas), blamed)
     rng = np.random.default_rng([seed, int(fold.members[0])])
     draws = gibbs.sample(reduced, count, rng)
     assert draws.imputed is not None
@@ -72,7 +71,7 @@ def _refit(shared: tuple[Problem, int, int], fold: Fold) -> Refit:
     single = None if conditional is None else imputed[0]
     scores = Scores.joined(areas, parts)
     _bridge_surprises(scores, reduced, draws, y, rng)
-    return Refit(scores, lost.involved, worst, single, conditional)
+    return Refit(scores, blamed, worst, single, conditional)
 
 
 def _bridge_surprises(

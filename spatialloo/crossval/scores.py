@@ -4,9 +4,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..linalg.arrays import Floats, Indices
-
-PREDICTIVE = ("elpd", "loo_mean", "loo_sd", "pit")
+from ..inference.problem import Problem
+from ..linalg.arrays import Floats, Indices, Mask
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,6 +15,11 @@ class Fold:
     members: Indices
     scored: int
 
+    def opened(self, problem: Problem) -> tuple[Problem, Indices, Mask]:
+        """The problem without the fold, the areas that it can still score, and (K,) the columns to blame."""
+        reduced, lost = problem.without(self.members)
+        return reduced, np.setdiff1d(self.members[: self.scored], lost.areas), lost.involved
+
 
 @dataclass(frozen=True, eq=False)
 class Scores:
@@ -23,6 +27,13 @@ class Scores:
 
     areas: Indices
     columns: dict[str, Floats] = field(default_factory=dict)
+
+    @classmethod
+    def exact(cls, areas: Indices, elpd: Floats, mean: Floats, sd: Floats, pit: Floats) -> "Scores":
+        """Scores by quadrature, which have no Monte Carlo error."""
+        return cls(
+            areas, {"elpd": elpd, "loo_mean": mean, "loo_sd": sd, "pit": pit, "mcse": np.zeros(len(areas))}
+        )
 
     @classmethod
     def joined(cls, areas: Indices, parts: list[dict[str, Floats]]) -> "Scores":

@@ -2,35 +2,84 @@
 
 With P the precision of y once β is integrated out and r = Py, a held-out y_H is normal with mean
 y_H − P_HH⁻¹r_H and covariance s²P_HH⁻¹. Dividing a node's weight by that density gives its weight in the
-posterior without H. P = Q − TTᵀ is never formed.
+posterior without H. P = Q − UG⁻¹Uᵀ is never formed.
+
+Shapes: n nodes of φ, J scales, G held-out sets of |H| areas each, K coefficients.
 """
 
 from dataclasses import dataclass
 from functools import reduce
+from operator import add
 
 import numpy as np
-from scipy.special import ndtr
 
 from ..inference.marginal import MarginalPrecision
-from ..inference.posterior import Posterior
-from ..inference.predictive import diverges
-from ..inference.regression import CHUNK, whitener
-from ..linalg import parallel
-from ..linalg.arrays import LOG_2PI, Floats, Indices, Mask, back_substitute, diagonal, slices
+from ..inference.quadrature.posterior import Posterior
+from ..inference.regression import CHUNK, Regression, whitener
+from ..linalg.arrays import LOG_2PI, Floats, Indices, Mask, back_substitute, cholesky_or_nan, diagonal, slices
 from ..linalg.polynomial import multiply
-from .scores import PREDICTIVE, Scores
+from ..runtime import parallel
+from .node_sums import Batch, HeldOutNormal, Sums, parity_allowed
+from .scores import Scores
 
 _CELLS = 2**17  # of nodes × areas at a time, to stay in cache
-RIM = 1e-6  # the share of a fold's integral that may lie where the posterior has no mass
-# The sums over nodes that are kept. Those of a group are repeated for each area that it scores.
-_DENSITY, _SHIFT, _SQUARE, _EXTREME_SQUARE, _CDF, _TOTAL, _ON_EXTREME, _ON_RIM = range(8)
+_CANCELLED = 1e-7  # a pivot of P under this share of Q's has lost too many digits
+
+
+def pulled_back(regression: Regression, phi: Floats) -> Floats:
+    """[U, Qy] = Mᵀ[BX, My], with missing outcomes integrated out: (n, N, K + 1)."""
+    process, columns = regression.process, regression.flat_columns @ regression.mixer(phi)
+    if held := regression.held:
+        columns[:, held.rows] = held.at(phi).residuals(columns[:, held.rows])
+    return multiply(process.filter.at(process.weights(phi)).T, columns)
+
+
+def without_coefficients(pulled: Floats, white: Floats, members: Indices) -> tuple[Floats, Floats]:
+    """T_H (n, J, G, |H|, K), for which TTᵀ = UG⁻¹Uᵀ, and r_H (n, J, G, |H|), for which r = Py.
+
+    `pulled` is [U, Qy], `white` (n, J, K + 1, K + 1) the regression's whitener, and `members` (G, |H|).
+    """
+    both = pulled.take(members.ravel(), axis=1)[:, None] @ white
+    both = both.reshape(*both.shape[:2], *members.shape, -1)
+    return both[..., :-1], both[..., -1]
+
+
+def one_held_out(Q: Floats, T: Floats, r: Floats) -> HeldOutNormal:
+    """yᵢ has mean yᵢ − rᵢ/Pᵢᵢ and variance s²/Pᵢᵢ, with Pᵢᵢ = Qᵢᵢ − |Tᵢ|². Q is (n, 1, G, 1, 1)."""
+    P = Q[..., 0] - np.einsum("...k,...k->...", T, T)
+    P[_CANCELLED * Q[..., 0] > P] = np.nan
+    shift = r / P
+    return HeldOutNormal(1, np.log(P[..., 0]), (r * shift)[..., 0], shift, 1 / P)
+
+
+def several_held_out(Q: Floats, T: Floats, r: Floats, scored: int) -> HeldOutNormal:
+    """The same for sets, through the Cholesky factor of P_HH = Q_HH − T_H T_Hᵀ. Q is (n, 1, G, |H|, |H|)."""
+    R = cholesky_or_nan(Q - T @ T.mT)
+    R[(diagonal(R) ** 2 < _CANCELLED * diagonal(Q)).any(axis=-1)] = np.nan
+    root = back_substitute(R, np.eye(Q.shape[-1]))  # P_HH⁻¹ = root rootᵀ
+    standardised, first = root.mT @ r[..., None], root[..., :scored, :]
+    return HeldOutNormal(
+        size=Q.shape[-1],
+        log_det=2 * np.log(diagonal(R)).sum(axis=-1),
+        distance=(standardised**2).sum(axis=(-2, -1)),
+        shift=(first @ standardised)[..., 0],
+        variance=(first**2).sum(axis=-1),
+    )
+
+
+def weights_without(batch: Batch, normal: HeldOutNormal) -> Floats:
+    """p(φ, s | y) / p(y_H | the rest, φ, s), which is p(φ, s | the rest) up to a constant: (n, J, G)."""
+    log_weight = normal.distance * (0.5 / batch.scale**2)[:, None]
+    log_weight += (batch.log_weight + normal.size * np.log(batch.scale))[:, :, None]
+    log_weight -= normal.log_det / 2
+    return np.exp(log_weight, out=log_weight)
 
 
 @dataclass(frozen=True, eq=False)
 class Folds:
     """G held-out sets of one size. The first `scored` areas of each get a score."""
 
-    members: Indices  # (G, size)
+    members: Indices  # (G, |H|)
     scored: int
 
 
@@ -54,157 +103,49 @@ def score(posterior: Posterior, folds: list[Folds]) -> list[tuple[Scores, Mask]]
     size = nodes.needed.sum() * len(rows)
     runs = np.array_split(np.arange(len(nodes.phi)), min(len(nodes.phi), parallel.CORES if size > 5e5 else 1))
     sums = parallel.run(_sum_over_nodes, work, runs, label="Exact cross-validation")
-    return [_finish(work, fold, reduce(np.add, parts)) for fold, *parts in zip(folds, *sums, strict=True)]
+    return [_finish(work, fold, reduce(add, parts)) for fold, *parts in zip(folds, *sums, strict=True)]
 
 
-def parity_allowed(posterior: Posterior) -> float:
-    """How far odd and even nodes may disagree on a fold's integral."""
-    # A grid that could not converge has been reported, and a fold's own would do no better.
-    return max(2e-3, *(4 * posterior.grid.parity(axis) for axis in range(len(posterior.grid.axes))))
-
-
-def _finish(work: _Work, fold: Folds, sums: Floats) -> tuple[Scores, Mask]:
-    parity = parity_allowed(work.posterior)
-    with np.errstate(all="ignore"):
-        means = sums / sums[_TOTAL]
-        trusted = np.isfinite(means).all(axis=0) & (means[_DENSITY] > 0) & (means[_ON_RIM] < RIM)
-        trusted = (trusted & (np.abs(means[_ON_RIM + 1 :]) < parity).all(axis=0)).all(axis=1)
-        # Both sums of squares are about the outcome, so centre them on the predictive mean.
-        extreme = means[_EXTREME_SQUARE] - means[_ON_EXTREME] * means[_SHIFT] ** 2
-        trusted &= ~diverges(means[_SQUARE] - means[_SHIFT] ** 2, extreme, means[_ON_EXTREME]).any(axis=1)
-    trusted &= ~work.posterior.problem.fragile(fold.members)
-    areas, means = fold.members[trusted, : fold.scored].ravel(), means[:, trusted].reshape(len(means), -1)
-    columns = (
-        np.log(means[_DENSITY] / work.unit) - LOG_2PI / 2,
-        work.posterior.problem.y[areas] - work.unit * means[_SHIFT],
-        work.unit * np.sqrt(means[_SQUARE] - means[_SHIFT] ** 2),
-        np.clip(means[_CDF], 0, 1),
-    )
-    return Scores(areas, dict(zip(PREDICTIVE, columns, strict=True))), trusted
-
-
-def _sum_over_nodes(work: _Work, run: Indices) -> list[Floats]:
+def _sum_over_nodes(work: _Work, run: Indices) -> list[Sums]:
     nodes, regression = work.posterior.nodes, work.posterior.problem.regression
-    width = _ON_RIM + 2 + nodes.phi.shape[1]
-    sums = [np.zeros((width, len(fold.members), fold.scored)) for fold in work.folds]
+    sums = [Sums.zeros(len(fold.members), fold.scored, len(work.posterior.grid.axes)) for fold in work.folds]
+    ends = np.cumsum([fold.members.size * fold.members.shape[1] for fold in work.folds])
     cost = work.precision.cost + regression.columns[:, 0].size + len(nodes.scale) * work.R[0].size
     for part in slices(len(run), min(CHUNK / cost, _CELLS / 64 / len(nodes.scale))):
-        chosen = run[part]
-        scales = np.flatnonzero(nodes.needed[chosen].any(axis=0))
-        phi, scale, cells = nodes.phi[chosen], nodes.scale[scales], np.ix_(chosen, scales)
-        white = whitener(regression.with_priors(work.R[chosen], phi, scale[None]))
+        batch = Batch.of(work.posterior, run[part], work.unit)
+        white = whitener(regression.with_priors(work.R[run[part]], batch.phi, work.unit * batch.scale[None]))
         white[..., -1] /= work.unit
-        signs = (-1.0) ** scales, *nodes.signs[chosen].T[:, :, None]
-        checks = np.array(np.broadcast_arrays(1.0, nodes.extreme[chosen, None], nodes.rim[cells], *signs))
-        U, entries = _pulled_back(work, phi), work.precision(phi)
-        for fold, total in zip(work.folds, sums, strict=True):
-            count, size = fold.members.shape
-            Q, entries = (
-                entries[:, : count * size**2].reshape(-1, 1, count, size, size),
-                entries[:, count * size**2 :],
-            )
-            per_area = max(checks[0].size * fold.scored, white[..., 0].size * size)
-            for block in slices(count, _CELLS / per_area):
-                moved = U.take(fold.members[block].ravel(), axis=1)[:, None] @ white
-                moved = moved.reshape(*moved.shape[:2], -1, size, moved.shape[-1])
-                with np.errstate(all="ignore"):  # what overflows is not trusted, and gets nodes of its own
-                    given = _held_out_normal(Q[:, :, block], moved, fold.scored)
-                    _add(
-                        total[:, block],
-                        given,
-                        nodes.log_weight[cells],
-                        scale / work.unit,
-                        size,
-                        checks,
-                        nodes.extreme[chosen],
-                    )
+        pulled, entries = (
+            pulled_back(regression, batch.phi),
+            np.split(work.precision(batch.phi), ends[:-1], 1),
+        )
+        for folds, Q, total in zip(work.folds, entries, sums, strict=True):
+            _add_batch(total, batch, folds, Q, pulled, white)
     return sums
 
 
-def _pulled_back(work: _Work, phi: Floats) -> Floats:
-    """Mᵀ[BX̃, Mỹ], with missing outcomes integrated out: (n, N, K + 1)."""
-    regression, process = work.posterior.problem.regression, work.posterior.problem.process
-    columns = regression.flat_columns @ regression.mixer(phi)
-    if held := regression.held:
-        columns[:, held.rows] = held.at(phi).residuals(columns[:, held.rows])
-    return multiply(process.filter.at(process.weights(phi)).T, columns)
-
-
-def _held_out_normal(Q: Floats, moved: Floats, scored: int) -> tuple[Floats, Floats, Floats, Floats]:
-    """log|P_HH| and r_HᵀP_HH⁻¹r_H (n, J, G), then P_HH⁻¹r_H and diag(P_HH⁻¹) (n, J, G, scored).
-
-    `moved` (n, J, G, size, K + 1) holds T and r. J is 1 where the coefficients' priors are flat.
-    """
-    T, r = moved[..., :-1], moved[..., -1]
-    if Q.shape[-1] == 1:
-        P = Q[..., 0] - np.einsum("...k,...k->...", T, T)
-        P[1e-7 * Q[..., 0] > P] = np.nan  # lost to cancellation
-        shift = r / P
-        return np.log(P[..., 0]), (r * shift)[..., 0], shift, 1 / P
-    R = _cholesky(Q - T @ T.mT)
-    R[(diagonal(R) ** 2 < 1e-7 * diagonal(Q)).any(axis=-1)] = np.nan
-    root = back_substitute(R, np.eye(Q.shape[-1]))
-    half = root.mT @ r[..., None]
-    first = root[..., :scored, :]
-    log_det = 2 * np.log(diagonal(R)).sum(axis=-1)
-    return log_det, (half**2).sum(axis=(-2, -1)), (first @ half)[..., 0], (first**2).sum(axis=-1)
-
-
-def _cholesky(P: Floats) -> Floats:
-    """Upper factors, NaN where one fails. NumPy's would refuse the whole stack."""
-    R = np.zeros_like(P)
-    for k in range(P.shape[-1]):
-        row = P[..., k, k:] - (R[..., None, :k, k] @ R[..., :k, k:])[..., 0, :]
-        R[..., k, k:] = row / np.sqrt(row[..., :1])
-    return R
-
-
-def _add(
-    sums: Floats,
-    given: tuple[Floats, ...],
-    log_weight: Floats,
-    scale: Floats,
-    size: int,
-    checks: Floats,
-    extreme: Mask,
+def _add_batch(
+    sums: Sums, batch: Batch, folds: Folds, entries: Floats, pulled: Floats, white: Floats
 ) -> None:
-    """Add some nodes to the sums (·, G, scored)."""
-    log_det, distance, shift, variance = given
-    weight = distance * (0.5 / scale**2)[:, None]
-    weight += (log_weight + size * np.log(scale))[:, :, None]
-    weight -= log_det / 2
-    np.exp(weight, out=weight)
-    sums[_TOTAL:] += np.tensordot(checks, weight, 2)[:, :, None]
-
-    one_shift = shift.shape[1] == 1  # the same for every scale, so sum over the scales first
-    if one_shift:
-        plain, squared, *inverse = (scale ** np.array([[0], [2], [-1], [-2]]) @ weight).transpose(1, 0, 2)[
-            :, :, None
-        ]
-    else:
-        plain, squared = weight, weight * scale[:, None] ** 2
-    sums[_SHIFT] += _weighted(plain, shift)
-    squares = (plain[..., None] * shift**2 + squared[..., None] * variance).sum(axis=1)
-    sums[_SQUARE] += squares.sum(axis=0)
-    if extreme.any():
-        sums[_EXTREME_SQUARE] += squares[extreme].sum(axis=0)
-
-    z = shift / np.sqrt(variance)
-    if size == 1:  # the weight times the density is the full posterior's weight again
-        sums[_DENSITY] += np.exp(log_weight).sum()
-    else:
-        density = np.exp(-((z / scale[:, None, None]) ** 2) / 2) / np.sqrt(variance)
-        sums[_DENSITY] += _weighted(weight / scale[:, None], density)
-    if one_shift and scale[-1] < 1.25 * scale[0]:
-        # Φ(z/s) at every scale would be most of the work. Over so narrow a range, its expansion to the
-        # second order about the mean of 1/s is good to 1e-7.
-        mean, square = (moment[..., None] / plain[..., None] for moment in inverse)
-        z *= mean
-        cdf = ndtr(z) - (square / mean**2 - 1) / 2 * z * z * z * np.exp(-(z * z + LOG_2PI) / 2)
-        sums[_CDF] += _weighted(plain, cdf)
-    else:
-        sums[_CDF] += _weighted(weight, ndtr(z / scale[:, None, None]))
+    count, size = folds.members.shape
+    blocks = entries.reshape(-1, 1, count, size, size)
+    per_fold = max(batch.log_weight.size * folds.scored, white[..., 0].size * size)
+    for some in slices(count, _CELLS / per_fold):
+        Q, (T, r) = blocks[:, :, some], without_coefficients(pulled, white, folds.members[some])
+        with np.errstate(all="ignore"):  # what overflows is not trusted, and gets nodes of its own
+            normal = one_held_out(Q, T, r) if size == 1 else several_held_out(Q, T, r, folds.scored)
+            sums.include(some, batch, normal, weights_without(batch, normal))
 
 
-def _weighted(weight: Floats, values: Floats) -> Floats:
-    return np.einsum("njg,njga->ga", weight, values)
+def _finish(work: _Work, folds: Folds, sums: Sums) -> tuple[Scores, Mask]:
+    problem = work.posterior.problem
+    with np.errstate(all="ignore"):
+        means = sums.means()
+        trusted = means.trusted(parity_allowed(work.posterior)) & ~problem.fragile(folds.members)
+    areas = folds.members[trusted, : folds.scored].ravel()
+    density, shift, square, cdf = (
+        values[trusted].ravel() for values in (means.density, means.shift, means.square, means.cdf)
+    )
+    elpd = np.log(density / work.unit) - LOG_2PI / 2
+    mean, sd = problem.y[areas] - work.unit * shift, work.unit * np.sqrt(square - shift**2)
+    return Scores.exact(areas, elpd, mean, sd, np.clip(cdf, 0, 1)), trusted

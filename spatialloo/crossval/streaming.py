@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..inference.convergence import relative_efficiency
+from ..inference.mcmc.convergence import relative_efficiency
 from ..inference.problem import Draws, Problem
-from ..linalg import parallel
 from ..linalg.arrays import Floats, Indices, slices
+from ..runtime import parallel
 from . import psis
 from .conditional import Block, NormalConditionals
 from .robust import RobustConditionals
@@ -82,7 +82,8 @@ def _importance_task(work: _Pass, areas: Indices) -> Scores:
     digests, described = [], []
     for run, block in work.blocks(areas):
         mix = block.describe() if work.predictive else None
-        log_lik, r_eff = block.log_density(), np.ones(len(run))
+        log_lik = block.log_density()
+        r_eff: Floats = np.ones(len(run))
         if work.chains:
             r_eff = relative_efficiency(np.exp(log_lik - log_lik.max(axis=1, keepdims=True)), work.chains)
         if mix:

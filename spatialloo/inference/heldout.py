@@ -6,10 +6,10 @@ import numpy as np
 from scipy import sparse
 
 from ..errors import InputError, counted
-from ..linalg import memory
 from ..linalg.arrays import Floats, Indices, diagonal
 from ..linalg.banded import Band
 from ..linalg.polynomial import multiply
+from ..runtime import memory
 from .process import Process
 
 _TINY = 600  # entries of M_H, if it were dense
@@ -123,11 +123,17 @@ class HeldOut:
         return _Banded(M, self.band)
 
 
+def require_product(left: sparse.sparray, right: sparse.sparray) -> None:
+    """Refuse a product of two sparse matrices that cannot fit, without forming it."""
+    pairs = np.diff(sparse.csc_array(left).indptr) @ np.diff(sparse.csr_array(right).indptr).astype(float)
+    entries = min(pairs, left.shape[0] * right.shape[1])
+    memory.require(60 * entries, "Linking the held-out areas to each other", _REMEDY)
+
+
 def product_pattern(left: sparse.sparray, right: sparse.sparray) -> sparse.csr_array:
     """The product of two patterns, refused beforehand if it cannot fit."""
     left, right = sparse.csc_array(left), sparse.csr_array(right)
-    entries = min(np.diff(left.indptr) @ np.diff(right.indptr).astype(float), left.shape[0] * right.shape[1])
-    memory.require(60 * entries, "Linking the held-out areas to each other", _REMEDY)
+    require_product(left, right)
     return sparse.csr_array(left @ right)
 
 

@@ -7,10 +7,10 @@ from functools import partial
 
 import numpy as np
 
-from ..linalg import parallel
 from ..linalg.arrays import Floats
 from ..linalg.chebyshev import interpolate
 from ..linalg.factor import Pencil, lu
+from ..runtime import parallel
 from .process import Process
 
 

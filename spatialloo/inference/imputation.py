@@ -1,17 +1,18 @@
 """Unknown outcomes given draws of the parameters: their conditional means, or draws of them."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from ..errors import counted
-from ..linalg import memory
 from ..linalg.arrays import Floats, slices
+from ..linalg.chebyshev import Interpolant, interpolate
+from ..runtime import memory
 from .heldout import HeldOut
 from .innovations import Innovations
-from .predictive import interpolated_terms
 from .problem import Draws, Problem
-from .regression import CHUNK
+from .regression import CHUNK, Regression
 
 _SWEEPS = 40  # of weights and outcomes in turn, for independent t innovations
 
@@ -72,3 +73,23 @@ def _move(
     projection, scale = held.at(phi, roots), 1.0 if roots is None else roots
     step = projection.regress((noise - scale * e)[:, :, None])
     return step[:, :, 0], projection.push(step)[:, :, 0] / scale
+
+
+def interpolated_terms(regression: Regression, phi: Floats) -> Interpolant | None:
+    """`unknown_terms` across the range of φ, where interpolating them pays."""
+    exact = partial(regression.at_each, unknown_terms)
+    return interpolate(exact, phi, _tolerance) if regression.costly else None
+
+
+def _tolerance(values: Floats) -> Floats:
+    """For values (nodes, areas, columns): seven digits of each column's typical size."""
+    return 1e-7 * (np.abs(values).mean(axis=(0, 1)) + np.abs(values).min(axis=0)) + 1e-300
+
+
+def unknown_terms(regression: Regression, phi: Floats) -> Floats:
+    """Q_HH⁻¹M_Hᵀ[BX̃, Mỹ] beside diag(Q_HH⁻¹) at each φ: (n, |H|, K + 2)."""
+    held = regression.held
+    assert held is not None
+    projection = held.at(phi)
+    solution = projection.regress(regression.flat_columns[held.rows] @ regression.mixer(phi))
+    return np.concatenate([solution, projection.variances()[:, :, None]], axis=2)

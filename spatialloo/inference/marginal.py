@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from ..linalg.arrays import Floats, Indices, outer_rows
-from .heldout import HeldOut, checked_band, product_pattern
+from .heldout import HeldOut, checked_band, product_pattern, require_product
 from .process import Process
 
 
@@ -14,12 +14,12 @@ class MarginalPrecision:
     def __init__(self, process: Process, held: HeldOut | None, rows: Indices, columns: Indices) -> None:
         self.process, self.held, self.rows, self.columns = process, held, rows, columns
         self.diagonal = np.array_equal(rows, columns)
+        pattern = process.filter.pattern()
         if self.diagonal:  # a hub's row would make MᵀM dense, and the diagonal needs none of it
             self.products = process.filter.column_products()[rows]
         else:
-            product_pattern(process.filter.pattern().T, process.filter.pattern())
+            require_product(pattern.T, pattern)
         if held:
-            pattern = process.filter.pattern()
             reach = product_pattern(pattern.T, pattern[:, held.areas])
             wanted = sparse.csr_array((np.ones(len(rows)), (rows, columns)), shape=(process.size,) * 2)
             # Q_HH⁻¹ is needed between any two unknown outcomes that reach the two ends of a wanted entry.
@@ -36,7 +36,7 @@ class MarginalPrecision:
         """(n, entries)."""
         weights, size = self.process.weights(phi), self.process.size
         if self.diagonal:
-            entries = outer_rows(weights, weights) @ self.products.T
+            entries: Floats = outer_rows(weights, weights) @ self.products.T
             if not self.held:
                 return entries
         M, shift = self.process.filter.at(weights), size * np.arange(len(phi))[:, None]

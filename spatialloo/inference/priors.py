@@ -2,13 +2,33 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Protocol
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import expit, log_expit, logit
+from scipy.stats import rv_continuous
 
 from ..linalg.arrays import Floats, Mask
 from ..linalg.logdet import LIMIT
+
+
+class Distribution(Protocol):
+    """What is used of a frozen SciPy distribution."""
+
+    dist: rv_continuous
+    args: tuple[float, ...]
+    kwds: dict[str, float]
+
+    def support(self) -> tuple[float, float]: ...
+    def mean(self) -> float: ...
+    def median(self) -> float: ...
+    def std(self) -> float: ...
+    def logpdf(self, x: ArrayLike) -> Floats: ...
+    def cdf(self, x: ArrayLike) -> Floats: ...
+    def sf(self, x: ArrayLike) -> Floats: ...
+    def ppf(self, q: ArrayLike) -> Floats: ...
+    def isf(self, q: ArrayLike) -> Floats: ...
 
 
 class Axis:
@@ -18,7 +38,7 @@ class Axis:
     support, so that the density has no jump inside it.
     """
 
-    def __init__(self, prior: Any, low: float, high: float = np.inf) -> None:
+    def __init__(self, prior: Distribution | None, low: float, high: float = np.inf) -> None:
         self.prior = prior
         support = (low, high) if prior is None else prior.support()
         self.low, self.high = max(low, float(support[0])), min(high, float(support[1]))
@@ -49,11 +69,13 @@ class Axis:
 
     def mass(self) -> float:
         """How much of the prior lies in the range."""
+        assert self.prior is not None
         below = self.prior.cdf([self.low, self.high])
         return float(np.diff(below if below[0] < 0.5 else self.prior.sf([self.high, self.low]))[0])
 
     def quantile(self, log_odds: Floats) -> Floats:
         """The cut prior's quantiles, accurate in both tails."""
+        assert self.prior is not None
         mass = self.mass()
         left = self.prior.cdf(self.low) + mass * expit(log_odds)
         right = self.prior.sf(self.high) + mass * expit(-log_odds)
@@ -82,7 +104,7 @@ class Axis:
 class SpatialAxis(Axis):
     """ρ or λ. A sinh draws in the long tails that atanh leaves where the density does not vanish at ±1."""
 
-    def __init__(self, prior: Any, radius: float) -> None:
+    def __init__(self, prior: Distribution | None, radius: float) -> None:
         super().__init__(prior, -1 / radius, 1 / radius)
         end = float(2 * np.arcsinh((LIMIT - 0.1) / 2))
         self.limits = (-end, end)

@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import qr
 
-from ..linalg import parallel
 from ..linalg.arrays import LOG_2PI, Floats, back_substitute, diagonal, outer_rows, slices, triangle
 from ..linalg.chebyshev import Interpolant, interpolate
+from ..runtime import parallel
 from .heldout import HeldOut
 from .priors import PriorSet
 from .process import Process
@@ -121,7 +121,8 @@ class Regression:
 
     def _packed_part(self, phi: Floats) -> Floats:
         mixer = self.mixer(phi)
-        rows, log_det = self.settled_triangle @ mixer, np.zeros(len(phi))
+        rows = self.settled_triangle @ mixer
+        log_det: Floats = np.zeros(len(phi))
         if self.held:
             projection = self.held.at(phi)
             residuals = projection.residuals(self.flat_columns[self.held.rows] @ mixer)

@@ -1,8 +1,4 @@
-"""Tables from files, and formulas to design matrices. Input is checked here, once."""
+"""What users pass in, checked once: tables, formulas, imported draws and plain arguments.
 
-from .areas import default_weights, label_areas
-from .delimited import read_table
-from .files import read_data
-from .terms import usable_rows
-
-__all__ = ["default_weights", "label_areas", "read_data", "read_table", "usable_rows"]
+It may import `linalg`, `runtime` and `errors`.
+"""

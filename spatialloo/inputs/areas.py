@@ -5,12 +5,15 @@ import sys
 import unicodedata
 from collections.abc import Hashable, Iterable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from ..errors import InputError, counted, first_few
+
+if TYPE_CHECKING:
+    from geopandas.array import GeometryArray
 
 # Keys of `frame.attrs`. Their values are plain text, because pandas writes attrs to Parquet as JSON.
 SOURCES = "spatialloo.sources"
@@ -27,7 +30,7 @@ def sources_of(data: pd.DataFrame) -> tuple[Path, ...]:
     return tuple(Path(name) for name in data.attrs.get(SOURCES, ()))
 
 
-def geometry_of(data: pd.DataFrame) -> Any:
+def geometry_of(data: pd.DataFrame) -> "GeometryArray | None":
     """The active geometry as a geopandas array, or None."""
     # A GeoDataFrame cannot exist before geopandas is imported, so plain tables never pay for the import.
     geopandas = sys.modules.get("geopandas")

@@ -1,6 +1,7 @@
 """A model's checked input: everything that the numerical core may trust."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -22,6 +23,9 @@ class Design:
     terms: tuple[str, ...]  # (K,) the formula term that each column belongs to
     lags: dict[int, int]  # column of X -> the column that holds its spatial lag
     W: sparse.csr_array | None  # (N, N) canonical, positive, no diagonal, transformed; None without weights
-    sources: tuple[
-        Path, ...
-    ] = ()  # the files that the data and weights came from, which no output may replace
+    sources: tuple[Path, ...] = ()  # the files of the data and weights, which no output may replace
+
+    @cached_property
+    def labels(self) -> pd.Index:
+        """(N,) the areas' labels."""
+        return self.table.index[self.kept]

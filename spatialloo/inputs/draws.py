@@ -1,20 +1,23 @@
 """Another sampler's draws, from a table, a mapping, a file or an ArviZ tree, under our names."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 import pandas as pd
 
 from ..errors import InputError, first_few, import_extra, warn
 from ..linalg.arrays import Floats
-from .delimited import read_table
 from .design import Design
 from .options import numbers, warn_if_counting
+from .tables.delimited import read_table
+
+if TYPE_CHECKING:
+    from xarray import Dataset, DataTree
 
 IMPUTED = "imputed_outcomes"  # the variable of an ArviZ tree that holds sampled missing outcomes
 INDEPENDENT = "independent_draws"  # the attribute that says its one chain is no Markov chain
@@ -42,7 +45,7 @@ def storable(name: str) -> str:
     return name.replace("/", "∕")
 
 
-def import_draws(source: Any, names: Sequence[str], eta: Any, design: Design) -> Imported:
+def import_draws(source: object, names: Sequence[str], eta: object, design: Design) -> Imported:
     """The parameters `names` from `source`."""
     table, imputed = _as_table(source, design)
     table = table.rename(columns=_usual_case(table.columns, names))
@@ -69,7 +72,7 @@ def import_draws(source: Any, names: Sequence[str], eta: Any, design: Design) ->
     )
 
 
-def _as_table(source: Any, design: Design) -> tuple[pd.DataFrame, Floats | None]:
+def _as_table(source: object, design: Design) -> tuple[pd.DataFrame, Floats | None]:
     if isinstance(source, str | PathLike):
         if Path(source).suffix.lower() != ".nc":
             return read_table(source), None
@@ -85,7 +88,7 @@ def _as_table(source: Any, design: Design) -> tuple[pd.DataFrame, Floats | None]
             )
         return source.reset_index(level=[name for name in source.index.names if name in _CHAIN]), None
     if hasattr(source, "posterior") or hasattr(source, "data_vars"):
-        return _from_tree(source, design)
+        return _from_tree(cast("DataTree", source), design)
     if isinstance(source, Mapping):
         return _from_mapping(source), None
     raise InputError(
@@ -94,7 +97,7 @@ def _as_table(source: Any, design: Design) -> tuple[pd.DataFrame, Floats | None]
     )
 
 
-def _from_mapping(source: Mapping[str, Any]) -> pd.DataFrame:
+def _from_mapping(source: Mapping[str, object]) -> pd.DataFrame:
     arrays = {name: np.atleast_1d(np.asarray(values)) for name, values in source.items()}
     shape = arrays["sigma"].shape if "sigma" in arrays else next(iter(arrays.values()), np.empty(0)).shape
     if odd := [name for name, values in arrays.items() if values.shape[: len(shape)] != shape]:
@@ -111,14 +114,14 @@ def _from_mapping(source: Mapping[str, Any]) -> pd.DataFrame:
     return table
 
 
-def _from_tree(source: Any, design: Design) -> tuple[pd.DataFrame, Floats | None]:
+def _from_tree(source: "DataTree | Dataset", design: Design) -> tuple[pd.DataFrame, Floats | None]:
     posterior = getattr(source, "posterior", source)
     if not {"chain", "draw"} <= set(posterior.sizes):
         raise InputError(
             "The ArviZ tree has no posterior group with chain and draw dimensions. Pass one that has."
         )
     chains, length = posterior.sizes["chain"], posterior.sizes["draw"]
-    columns: dict[str, Any] = {}
+    columns: dict[Hashable, np.ndarray] = {}
     imputed = None
     for name, array in posterior.data_vars.items():
         if not {"chain", "draw"} <= set(array.dims) or array.ndim > 3:
@@ -194,7 +197,7 @@ def _match(table: pd.DataFrame, names: Sequence[str], has_eta: bool) -> dict[str
     return found
 
 
-def _predictor(eta: Any, draws: int, design: Design) -> Floats:
+def _predictor(eta: object, draws: int, design: Design) -> Floats:
     """η for the model's areas: (S, N)."""
     index = design.table.index
     if (

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from numbers import Integral
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,14 +13,14 @@ Seed = int | np.random.Generator | None
 FEWEST_DRAWS = 25  # a Pareto tail needs five draws, and takes at most a fifth of them
 
 
-def choice(name: str, value: Any, options: Sequence[str]) -> str:
+def choice(name: str, value: object, options: Sequence[str]) -> str:
     """`value`, if it is one of the options."""
     if not isinstance(value, str) or value not in options:
         raise InputError(f"{name} must be one of {first_few(map(repr, options), 10)}, not {value!r}.")
     return value
 
 
-def whole_number(name: str, value: Any, least: int) -> int:
+def whole_number(name: str, value: object, least: int) -> int:
     """`value`, if it is an integer of at least `least`."""
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
@@ -44,7 +43,7 @@ def warn_if_counting(name: str, labels: pd.Index, index: pd.Index) -> None:
         )
 
 
-def numbers(name: str, values: Any, *, finite: bool = True) -> Floats:
+def numbers(name: str, values: object, *, finite: bool = True) -> Floats:
     """`values` as an array of floats, without a copy where it is one already."""
     try:
         array = np.asarray(values, dtype=float)

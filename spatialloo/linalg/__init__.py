@@ -1,1 +1,1 @@
-"""Factorisations, interpolation and parallel work. Arrays in, arrays out."""
+"""Factorisations, log-determinants and interpolation. Arrays in, arrays out. It may import `runtime`."""

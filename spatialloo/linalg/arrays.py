@@ -1,14 +1,13 @@
 """Array types, and small dense algebra on stacks of matrices."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[Any]
-Indices = NDArray[Any]
-Mask = NDArray[Any]
+Floats = NDArray[np.floating]
+Indices = NDArray[np.integer]
+Mask = NDArray[np.bool_]
 
 LOG_2PI = float(np.log(2 * np.pi))
 
@@ -48,6 +47,15 @@ def back_substitute(R: Floats, right: Floats) -> Floats:
         known = (R[..., k, None, k + 1 :] @ x[..., k + 1 :, :])[..., 0, :]
         x[..., k, :] = (right[..., k, :] - known) / R[..., k, k, None]
     return x
+
+
+def cholesky_or_nan(stack: Floats) -> Floats:
+    """Upper Cholesky factors (..., K, K), NaN where one fails. NumPy's would refuse the whole stack."""
+    R = np.zeros_like(stack)
+    for k in range(stack.shape[-1]):
+        row = stack[..., k, k:] - (R[..., None, :k, k] @ R[..., :k, k:])[..., 0, :]
+        R[..., k, k:] = row / np.sqrt(row[..., :1])
+    return R
 
 
 def outer_rows(left: Floats, right: Floats) -> Floats:

@@ -3,30 +3,34 @@
 import os
 import threading
 from functools import cached_property
-from typing import Any
+from types import ModuleType
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import SuperLU, spilu, splu
 
-from . import memory
-from .parallel import CORES
+from ..runtime import memory
+from ..runtime.parallel import CORES
 from .spectrum import symmetric_form
+
+if TYPE_CHECKING:
+    from sksparse.cholmod import Factor
 
 # Reading SuperLU's diagonal copies both factors, so only one thread does it at a time.
 _reading = threading.Lock()
 _analysing = threading.Lock()
-_SYMMETRIC_MODE: dict[str, Any] = {"panel_size": 4, "relax": 1, "options": {"SymmetricMode": True}}
+_SYMMETRIC_MODE = {"panel_size": 4, "relax": 1, "options": {"SymmetricMode": True}}
 
 
-def lu(matrix: Any, *, pivot: bool = False, ordering: str = "MMD_AT_PLUS_A") -> SuperLU:
+def lu(matrix: sparse.sparray, *, pivot: bool = False, ordering: str = "MMD_AT_PLUS_A") -> SuperLU:
     """LU with a symmetric ordering. I − xW needs no pivoting while |x| is under 1/(spectral radius)."""
     return splu(
         sparse.csc_array(matrix), ordering, diag_pivot_thresh=0.1 if pivot else 0.0, **_SYMMETRIC_MODE
     )
 
 
-def cholmod() -> Any:
+def cholmod() -> ModuleType | None:
     """scikit-sparse's CHOLMOD module, or None if it is absent or SPATIALLOO_SOLVER is "superlu"."""
     if os.environ.get("SPATIALLOO_SOLVER", "").lower() == "superlu":
         return None
@@ -42,7 +46,7 @@ class Pencil:
 
     def __init__(self, W: sparse.csr_array) -> None:
         self.W = W
-        self._analysis: Any = None
+        self._analysis: Factor | None = None
 
     def __reduce__(self) -> tuple[type, tuple[sparse.csr_array]]:
         return Pencil, (self.W,)  # CHOLMOD's analysis cannot be pickled
@@ -92,7 +96,7 @@ class Pencil:
         needed = 20 * (size + links) * np.log2(size)
         return int(np.clip(memory.available() // needed, 1, CORES))
 
-    def _cholesky_log_det(self, module: Any, matrix: sparse.csc_array) -> float:
+    def _cholesky_log_det(self, module: ModuleType, matrix: sparse.csc_array) -> float:
         modern = hasattr(module, "CholeskyFactor")  # scikit-sparse 0.5
         matrix = sparse.csc_array(matrix) if modern else sparse.csc_matrix(matrix)
         with _analysing:

@@ -13,7 +13,7 @@ from scipy import sparse
 from scipy.interpolate import BSpline, make_interp_spline
 
 from ..errors import AccuracyWarning, warn
-from . import parallel
+from ..runtime import parallel
 from .arrays import Floats
 from .factor import Pencil
 from .spectrum import spectral_radius

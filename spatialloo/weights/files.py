@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError, counted, warn
-from ..inputs.text import FilePath, locate, read_text
+from ..inputs.tables.text import FilePath, locate, read_text
 from .labels import Labelled, align
 from .links import Links, from_pairs
 

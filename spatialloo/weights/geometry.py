@@ -1,6 +1,6 @@
 """Where the areas are, in the plane or on the sphere."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -10,10 +10,13 @@ from numpy.typing import NDArray
 from ..errors import InputError
 from ..inputs.areas import ADD_GEOMETRY, geometry_of, name_areas
 
+if TYPE_CHECKING:
+    from geopandas.array import GeometryArray
+
 EARTH_RADIUS = 6_371_008.8  # the mean radius, in metres
 
 
-def radians_per_unit(geometry: Any) -> float | None:
+def radians_per_unit(geometry: "GeometryArray") -> float | None:
     """The size of a geographic CRS's unit, or None if the coordinates are planar."""
     crs = geometry.crs
     return crs.axis_info[0].unit_conversion_factor if crs is not None and crs.is_geographic else None

@@ -1,20 +1,21 @@
 """To and from libpysal's classes. Only making a Graph imports libpysal, which is slow to load."""
 
 from collections.abc import Hashable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from ..errors import InputError, first_few, warn
-from ..inputs.files import as_table
-from ..inputs.text import FilePath
+from ..inputs.tables.files import as_table
+from ..inputs.tables.text import FilePath
 from .files import read_links
 from .labels import Labelled
 from .links import Links, from_pairs
 
 if TYPE_CHECKING:
     from libpysal.graph import Graph
+    from libpysal.weights import W
 
 # The attributes in which a Graph remembers the file that it was read from, and what its labels are.
 SOURCES = "_spatialloo_sources"
@@ -45,7 +46,7 @@ def to_graph(links: Links, index: pd.Index) -> "Graph":
     return graph
 
 
-def from_graph(graph: Any) -> Labelled:
+def from_graph(graph: "Graph") -> Labelled:
     """Read `adjacency`: the cached `sparse` can be in another order than the labels."""
     adjacency = graph.adjacency
     (rows, columns), (focal, neighbor) = adjacency.index.codes, adjacency.index.levels
@@ -70,7 +71,7 @@ def from_graph(graph: Any) -> Labelled:
     return Labelled(matrix, focal[used], "the weights", column=getattr(graph, _INDEX_NAME, None))
 
 
-def from_w(w: Any) -> Labelled:
+def from_w(w: "W") -> Labelled:
     """Read the dictionaries of libpysal's older class, leaving its caches alone."""
     order = list(w.id_order)
     place = {label: i for i, label in enumerate(order)}

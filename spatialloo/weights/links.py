@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from ..linalg.memory import require
+from ..runtime.memory import require
 
 # Pairs, their distances, and the conversion to CSR, all alive at once.
 _BYTES_PER_LINK = 64

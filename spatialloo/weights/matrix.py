@@ -3,7 +3,6 @@
 import os
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -20,9 +19,9 @@ from .links import Links
 from .locality import looks_shuffled, warn_shuffled
 
 
-def _as_csr(weights: Any) -> sparse.csr_array:
+def _as_csr(weights: object) -> sparse.csr_array:
     try:
-        matrix = weights if sparse.issparse(weights) else np.asarray(weights)
+        matrix: sparse.sparray | None = weights if sparse.issparse(weights) else np.asarray(weights)
     except ValueError:
         matrix = None
     if matrix is None or matrix.dtype.kind not in "biuf" or matrix.ndim == 0:
@@ -47,7 +46,7 @@ def _from_frame(frame: pd.DataFrame) -> Labelled:
     return Labelled(_as_csr(frame), frame.index.to_flat_index(), "the weights")
 
 
-def resolve(weights: Any, data: pd.DataFrame) -> Links:
+def resolve(weights: object, data: pd.DataFrame) -> Links:
     """A model's `weights` argument, in the row order of `data`."""
     if isinstance(weights, os.PathLike) or (
         isinstance(weights, str)

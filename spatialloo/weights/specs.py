@@ -3,7 +3,6 @@
 import hashlib
 import math
 import threading
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -20,7 +19,7 @@ KINDS = ("queen", "rook", "delaunay", "knn", "band", "kernel")
 
 _CACHED_BUILDS = 4
 _CACHED_LINKS = 20_000_000
-_cache: dict[Any, tuple[Links, list[Note]]] = {}
+_cache: dict[tuple[object, ...], tuple[Links, list[Note]]] = {}
 _lock = threading.Lock()
 
 

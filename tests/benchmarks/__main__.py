@@ -7,7 +7,7 @@ import warnings
 from importlib.metadata import version
 
 import spatialloo as sl
-from spatialloo.linalg.parallel import CORES
+from spatialloo.runtime.parallel import CORES
 from tests.benchmarks import bundled, lattices
 
 BENCHMARKS = {

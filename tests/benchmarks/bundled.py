@@ -62,7 +62,7 @@ def spreg():
     part = d.data[(labels < 250).to_numpy()]
     graph = d.weights.subgraph(part.index)
     ours, fit = median_time(lambda: sl.SAR("log(price) ~ age + log(TLA)", part, graph).fit(seed=1))
-    design, w = fit.model._design, graph.transform("r").to_W()
+    design, w = fit.model._record.design, graph.transform("r").to_W()
     with contextlib.redirect_stdout(io.StringIO()):
         theirs, peer = timed(
             lambda: ML_Lag(design.y[:, None], design.X[:, 1:], w, method="LU", spat_impacts=None)
@@ -76,12 +76,12 @@ def knn():
     d = sl.datasets.load("house")
     graph = sl.weights.build(d.data, "knn:6")
     ours, loo = median_time(lambda: sl.SAR(d.formula, d.data, graph).fit(seed=1).loo(diagnostics=False))
-    links = loo._fit.model._design.W.tocoo()
+    links = loo._record.fit.model.design.W.tocoo()
     with tempfile.NamedTemporaryFile(suffix=".csv") as file:
         pd.DataFrame({"from": links.row + 1, "to": links.col + 1}).to_csv(file.name, index=False)
         theirs, rho = r_peer("knn", file.name)
     versus("build, fit and exact LOO", ours, 'lagsarlm(method="LU")', theirs)
-    check("rho", loo._fit.draws.rho.median(), rho, 1e-3)
+    check("rho", np.median(loo._record.fit.draws.phi), rho, 1e-3)
 
 
 def _variant(kind, variant):

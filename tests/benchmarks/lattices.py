@@ -9,7 +9,8 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 import spatialloo as sl
-from spatialloo.inference import posterior
+from spatialloo.analysis.validation import leave_one_out
+from spatialloo.inference.quadrature import posterior
 from spatialloo.linalg.factor import cholmod
 from spatialloo.linalg.logdet import LogDeterminant
 from tests.benchmarks.measure import apart, check, peak_gib, timed, versus
@@ -41,7 +42,7 @@ def _exact(side, diagnostics=False):
         "elpd": loo.pointwise.elpd,
     }
     if diagnostics:
-        found["with k"], full = timed(loo._fit.loo)
+        found["with k"], full = timed(lambda: leave_one_out(loo._record.fit))
         found["gib with k"] = peak_gib()
         check(
             "PSIS against exact, median", (full.pointwise.elpd_psis - found["elpd"]).abs().median(), 0, 1e-3
@@ -53,7 +54,7 @@ def _stricter(side):
     """The scores with a far tighter log-determinant, on a deeper and finer grid."""
     os.environ.pop("SPATIALLOO_SOLVER")
     model = sl.SAR("y ~ a + b", *_problem(side))
-    model._problem.process.log_det.tolerance = 1e-8
+    model._record.problem.process.log_det.tolerance = 1e-8
     with patch.object(posterior, "_LARGE_MAP", posterior._SMALL_MAP):
         return model.fit(draws=25).loo(diagnostics=False).pointwise.elpd
 

@@ -51,6 +51,7 @@ def test_eta_stands_in_for_the_linear_predictor(kind, family, crime):
     assert_allclose(found, model.from_draws(draws).log_likelihood(), rtol=0, atol=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", ["normal", "student"])
 def test_importance_sampling_approaches_the_exact_columns(crime, family):
     fit = crime("SEM", crime.data.assign(CRIME=crime.data.CRIME.drop([4, 30])), family=family).fit(

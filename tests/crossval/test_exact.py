@@ -129,6 +129,7 @@ def test_a_group_of_many_surprising_areas_matches_the_oracle():
     assert_matches(loo, range(48), oracle.predictive(range(48), range(48)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["SAR", "SEM"])
 def test_a_gross_outlier_among_thousands_matches_the_oracle(kind):
     C = lattice(45)
@@ -178,6 +179,7 @@ def test_cut_and_narrow_priors_match_the_oracle(rho, sigma):
     assert_matches(loo, range(16), oracle.loo(range(16)))
 
 
+@pytest.mark.slow
 def test_two_modes_of_sac_match_the_oracle():
     C = lattice(8)
     data = simulated(C, np.random.default_rng(5))

@@ -108,6 +108,7 @@ def test_the_density_tends_to_the_normal_as_nu_grows(crime, sar):
     assert max(gaps[2:]) < 1e-5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["SAR", "SEM"])
 @pytest.mark.parametrize("seed", [1, 2, 3])
 def test_columbus_agrees_with_real_refits(crime, kind, seed):
@@ -120,6 +121,7 @@ def test_columbus_agrees_with_real_refits(crime, kind, seed):
     assert found.t_weight.idxmin() == 4
 
 
+@pytest.mark.slow
 def test_with_a_huge_nu_robust_groups_and_predictions_are_the_normal_ones(crime):
     data = crime.data.assign(CRIME=crime.data.CRIME.drop([4, 20]))
     priors = sl.Priors(nu=stats.uniform(1e6, 1e3), coefficients={"INC": stats.norm(0, 0.3)})
@@ -151,6 +153,7 @@ def test_flagged_areas_are_refitted_up_to_the_limit_and_the_rest_reported(crime)
     assert "Raise max_refits" in repr(loo)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:The chains")
 @pytest.mark.parametrize("outlier", [1e3, 1e5])
 def test_a_gross_outliers_refitted_score_matches_quadrature(crime, outlier):
@@ -164,10 +167,11 @@ def test_a_gross_outliers_refitted_score_matches_quadrature(crime, outlier):
     log_joint = log_joint + sum(stats.t.logpdf(value, nu, mean, sigma) for value in np.delete(y, 19))
     exact = logsumexp(log_joint + stats.t.logpdf(outlier, nu, mean, sigma)) - logsumexp(log_joint)
     fit = crime("OLS", crime.data.assign(CRIME=y), "CRIME ~ 1", family="robust").fit(draws=1600, seed=1)
-    [found] = refit(fit._problem, [Fold(np.array([19]), 1)], 1600, seed=1)
+    [found] = refit(fit._record.problem, [Fold(np.array([19]), 1)], 1600, seed=1)
     assert abs(found.scores.columns["elpd"] - exact) < 4.5 * found.scores.columns["mcse"] < 0.7
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:The chains")
 def test_a_very_tight_prior_is_the_model_without_that_term(crime):
     priors = sl.Priors(coefficients={"INC": stats.norm(0, 1e-9)})

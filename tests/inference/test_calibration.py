@@ -6,13 +6,14 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import spatialloo as sl
-from spatialloo.inference import convergence, gibbs
+from spatialloo.inference.mcmc import convergence, gibbs
 from tests.examples import awkward, build, design, lattice, nearest, simulated
 from tests.oracle import Oracle
 
 pytestmark = pytest.mark.filterwarnings("ignore:The chains have not mixed")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["OLS", "SAR", "SDEM", "SAC"])
 def test_draws_have_the_oracles_moments(kind):
     data, C = awkward(2, 24)
@@ -31,14 +32,19 @@ def test_draws_have_the_oracles_moments(kind):
     assert_allclose(draws.std(), np.sqrt(variance), rtol=0.03)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sigma", [None, stats.uniform(6, 3)])
 def test_student_draws_agree_with_the_gibbs_sampler(crime, sigma):
     model = crime(family="student", priors=sl.Priors(sigma=sigma))
-    draws, chains = model.fit(seed=1).draws, gibbs.sample(model._problem, 8000, np.random.default_rng(1))
+    draws, chains = (
+        model.fit(seed=1).draws,
+        gibbs.sample(model._record.problem, 8000, np.random.default_rng(1)),
+    )
     for name, values in (("sigma", chains.sigma), ("nu", chains.nu), ("rho", chains.phi[:, 0])):
         assert stats.ks_2samp(draws[name], values[::4]).pvalue > 1e-3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("family", "runs", "draws"), [("normal", 120, 200), ("student", 50, 200), ("robust", 40, 400)]
 )
@@ -76,6 +82,7 @@ def test_the_true_model_wins_and_has_uniform_pit(kind, truth, seed):
     assert stats.kstest(loos[kind].pointwise.pit, "uniform").pvalue > 1e-3
 
 
+@pytest.mark.slow
 def test_robust_recovers_the_truth_and_wins_with_planted_outliers():
     rng = np.random.default_rng(1)
     C = nearest(500, 5, rng)
@@ -93,6 +100,7 @@ def test_robust_recovers_the_truth_and_wins_with_planted_outliers():
     assert set(loos["robust"].pointwise.t_weight.nsmallest(10).index) == set(planted)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error::spatialloo.AccuracyWarning", "ignore::spatialloo.InputWarning")
 @pytest.mark.parametrize("name", ["columbus", "boston", "elect80"])  # the benchmarks check house
 def test_robust_chains_mix_on_the_bundled_data(name):

@@ -80,8 +80,8 @@ def test_cholmod_and_superlu_agree(kind, monkeypatch):
 
     def scores():
         model = build(kind, data, C)
-        log_det = model._problem.process.__dict__["log_det"] = LogDeterminant(
-            model._problem.process.log_det.pencil.W
+        log_det = model._record.problem.process.__dict__["log_det"] = LogDeterminant(
+            model._record.problem.process.log_det.pencil.W
         )
         return model.fit(draws=50).loo(diagnostics=False).pointwise.elpd, log_det.pencil._analysis
 
@@ -126,5 +126,5 @@ def test_concurrent_factorisations_are_bounded_by_memory(monkeypatch):
     monkeypatch.setattr(factor, "CORES", 8)
     pencil = factor.Pencil(lattice(100))
     for free, threads in ((1e12, 8), (1e6, 1)):
-        monkeypatch.setattr(sl.linalg.memory, "available", lambda free=free: free)
+        monkeypatch.setattr(sl.runtime.memory, "available", lambda free=free: free)
         assert pencil.threads() == threads

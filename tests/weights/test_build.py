@@ -13,8 +13,8 @@ from scipy.spatial import ConvexHull
 from scipy.spatial.distance import cdist
 
 import spatialloo as sl
-from spatialloo.inputs import default_weights
-from spatialloo.prepare import prepare
+from spatialloo.analysis.preparing import prepare
+from spatialloo.inputs.areas import default_weights
 from spatialloo.weights import specs
 from spatialloo.weights.geometry import EARTH_RADIUS, coordinates
 

@@ -7,7 +7,7 @@ import pytest
 from scipy import linalg, sparse
 
 import spatialloo as sl
-from spatialloo.prepare import prepare
+from spatialloo.analysis.preparing import prepare
 
 
 @pytest.fixture
@@ -92,7 +92,7 @@ CAPPED = """
 import resource, sys
 import geopandas, numpy as np, psutil, shapely
 import spatialloo as sl
-from spatialloo.prepare import prepare
+from spatialloo.analysis.preparing import prepare
 
 rng = np.random.default_rng(0)
 xy = rng.uniform(0, 1000, (40_000, 2))

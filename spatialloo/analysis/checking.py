@@ -1,0 +1,85 @@
+"""From what a user asks for to a `CheckedModel`."""
+
+import os
+
+import numpy as np
+
+from ..constants import FAMILIES
+from ..errors import InputError, first_few, warn
+from ..inference.problem import Problem
+from ..inference.process import Process
+from ..inference.quadrature.student import StudentScale
+from ..inputs.areas import name_areas
+from ..inputs.design import Design
+from ..inputs.options import choice
+from ..linalg.arrays import Indices
+from ..runtime.terminal import working
+from .preparing import prepare
+from .priors import resolve
+from .records import CheckedModel, Kind, Options
+
+
+def check_model(kind: Kind, formula: str, data: object, weights: object, options: Options) -> CheckedModel:
+    """Check the input, and set up the engine's problem."""
+    choice("family", options.family, FAMILIES)
+    conditional = kind.specification.error == "conditional"
+    if weights is None and kind.needs_weights:
+        raise InputError(f'{kind.name} needs weights. Pass some, such as "queen" or "knn:6".')
+    if conditional and options.family == "robust":
+        raise InputError('CAR has no innovations to make independent t, so it cannot be "robust". Use SEM.')
+    with working() as notes:
+        design = prepare(
+            formula,
+            data,
+            weights,
+            transform=options.transform,
+            missing=options.missing,
+            durbin=kind.lags_predictors if options.durbin is None else options.durbin,
+            lag=kind.specification.lag,
+            symmetric=conditional,
+            uses_weights=kind.needs_weights,
+            excluded=options.excluded,
+        )
+        problem, columns, unpredicted = _determined(_problem(kind, design, options), design)
+    return CheckedModel(
+        kind, formula, options, _describe(weights), design, problem, columns, unpredicted, tuple(notes)
+    )
+
+
+def _problem(kind: Kind, design: Design, options: Options) -> Problem:
+    process = Process(kind.specification, design.W, len(design.y))
+    priors = resolve(options.priors, design, process, options.family != "normal")
+    student = options.family == "student"
+    scale = StudentScale(priors.sigma, priors.nu) if student and priors.nu else priors.sigma
+    return Problem(process, design.y, design.X, priors, scale, options.family == "robust")
+
+
+def _determined(problem: Problem, design: Design) -> tuple[Problem, Indices, Indices]:
+    """The problem on the columns that the observed outcomes determine, those columns, and the areas lost."""
+    columns, nobody = np.arange(problem.X.shape[1]), np.empty(0, dtype=np.intp)
+    if problem.known.all():
+        return problem, columns, nobody
+    problem, lost = problem.without(nobody)
+    if lost.redundant.any():
+        dropped = first_few(np.array(design.names)[lost.redundant])
+        cause = f"no observed outcome determines {dropped}, which is left out"
+        warn_of_flat_prior(design, lost.areas, np.flatnonzero(lost.involved), "prediction", cause)
+    return problem, columns[~lost.redundant], lost.areas
+
+
+def warn_of_flat_prior(design: Design, areas: Indices, columns: Indices, what: str, cause: str) -> None:
+    """Say that `areas` get no `what`, because nothing determines the coefficients of `columns`."""
+    terms = list(dict.fromkeys(design.terms[column] for column in columns))
+    terms = [term for term in terms if term != "Intercept"] or terms
+    chosen = np.isin(np.arange(len(design.labels)), areas)
+    warn(
+        f"No {what} for {name_areas(design.labels, chosen)}, because of {first_few(terms)}: {cause}. Give "
+        f"the term a normal prior, as in Priors(coefficients={{{terms[0]!r}: scipy.stats.norm(0, 10)}}), "
+        "or remove it or merge its rare categories."
+    )
+
+
+def _describe(weights: object) -> str | None:
+    if weights is None:
+        return None
+    return str(weights) if isinstance(weights, str | os.PathLike) else f"a supplied {type(weights).__name__}"

@@ -1,0 +1,53 @@
+"""Put labels on arrays: tables by area, and summaries of draws."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from ..inputs.areas import geometry_of
+from ..linalg.arrays import Floats
+
+_POINTWISE = (
+    *("observed", "loo_mean", "loo_sd", "residual", "z_score", "pit", "elpd", "mcse"),
+    *("elpd_psis", "pareto_k", "p_loo", "influence", "flagged", "t_weight"),
+)
+
+
+def by_area(areas: pd.DataFrame, columns: Mapping[str, ArrayLike]) -> pd.DataFrame:
+    """The columns, with the index, geometry and CRS of `areas`."""
+    table = pd.DataFrame(dict(columns), index=areas.index)
+    if (geometry := geometry_of(areas)) is None:
+        return table
+    from geopandas import GeoDataFrame
+
+    return GeoDataFrame(table, geometry=geometry.copy())
+
+
+def pointwise(areas: pd.DataFrame, found: Mapping[str, Floats], threshold: float | None) -> pd.DataFrame:
+    """The table of scores, from what cross-validation found. Without a threshold there are no diagnostics."""
+    empty = np.full(len(areas), np.nan)
+    columns: dict[str, Floats] = {name: found.get(name, empty) for name in _POINTWISE}
+    columns["residual"] = columns["observed"] - columns["loo_mean"]
+    columns["z_score"] = columns["residual"] / columns["loo_sd"]
+    columns["p_loo"] = found.get("lpd", empty) - columns["elpd"]
+    columns["influence"] = found.get("mean_log_lik", empty) - columns["elpd"]
+    unknown = pd.arrays.BooleanArray(np.zeros(len(areas), dtype=bool), np.ones(len(areas), dtype=bool))
+    flagged = unknown if threshold is None else columns["pareto_k"] > threshold
+    return by_area(areas, {**columns, "flagged": flagged})
+
+
+def summarise(draws: pd.DataFrame) -> pd.DataFrame:
+    """One row for each column of draws."""
+    values = draws.to_numpy()
+    median, lower, upper = (
+        np.quantile(values, [0.5, 0.025, 0.975], axis=0) if values.size else np.empty((3, 0))
+    )
+    columns = {"mean": values.mean(axis=0), "sd": draws.std().to_numpy(), "median": median}
+    return pd.DataFrame(columns | {"lower": lower, "upper": upper}, index=draws.columns)
+
+
+def standard_error(scores: Floats) -> float:
+    """Of a sum over areas, treating them as independent."""
+    return float(np.sqrt(len(scores) * scores.var(ddof=1))) if len(scores) > 1 else np.nan

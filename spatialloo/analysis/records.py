@@ -1,0 +1,131 @@
+"""The state behind what users hold: a checked model, its posterior, its scores, and a ranking of several."""
+
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from ..errors import Note
+from ..inference.problem import Draws, Problem
+from ..inference.process import Specification
+from ..inference.quadrature.posterior import Posterior
+from ..inputs.design import Design
+from ..linalg.arrays import Indices, Mask
+from .labelling import standard_error
+from .priors import StatedPriors
+
+
+@dataclass(frozen=True)
+class Kind:
+    """What tells SAR from SEM and the rest."""
+
+    name: str
+    specification: Specification
+    lags_predictors: bool
+    needs_weights: bool
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Options:
+    """What was asked of a model, besides its formula, data and weights."""
+
+    family: str = "normal"
+    priors: StatedPriors | None = None
+    transform: str | None = "row"
+    missing: str = "drop"
+    durbin: Iterable[str] | None = None  # the terms to lag, in a kind that lags any; None for all
+    excluded: Mask | None = None  # rows to drop, as if a predictor were missing there
+
+
+@dataclass(frozen=True, eq=False)
+class CheckedModel:
+    """A model that is ready to fit: its labelled input, and the same as arrays for the engine."""
+
+    kind: Kind
+    formula: str
+    options: Options
+    weights_name: str | None
+    design: Design
+    problem: Problem
+    columns: Indices  # of the design's X, those that the observed outcomes determine and the problem has
+    unpredicted: Indices  # areas whose missing outcome depends on the other columns
+    notes: tuple[Note, ...]
+
+    @property
+    def coefficients(self) -> list[str]:
+        """The names of β."""
+        return [self.design.names[column] for column in self.columns]
+
+    @property
+    def scalars(self) -> list[str]:
+        """The names of the other parameters."""
+        return [*self.kind.specification.parameters, "sigma", *["nu"] * (self.options.family != "normal")]
+
+    @property
+    def parameters(self) -> list[str]:
+        """All the names, in the order of `Draws.values`."""
+        return self.coefficients + self.scalars
+
+
+@dataclass(frozen=True, eq=False)
+class FittedModel:
+    """A model's posterior."""
+
+    model: CheckedModel
+    problem: Problem  # the model's, but without predictors if the draws came with their own η
+    draws: Draws
+    seed: int
+    notes: tuple[Note, ...]  # the model's too
+    imported: bool = False
+    quadrature: Posterior | None = None  # what the draws came from, unless a sampler made them
+
+    def generator(self) -> np.random.Generator:
+        """The same random numbers for every question put to the fit, and others than made its draws."""
+        return np.random.default_rng([self.seed, 1])
+
+
+@dataclass(frozen=True, eq=False)
+class ScoreSet:
+    """One model's cross-validation."""
+
+    pointwise: pd.DataFrame  # one row for each row of the data
+    method: str
+    fit: FittedModel | None = None  # None for a bare log-likelihood matrix
+    threshold: float | None = None  # of Pareto k; None without diagnostics
+    unreliable: tuple[Hashable, ...] = ()  # flagged areas whose score is still the PSIS one
+    imputed: pd.DataFrame = field(default_factory=pd.DataFrame)  # draws × refitted areas, by the sampler
+    conditional: pd.DataFrame = field(default_factory=pd.DataFrame)  # the same from p(yᵢ | y₋ᵢ, θ)
+    scheme: str | None = None  # how areas were grouped; None for leave-one-out
+    company: Indices | None = None  # for each row, a hash of the areas held out with it
+    notes: tuple[Note, ...] = ()  # the fit's too
+
+    @property
+    def sources(self) -> tuple[Path, ...]:
+        """The files that the scores came from."""
+        return self.fit.model.design.sources if self.fit else ()
+
+    def total(self, column: str) -> float:
+        """The sum over areas; NaN if none has a value."""
+        return float(self.pointwise[column].sum(min_count=1))
+
+    @property
+    def se(self) -> float:
+        """The standard error of the total score, treating areas as independent."""
+        return standard_error(self.pointwise["elpd"].dropna().to_numpy())
+
+
+@dataclass(frozen=True, eq=False)
+class Ranking:
+    """Several models' scores, paired area by area."""
+
+    table: pd.DataFrame  # one row for each model, best first
+    pointwise: pd.DataFrame  # one column for each model
+    scores: dict[str, ScoreSet]  # best first
+    rows: dict[str, Indices]  # each model's row for each row of `pointwise`, or −1
+    count: int  # of areas compared
+    left_out: int  # areas that only some models score
+    notes: tuple[Note, ...] = ()  # those that belong to no one model
+    command: str | None = None  # of a command-line run
+    failures: dict[str, str] = field(default_factory=dict)  # why that run's other models could not be fitted

@@ -1,0 +1,70 @@
+"""The command line's arguments."""
+
+import argparse
+from functools import partial
+from typing import NoReturn
+
+from ..constants import FAMILIES, MODELS, VERSION
+from ..errors import InputError
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}. See {self.prog} --help.")
+
+
+def argument_parser() -> argparse.ArgumentParser:
+    """A parser whose errors are `InputError`s."""
+    parser = _Parser(
+        prog="spatialloo", description="Exact leave-one-out cross-validation for spatial models."
+    )
+    parser.add_argument("--version", action="version", version=f"spatialloo {VERSION}")
+    command = parser.add_subparsers(dest="command", required=True).add_parser(
+        "compare",
+        help="fit spatial models and rank them by how well they predict",
+        description="Fit every combination of formula, model, weights and family on the same areas, and rank "
+        "them by cross-validation.",
+        epilog="example: spatialloo compare tracts.shp --formula 'CRIME ~ INC + HOVAL' --out results. Exit "
+        "status: 0, done; 1, some models could not be fitted; 2, bad input.",
+    )
+    add = command.add_argument
+    add_several = partial(add, nargs="+", action="extend")
+    add("data", metavar="DATA", help="a GIS, CSV or Excel file; or columbus, boston, elect80 or house")
+    add("--formula", metavar="F", action="append", help="such as 'y ~ x + log(z)'; may be repeated")
+    add_several(
+        "--models",
+        metavar="MODEL",
+        type=str.lower,
+        choices=MODELS,
+        help="%(choices)s (default: ols sar sem)",
+    )
+    add_several(
+        "--weights",
+        metavar="W",
+        help="queen, rook, delaunay, knn:K, band:D, kernel:D, or a GAL or GWT file (default: queen for "
+        "polygons, knn:6 for points)",
+    )
+    add_several(
+        "--family",
+        metavar="FAMILY",
+        type=str.lower,
+        choices=FAMILIES,
+        help="%(choices)s (default: normal)",
+    )
+    add("--ids", metavar="COLUMN", help="labels the areas in the output, and matches them to a weights file")
+    add("--coords", metavar=("X", "Y"), nargs=2, help="the coordinate columns of a table")
+    add("--crs", help="their coordinate system, such as EPSG:4326")
+    add("--layer", metavar="NAME", help="the layer or sheet, in a file that has several")
+    add("--encoding", metavar="NAME", help="the file's text encoding, such as cp1252")
+    add(
+        "--groups",
+        metavar="COLUMN|N|neighbors",
+        help="hold out groups, N spatial blocks, or each area with its neighbours",
+    )
+    add("--draws", metavar="N", type=int, default=4000, help="posterior draws (default: %(default)s)")
+    add("--seed", metavar="N", type=int, default=1, help="(default: %(default)s)")
+    add("--scheduler", metavar="ADDRESS", help="a Dask scheduler to run on")
+    add("--out", metavar="DIR", help="write comparison.csv, areas.gpkg, pareto_k.png and report.html here")
+    add("--json", action="store_true", help="print JSON instead of the table")
+    add("--quiet", action="store_true", help="show no progress")
+    return parser

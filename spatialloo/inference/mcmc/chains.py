@@ -1,0 +1,192 @@
+"""One sweep of the Gibbs sampler, for several chains at once, in time linear in N.
+
+A t innovation is a normal one with a gamma precision weight. A sweep draws (σ, ν) with the weights
+integrated out, the weights, φ with β integrated out, and then β and the unknown outcomes together.
+The robust family has a weight for each innovation, the multivariate t one for all, the normal none.
+"""
+
+from contextlib import suppress
+
+import numpy as np
+
+from ...linalg.arrays import Floats, diagonal, slices
+from ...linalg.logdet import Cover
+from ..heldout import HeldOut
+from ..problem import Problem
+from .elliptical import EllipticalSlice
+from .evidence import t_log_likelihood
+
+_LEAN = -0.5
+
+
+class Chains:
+    """The state of C chains."""
+
+    def __init__(self, problem: Problem, count: int, rng: np.random.Generator) -> None:
+        self.problem, self.rng = problem, rng
+        self.regression = regression = problem.regression
+        priors, process = problem.priors, problem.process
+        self.covers = [Cover(process.log_det) for _ in priors.spatial]
+        self.scale_axes = [priors.sigma, *([priors.nu] if priors.nu else [])]
+        self.columns = np.ascontiguousarray(regression.flat_columns.T)[None]
+        self.unknown = np.full((count, int((~problem.known).sum())), regression.fill)
+        if regression.held:
+            self.columns = np.repeat(self.columns, count, axis=0)
+
+        # Scattered starts, so that R-hat can tell whether the chains have met.
+        self.spatial = EllipticalSlice(rng.uniform(-0.7, 0.7, (count, process.dimensions)), tries=5)
+        self.phi = priors.phi(self.spatial.position)
+        self.gamma: Floats = np.zeros((count, regression.K))
+        spread = np.sqrt((self._innovations() ** 2).sum(axis=1) / process.size)
+        start = [priors.sigma.locate(spread * np.exp(rng.uniform(-0.5, 0.5, count)))]
+        if priors.nu:
+            start.append(priors.nu.locate(priors.nu.quantile(rng.uniform(-2, 2, count))))
+        costly = problem.robust and process.size > 500
+        self.scales = EllipticalSlice(np.column_stack(start), tries=1 if costly else 5)
+        self.record: list[tuple[Floats, ...]] = []
+
+    def sweep(self) -> None:
+        """Update everything once."""
+        roots = self._update_scales()
+        gram, before = self._gram(roots), self.phi
+        if self.covers:
+            self._update_spatial(gram)
+        if held := self.regression.held:
+            self._update_with_unknown(held, gram, roots)
+        else:
+            self._update_coefficients(gram, before)
+
+    def keep(self) -> None:
+        """Record the present state: φ, γ, σ and ν, and the unknown outcomes."""
+        self.record.append(
+            (self.phi, self.gamma, np.column_stack(self._scales(self.scales.position)), self.unknown)
+        )
+
+    def _scales(self, u: Floats) -> list[Floats]:
+        return [axis.value(u[..., index]) for index, axis in enumerate(self.scale_axes)]
+
+    def _innovations(self) -> Floats:
+        return (self.regression.features(self.gamma, self.phi)[:, None] @ self.columns)[:, 0]
+
+    def _update_scales(self) -> Floats:
+        """Draw σ, ν and the weights. Return √weight/σ: (C, rows), or (C, 1) where all are the same."""
+        squares, size = self._innovations() ** 2, self.problem.process.size
+        if not self.problem.robust:
+            squares = squares.sum(axis=1, keepdims=True)
+        groups = squares.shape[1]  # of innovations that share a weight
+        half = size / groups / 2
+
+        def log_density(u: Floats) -> Floats:
+            sigma, *nu = self._scales(u)
+            total = sum(axis.quick_log_density(u[..., index]) for index, axis in enumerate(self.scale_axes))
+            if not nu:
+                return total - size * np.log(sigma) - squares / (2 * sigma**2)
+            unit = nu[0] * sigma**2
+            terms = squares[:, None] * (1 / unit)[:, :, None]
+            return total + t_log_likelihood(np.log1p(terms, out=terms).sum(axis=2), nu[0], unit, size, groups)
+
+        self.scales.move(self.scales.propose(log_density, self.rng))
+        sigma, *nu = (values[:, None] for values in self._scales(self.scales.position))
+        if not nu:
+            return 1 / sigma
+        gammas = np.array([self.rng.standard_gamma(shape, groups) for shape in nu[0][:, 0] / 2 + half])
+        return np.sqrt(2 * gammas / (nu[0] * sigma**2 + squares))
+
+    def _gram(self, roots: Floats) -> Floats:
+        """The weighted inner products of the columns: (C, columns, columns)."""
+        _, width, rows = self.columns.shape
+        weights = np.broadcast_to(roots**2, (len(roots), rows))
+        gram = np.zeros((len(roots), width, width))
+        for run in slices(rows, 2**15 / width):
+            # On so few columns BLAS's general product is twice as fast as its symmetric one.
+            gram += (self.columns[:, :, run] * weights[:, None, run]) @ self.columns[:, :, run].mT
+        return gram
+
+    def _triangles(self, gram: Floats, phi: Floats, explained: Floats | None = None) -> Floats:
+        """R of the weighted [BX̃, Mỹ] and the priors, for φ (C, m, d): (C, m, K + 1, K + 1).
+
+        `explained` is the part of the inner products that goes with the unknown outcomes.
+        """
+        points = phi.reshape(phi.shape[0] * phi.shape[1], -1)
+        mixer = self.regression.mixer(points)
+        mixer = mixer.reshape(*phi.shape[:2], *mixer.shape[1:])
+        R = _cholesky(mixer.mT @ gram[:, None] @ mixer, explained).mT
+        if not len(self.regression.prior_rows):
+            return R
+        # By QR: added to the inner products, a tight prior would drown the data's in rounding.
+        return self.regression.with_priors(R.reshape(-1, *R.shape[2:]), points, np.ones((1, 1))).reshape(
+            R.shape
+        )
+
+    def _update_spatial(self, gram: Floats) -> None:
+        process, axes = self.problem.process, self.problem.priors.spatial
+
+        def log_density(u: Floats) -> Floats:
+            inside = np.minimum(np.maximum(u, axes[0].limits[0]), axes[0].limits[1])
+            phi = self.problem.priors.phi(inside.reshape(-1, len(axes))).reshape(u.shape)
+            t, pivots = process.stretched(phi), diagonal(self._triangles(gram, phi))
+            total = -np.log(pivots[..., :-1]).sum(axis=-1) - pivots[..., -1] ** 2 / 2
+            for index, (axis, cover) in enumerate(zip(axes, self.covers, strict=True)):
+                total += axis.quick_log_density(u[..., index]) + process.log_det_power * cover.screened(
+                    t[..., index]
+                )
+            return total
+
+        while True:
+            position = self.spatial.propose(log_density, self.rng)
+            if len(axes) == 2:  # ρ and λ can nearly trade places, which makes a second mode
+                heights = log_density(np.stack([position, position[:, ::-1]], axis=1))
+                swap = heights[:, 1] - heights[:, 0] > -self.rng.standard_exponential(len(position))
+                position = np.where(swap[:, None], position[:, ::-1], position)
+            self.phi = self.problem.priors.phi(position)
+            # Past the pilot run, a point outside the checked range extends it, and the step is taken again.
+            pairs = zip(self.covers, process.stretched(self.phi).T, strict=True)
+            if not any([cover.extend(t.min(), t.max()) for cover, t in pairs if cover.low < cover.high]):  # noqa: C419
+                break
+        self.spatial.move(position)
+
+    def _update_coefficients(self, gram: Floats, before: Floats) -> None:
+        """Over-relaxed (Adler, 1981): β leans away from where it was, against the pull of the weights.
+
+        Its standardised value is independent of φ, so the one at the earlier φ may be carried over.
+        """
+        R = self._triangles(gram, np.stack([before, self.phi], axis=1))
+        earlier = R[:, 0, :-1, :-1] @ self.gamma[:, :, None] - R[:, 0, :-1, -1:]
+        noise = _LEAN * earlier + np.sqrt(1 - _LEAN**2) * self.rng.standard_normal(earlier.shape)
+        self.gamma = _coefficients(R[:, 1], noise)
+
+    def _update_with_unknown(self, held: HeldOut, gram: Floats, roots: Floats) -> None:
+        """β with the unknown outcomes integrated out, and then those given β."""
+        regression, count = self.regression, len(roots)
+        roots = np.broadcast_to(roots, (count, self.columns.shape[2]))[:, held.rows]
+        projection = held.at(self.phi, roots)
+        touched = (self.columns[:, :, held.rows].mT @ regression.mixer(self.phi)) * roots[:, :, None]
+        pulled = projection.pull(
+            np.concatenate([touched, self.rng.standard_normal((*roots.shape, 1))], axis=2)
+        )
+        solution = projection.solve(pulled)
+        R = self._triangles(gram, self.phi[:, None], (pulled[:, :, :-1].mT @ solution[:, :, :-1])[:, None])[
+            :, 0
+        ]
+        self.gamma = _coefficients(R, self.rng.standard_normal((count, regression.K, 1)))
+        step = np.vecdot(solution[:, :, :-2], self.gamma[:, None]) - solution[:, :, -2] + solution[:, :, -1]
+        self.unknown = self.unknown + step
+        by_term = self.columns.reshape(count, *regression.columns.shape[1:], -1)[:, :, regression.K :]
+        by_term[..., held.rows] += (held.terms @ step.T).T.reshape(*by_term.shape[:3], -1)
+
+
+def _coefficients(R: Floats, noise: Floats) -> Floats:
+    return np.linalg.solve(R[:, :-1, :-1], R[:, :-1, -1:] + noise)[:, :, 0]
+
+
+def _cholesky(products: Floats, explained: Floats | None) -> Floats:
+    """Lower factors of products − explained.
+
+    The nudge is for directions that only a prior determines, and for a wild proposal at the very end of
+    the range, which would fail all the others with it.
+    """
+    left = products if explained is None else products - explained
+    for nudge in (0, 1e-13, 1e-10):
+        with suppress(np.linalg.LinAlgError):
+            return np.linalg.cholesky(left + nudge * products * np.eye(left.shape[-1]) if nudge else left)
+    return np.linalg.cholesky(left + 1e-7 * np.abs(products).max() * np.eye(left.shape[-1]))

@@ -1,0 +1,93 @@
+"""Run the Gibbs sampler: a pilot, a warm-up and the draws, in four chains."""
+
+from copy import copy
+
+import numpy as np
+
+from ...linalg.arrays import slices
+from ...linalg.logdet import Cover
+from ...runtime import parallel, progress
+from ..imputation import room_for
+from ..problem import Draws, Problem
+from .chains import Chains
+from .convergence import ENOUGH, poorly_mixed
+
+CHAINS = 4
+# Sweeps between one fitting of the proposals and the next. The pilot has only the rough log-determinant.
+_PILOT, _WARM_UP = (25, 20, 25), (30, 50, 100)
+
+
+def sample(problem: Problem, count: int, rng: np.random.Generator) -> Draws:
+    """`count` draws, rounded up to a multiple of the number of chains.
+
+    Chains that have not mixed by then run on, to two and then four times the length, and are thinned.
+    """
+    length = -(-count // CHAINS)
+    room_for(2 * count, int((~problem.known).sum()))
+    # On a small map a sweep is all overhead, so the chains share it. On a large one each takes a thread.
+    batches = 1 if problem.process.size < 6000 else CHAINS
+    runs = [Chains(problem, CHAINS // batches, stream) for stream in rng.spawn(batches)]
+    _run("Warming up", runs, [(sweeps, 0) for sweeps in _PILOT])
+    _cover_pilot(problem, runs)
+    _run("Warming up", runs, [(sweeps, 0) for sweeps in _WARM_UP])
+    for thinning in (1, 2, 4):
+        for run in runs:
+            run.record = run.record[1::2]
+        lacking = length - len(runs[0].record)
+        _run(
+            "Sampling", runs, [(part.stop - part.start, thinning) for part in slices(lacking, 100 / thinning)]
+        )
+        draws = _collected(problem, runs)
+        # Short chains fail the test by chance, and whoever asks for them is in a hurry.
+        if count < 5 * ENOUGH or not poorly_mixed(draws.by_chain()).any():
+            break
+    return draws
+
+
+def _run(label: str, runs: list[Chains], stages: list[tuple[int, int]]) -> None:
+    for index, stage in enumerate(stages):
+        progress.report(label, index, len(stages))
+        with parallel.locally():
+            parallel.run(_advance, stage, runs)
+
+
+def _collected(problem: Problem, runs: list[Chains]) -> Draws:
+    def gathered(field: int) -> np.ndarray:
+        values = np.concatenate([np.stack([state[field] for state in run.record], axis=1) for run in runs])
+        return values.reshape(values.shape[0] * values.shape[1], -1)
+
+    phi, gamma, scales, unknown = map(gathered, range(4))
+    return Draws(
+        phi=phi,
+        beta=problem.regression.to_beta(gamma, phi),
+        sigma=scales[:, 0],
+        nu=scales[:, 1] if problem.priors.nu else None,
+        chains=CHAINS,
+        imputed=unknown if unknown.size else None,
+    )
+
+
+def _advance(stage: tuple[int, int], chains: Chains) -> None:
+    """Take so many steps, each of `thinning` sweeps. A thinning of 0 is warm-up, which keeps nothing."""
+    sweeps, thinning = stage
+    with np.errstate(all="ignore"):  # wild proposals overflow, and are rejected
+        for _ in range(sweeps):
+            for _ in range(max(thinning, 1)):
+                chains.sweep()
+            if thinning:
+                chains.keep()
+    if not thinning:
+        for block in (chains.scales, chains.spatial) if chains.covers else (chains.scales,):
+            block.adapt(sweeps if sweeps > 25 else sweeps * 2 // 3)
+
+
+def _cover_pilot(problem: Problem, runs: list[Chains]) -> None:
+    """Factorise once for all chains, across where the pilot ended."""
+    if not problem.process.dimensions:
+        return
+    recent = np.concatenate([position for run in runs for position in run.spatial.history[-15:]])
+    for index, t in enumerate(problem.process.stretched(problem.priors.phi(recent)).T):
+        cover = Cover(problem.process.log_det)
+        cover.extend(t.min() - 5 * t.std(), t.max() + 5 * t.std())
+        for run in runs:
+            run.covers[index] = copy(cover)

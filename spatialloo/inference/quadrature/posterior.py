@@ -1,0 +1,175 @@
+"""The posterior of φ and the scale s by quadrature, with β and unknown outcomes integrated out exactly."""
+
+from collections.abc import Callable, Sequence
+from copy import copy
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.ndimage import binary_dilation, minimum_filter1d
+
+from ...errors import AccuracyWarning, warn
+from ...linalg.arrays import Floats, Mask
+from ...linalg.logdet import Cover
+from ..priors import FocusedAxis, SpatialAxis
+from ..problem import Problem
+from .grid import Grid, Target, points_of, settle
+
+# One area moves the posterior of a small map much further than that of a large one, and nodes cost less.
+_SMALL_MAP = Target(depth=26, step=0.62, parity=1e-4)
+_LARGE_MAP = Target(depth=19, step=0.75, parity=1e-3)
+
+
+@dataclass(frozen=True, eq=False)
+class Nodes:
+    """The n nodes of φ that carry mass, each with the same J scales."""
+
+    phi: Floats  # (n, d)
+    scale: Floats  # (J,)
+    log_weight: Floats  # (n, J) normalised
+    needed: Mask  # (n, J) the nodes with mass, and one layer around them
+    rim: Mask  # (n, J) where the posterior has no mass to speak of
+    signs: Floats  # (n, d) ±1, alternating along each axis of φ
+    extreme: Mask  # (n,) φ on the rim, or within 1e-7 of singular: what has not died away by there diverges
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    """p(φ, s | observed y) on a grid whose last axis is that of s."""
+
+    problem: Problem
+    grid: Grid
+    covers: tuple[Cover, ...]  # the log-determinant for each spatial parameter
+    depth: float
+
+    @cached_property
+    def nodes(self) -> Nodes:
+        """The part of the grid that matters."""
+        values, axes = self.grid.log_weights, self.grid.axes
+        inside = values > values.max() - self.depth
+        needed = binary_dilation(inside).reshape(-1, len(axes[-1]))
+        kept = needed.any(axis=1)
+        phi = self.problem.priors.phi(points_of(axes[:-1])[kept])
+        near_singular = np.abs(phi).max(axis=1, initial=0) * self.problem.process.radius > 1 - 1e-7
+        return Nodes(
+            phi=phi,
+            extreme=near_singular | ~inside.reshape(needed.shape)[kept].any(axis=1),
+            scale=self.problem.scale.value(axes[-1]),
+            log_weight=values.reshape(needed.shape)[kept],
+            needed=needed[kept],
+            rim=~inside.reshape(needed.shape)[kept],
+            signs=points_of([(-1.0) ** np.arange(len(axis)) for axis in axes[:-1]])[kept],
+        )
+
+
+def integrate(problem: Problem, near: Posterior | None = None, *, deeper: float = 0.0) -> Posterior:
+    """Find the posterior's range with a rough log-determinant, then integrate with the exact one.
+
+    `near` is the posterior of the same process with fewer areas held out: its factorisations are reused.
+    """
+    posterior = _integrate(problem, near, deeper)
+    plain = [type(axis) for axis in problem.priors.spatial] == [SpatialAxis]
+    if plain and not posterior.grid.converged and problem.regression.observed < problem.regression.K + 10:
+        # With hardly more areas than coefficients some values of φ fit perfectly, or nearly.
+        focused = _integrate(_focused(problem), near, deeper)
+        posterior = focused if focused.grid.converged else posterior
+    grid = posterior.grid
+    if not grid.converged or grid.share_at_ends() > 1e-5:
+        error = max(grid.share_at_ends(), *map(grid.parity, range(len(grid.axes))), 1e-5)
+        warn(
+            "The integral over the spatial parameters and sigma did not reach its tolerance, and scores may "
+            f"be off by {10 ** np.ceil(np.log10(error)):g} or more. Look for a missing intercept or trend, a "
+            "prior with a jump, or too few areas for the coefficients.",
+            AccuracyWarning,
+        )
+    return posterior
+
+
+def _integrate(problem: Problem, near: Posterior | None, deeper: float) -> Posterior:
+    process, spatial = problem.process, problem.priors.spatial
+    target = _SMALL_MAP if process.size <= 2000 else _LARGE_MAP
+    target = replace(target, depth=target.depth + deeper)
+    covers = tuple(map(copy, near.covers)) if near else tuple(Cover(process.log_det) for _ in spatial)
+
+    def log_joint(axes: Sequence[Floats]) -> Floats:
+        phi, R, log_density = _spatial_part(problem, axes[:-1], covers)
+        likelihood = problem.regression.log_marginal(R, phi, problem.scale.value(axes[-1])[None])
+        values = log_density[:, None] + likelihood + problem.scale.log_density(axes[-1])
+        return values.reshape([len(axis) for axis in axes])
+
+    with np.errstate(over="ignore", divide="ignore", invalid="ignore"):
+        start = _locate(problem, target, near)
+        grid = settle(log_joint, start, [axis.limits for axis in (*spatial, problem.scale)], target)
+    return Posterior(problem, grid, covers, target.depth)
+
+
+def _focused(problem: Problem) -> Problem:
+    """The problem with its one spatial axis focused on the least values of the sum of squares."""
+    [axis] = problem.priors.spatial
+
+    def residual(u: Floats) -> Floats:
+        return problem.regression.triangles(axis.value(u.reshape(-1, 1)))[0][:, -1, -1].reshape(u.shape)
+
+    u, step = np.linspace(*axis.limits, 401, retstep=True)
+    values = residual(u)
+    dips = np.flatnonzero(values == minimum_filter1d(values, 3))
+    centres = u[dips[values[dips].argsort()[:4]]]
+    for _ in range(9):
+        around = centres[:, None] + step * np.linspace(-1, 1, 41)
+        centres, step = around[np.arange(len(around)), residual(around).argmin(axis=1)], step / 20
+    return replace(problem, priors=replace(problem.priors, spatial=(FocusedAxis(axis, centres),)))
+
+
+def _spatial_part(
+    problem: Problem,
+    axes: Sequence[Floats],
+    log_dets: Sequence[Callable[[Floats], Floats]],
+    *,
+    rough: bool = False,
+) -> tuple[Floats, Floats, Floats]:
+    """φ on the product of the axes, its triangles, and the terms of the log posterior without s."""
+    process, spatial = problem.process, problem.priors.spatial
+    parts = [
+        axis.log_density(u) + process.log_det_power * log_det(process.stretched(axis.value(u)))
+        for axis, u, log_det in zip(spatial, axes, log_dets, strict=True)
+    ]
+    phi = problem.priors.phi(points_of(axes))
+    R, log_det_held = problem.regression.triangles(phi, rough=rough)
+    return phi, R, points_of(parts).sum(axis=1) - log_det_held / 2
+
+
+def _locate(problem: Problem, target: Target, near: Posterior | None) -> list[Floats]:
+    """Axes that should hold the posterior, from its profile over s."""
+    regression, spatial = problem.regression, problem.priors.spatial
+    freedom = max(regression.observed - int(problem.priors.flat.sum()), 1)
+    log_dets = [problem.process.log_det.rough for _ in spatial]
+
+    def profile(axes: Sequence[Floats]) -> tuple[Floats, Floats]:
+        phi, R, log_density = _spatial_part(problem, axes, log_dets, rough=True)
+        scale = np.maximum(R[:, -1:, -1], 1e-8 * np.abs(R[:, :, -1:]).max(axis=1)) / np.sqrt(freedom)
+        for _ in range(3):  # priors on the coefficients add to the sum of squares
+            scale = regression.with_priors(R, phi, scale)[..., -1, -1] / np.sqrt(freedom)
+        values = log_density + regression.log_marginal(R, phi, scale)[:, 0]
+        return values.reshape([len(axis) for axis in axes]), scale[:, 0]
+
+    axes: list[Floats] = []
+    if spatial:
+        axes = [np.linspace(*axis.limits, 13 if regression.costly else 25) for axis in spatial]
+        if near and regression.costly:
+            axes = [_stretched(u, 2.5, axis.limits) for u, axis in zip(near.grid.axes, spatial, strict=False)]
+        # Deeper than the target, to leave room for the rough log-determinant's error.
+        coarse = Target(target.depth + 7, step=1.3, parity=np.inf, cells=6e4)
+        found = settle(lambda axes: profile(axes)[0], axes, [axis.limits for axis in spatial], coarse)
+        axes = list(found.axes)
+    values, scale = profile(axes)
+    scale = scale[values.ravel() >= values.max() - target.depth]
+    reach = np.exp(np.sqrt(target.depth / freedom) * np.array([-1.05, 1.15]))
+    low, high = np.sort(problem.scale.locate(np.array([scale.min(), scale.max()]) * reach))
+    low, high = np.clip([min(low, high - 1e-4), high], *problem.scale.limits)
+    axes = [np.linspace(u[0], u[-1], int(len(u) * 1.3 / target.step)) for u in axes]
+    return [*axes, np.linspace(low, high, 25)]
+
+
+def _stretched(axis: Floats, factor: float, limits: tuple[float, float]) -> Floats:
+    middle, half = (axis[0] + axis[-1]) / 2, factor * (axis[-1] - axis[0]) / 2
+    return np.linspace(max(middle - half, limits[0]), min(middle + half, limits[1]), 25)

@@ -1,0 +1,195 @@
+"""Evaluate a formula on the data: the outcome, and the columns of each term."""
+
+import math
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ...errors import InputError, counted, recording
+from ...runtime.memory import require
+from ..areas import name_areas
+from .parsing import Factor, Formula, functions, parse_formula
+from .variables import Variables, categories
+
+
+@dataclass(frozen=True)
+class Columns:
+    X: NDArray[np.float64]  # (N, K)
+    names: list[str]  # (K,) not yet unique
+    terms: list[str]  # (K,) "1" for the intercept
+
+
+def missing_values(factors: list[Factor], variables: Variables) -> dict[Hashable, NDArray[np.bool_]]:
+    """For each column that `factors` read and that has gaps, the rows where it has them."""
+    # Judged on the columns, not on the results: I(x > 5) is False where x is missing.
+    inputs = [source for factor in factors if not factor.handles_missing for source in factor.inputs.values()]
+    gaps = {name: variables.get(name, keep_text).isna().to_numpy() for name, keep_text in inputs}
+    return {name: rows for name, rows in gaps.items() if rows.any()}
+
+
+def complete_rows(factors: list[Factor], variables: Variables) -> NDArray[np.bool_]:
+    """The rows that have every value that `factors` read."""
+    complete = np.ones(len(variables.data), bool)
+    for rows in missing_values(factors, variables).values():
+        complete &= ~rows
+    return complete
+
+
+def usable_rows(formula: str, data: pd.DataFrame) -> NDArray[np.bool_]:
+    """The rows with no missing predictor."""
+    with recording(silent=True):
+        return complete_rows(parse_formula(formula, data).factors, Variables(data))
+
+
+def _run(factor: Factor, variables: Variables, rows: NDArray[np.intp], row_sums: NDArray | None) -> Any:
+    def row_sum() -> NDArray:
+        if row_sums is None:
+            raise InputError("row_sum() is a predictor made from the weights. Pass weights to use it.")
+        return row_sums
+
+    def categorical(values: Any, *args: Any, levels: Any = None, **options: Any) -> Any:
+        series = categories(values, factor.text)
+        _require_finite(
+            (series.notna() if levels is None else series.isin(levels)).to_numpy(), factor, variables, rows
+        )
+        return functions()["C"](series, *args, levels=levels, **options)
+
+    scope = functions() | {"C": categorical, "row_sum": row_sum}
+    for alias, source in factor.inputs.items():
+        column = variables.get(*source)
+        column = column if len(rows) == len(column) else column.take(rows).reset_index(drop=True)
+        scope[alias] = column
+    try:
+        with np.errstate(all="ignore"):
+            return eval(factor.code, scope)
+    except (InputError, Warning):
+        raise
+    except Exception as error:
+        inputs = (variables.get(*source) for source in factor.inputs.values())
+        text = [
+            repr(column.dropna().iloc[0]) for column in inputs if column.dtype.kind == "O" and column.count()
+        ]
+        advice = f"It reads text such as {text[0]}, which is not a number." if text else "Check its spelling."
+        raise InputError(f"Cannot compute {factor.text}: {str(error).rstrip('.')}. {advice}") from error
+
+
+def _require_finite(finite: NDArray[np.bool_], factor: Factor, variables: Variables, rows: NDArray) -> None:
+    if not finite.all():
+        advice = (
+            "The log of zero or less is undefined: use log1p, or" if "log" in factor.text else "Correct or"
+        )
+        raise InputError(
+            f"{factor.text} is infinite or undefined in {name_areas(variables.data.index[rows], ~finite)}. "
+            f"{advice} set those values to missing."
+        )
+
+
+def _evaluate(factor: Factor, variables: Variables, rows: NDArray[np.intp], row_sums: NDArray | None) -> Any:
+    """A categorical series, an array of finite floats, or what one of formulaic's transforms returned."""
+    values = _run(factor, variables, rows, row_sums)
+    metadata = getattr(values, "__formulaic_metadata__", None)
+    if metadata and metadata.kind.value == "categorical":
+        return values
+    inner = getattr(values, "__wrapped__", values)
+    # Splines return a mapping of columns.
+    array = pd.DataFrame(inner) if metadata and isinstance(inner, dict) else inner
+    if (
+        not isinstance(array, np.ndarray | pd.Series | pd.DataFrame | pd.Categorical)
+        or array.shape[:1] != rows.shape
+        or array.ndim > 2
+    ):
+        raise InputError(
+            f"{factor.text} does not give one value an area. Use a column or a function of columns."
+        )
+    if array.ndim == 1 and array.dtype.name != "geometry" and array.dtype.kind in "OU":
+        series = categories(array, factor.text)
+        _require_finite(series.notna().to_numpy(), factor, variables, rows)
+        return series
+    kinds = {dtype.kind for dtype in array.dtypes} if isinstance(array, pd.DataFrame) else {array.dtype.kind}
+    if not kinds <= set("biuf"):
+        raise InputError(
+            f"{factor.text} holds neither real numbers nor categories. Compute a numeric column from it: "
+            "for dates, the year or the days since a start."
+        )
+    numbers = (
+        np.asarray(array, float) if isinstance(array, np.ndarray) else array.to_numpy(float, na_value=np.nan)
+    )
+    _require_finite(np.isfinite(numbers).reshape(len(rows), -1).all(axis=1), factor, variables, rows)
+    return values if metadata and numbers.ndim == 2 else numbers
+
+
+def outcome_values(formula: Formula, variables: Variables, kept: NDArray[np.intp]) -> NDArray[np.float64]:
+    """The outcome on the rows `kept`, NaN where it is missing."""
+    outcome = formula.outcome
+    observed = complete_rows([outcome], variables)[kept]
+    if not observed.any():
+        raise InputError(f"The outcome {outcome.text} is missing in every area. Check the column.")
+    values = _evaluate(outcome, variables, kept[observed], None)
+    if type(values) is not np.ndarray or values.size != observed.sum():
+        raise InputError(f"The outcome {outcome.text} must be one column of numbers, not text or categories.")
+    y = np.full(len(kept), np.nan)
+    y[observed] = values.ravel()
+    return y
+
+
+def _width(factor: Factor, values: Any) -> int:
+    """The most columns that a factor can take."""
+    if getattr(getattr(values, "dtype", None), "name", None) != "category":
+        return 1
+    levels = values.cat.categories
+    if len(levels) == 1:
+        raise InputError(f"{factor.text} is {levels[0]!r} in every area. Remove it from the formula.")
+    if not factor.text.startswith("C(") and len(levels) > max(20, len(values) / 2):
+        raise InputError(
+            f"{factor.text} is text with {counted(len(levels), 'different value')}, such as {levels[0]!r}. "
+            f"Convert it to numbers, or write C({factor.text}) if each is a category."
+        )
+    return len(levels)
+
+
+def predictor_columns(
+    formula: Formula, variables: Variables, kept: NDArray[np.intp], row_sums: NDArray | None
+) -> Columns:
+    """The model matrix on the rows `kept`, which have no missing predictor."""
+    from formulaic import ModelSpec, SimpleFormula
+    from formulaic.parser.types import Factor as Lookup
+    from formulaic.parser.types import Term
+
+    values = {factor.text: _evaluate(factor, variables, kept, row_sums) for factor in formula.factors}
+    widths = {
+        label: math.prod(_width(f, values[f.text]) for f in term) for label, term in formula.terms.items()
+    }
+    total, widest = sum(widths.values()), max(widths, key=widths.__getitem__)
+    require(
+        32 * total * (len(kept) + total),
+        f"A model matrix of {counted(len(kept))} by {counted(total, 'column')}",
+        f"The widest term is {widest}: merge its categories, or leave it out.",
+    )
+    # The factors are already computed and checked, so formulaic only codes and multiplies them.
+    terms = [
+        Term([Lookup(f.text, eval_method="lookup") for f in term] or [Lookup("1", eval_method="literal")])
+        for term in formula.terms.values()
+    ]
+    spec = ModelSpec(SimpleFormula(terms, _ordering="none"), na_action="ignore", output="numpy")
+    try:
+        with np.errstate(all="ignore"):
+            matrix = spec.get_model_matrix(pd.DataFrame(index=pd.RangeIndex(len(kept))), context=values)
+    except Exception as error:
+        raise InputError(
+            f"Cannot code the formula's categories: {error}. Check the arguments of C()."
+        ) from error
+    structure = list(zip(formula.terms, matrix.model_spec.structure, strict=True))
+    columns = Columns(
+        np.asarray(matrix.__wrapped__, np.float64),
+        [str(name) for _, part in structure for name in part.columns],
+        [label for label, part in structure for _ in part.columns],
+    )
+    for j, label in enumerate(columns.terms):
+        if len(formula.terms[label]) > 1 and not (finite := np.isfinite(columns.X[:, j])).all():
+            areas = name_areas(variables.data.index[kept], ~finite)
+            raise InputError(f"{label} overflows in {areas}. Rescale its columns.")
+    return columns

@@ -1,0 +1,220 @@
+"""Open a data file by its suffix, and give it geometry."""
+
+import gzip
+import os
+import re
+import zipfile
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from ...errors import InputError, warn
+from ..areas import SOURCES, find_column, geometry_of, plain
+from .cells import to_frame
+from .delimited import parse_delimited
+from .gis import SHAPEFILE_PARTS, choose_layer, read_gis, shapefile_parts
+from .numerals import text_to_numbers
+from .text import FilePath, check_encoding, decode, locate, read_bytes, read_text
+
+if TYPE_CHECKING:
+    from pyproj import CRS
+
+_DELIMITED = (".csv", ".tsv", ".txt", ".dat", ".psv")
+_WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".xlsb", ".ods")
+_LONGITUDE = re.compile(r"(intpt|centroid)?(lon|long|lng|longitude)(dd|deg)?\d*")
+_LATITUDE = re.compile(r"(intpt|centroid)?(lat|latitude)(dd|deg)?\d*")
+
+
+def _read_workbook(path: Path, sheet: str | None) -> pd.DataFrame:
+    from python_calamine import CalamineWorkbook
+
+    with path.open("rb") as file:
+        book = CalamineWorkbook.from_filelike(file)
+    sheets = {name: book.get_sheet_by_name(name) for name in book.sheet_names}
+    used = [name for name, content in sheets.items() if content.height]
+    grid = sheets[choose_layer(used, sheet, path.name, "sheet")].to_python(skip_empty_area=False)
+
+    def text(cell: object) -> str:
+        if not isinstance(cell, float):
+            return str(cell)
+        # With an exponent, a true number such as 1.234 cannot be taken for thousands.
+        return f"{cell:.0f}" if cell.is_integer() and abs(cell) < 1e15 else f"{cell:.17e}"
+
+    return to_frame([(i + 1, [text(cell) for cell in row]) for i, row in enumerate(grid)], path.name)
+
+
+def _read_parquet(path: Path) -> pd.DataFrame:
+    import pyarrow.parquet
+
+    if b"geo" not in (pyarrow.parquet.read_schema(path).metadata or {}):
+        return pd.read_parquet(path)
+    import geopandas
+
+    return geopandas.read_parquet(path)
+
+
+def _open(path: Path, layer: str | None, encoding: str | None) -> pd.DataFrame:
+    suffix = path.suffix.lower()
+    if suffix in _DELIMITED:
+        return parse_delimited(read_text(path, encoding), path.name)
+    if suffix == ".gz" and Path(path.stem).suffix.lower() in _DELIMITED:
+        return parse_delimited(decode(gzip.decompress(read_bytes(path)), path.name, encoding), path.name)
+    if suffix in _WORKBOOKS:
+        return _read_workbook(path, layer)
+    if suffix in (".parquet", ".geoparquet", ".pq"):
+        return _read_parquet(path)
+    if suffix in (".gal", ".gwt"):
+        raise InputError(f"{path.name} holds weights, not data. Pass it as the weights (--weights).")
+    if suffix == ".zip":
+        # GDAL would read a zipped CSV too, but by other rules than an unzipped one.
+        with zipfile.ZipFile(path) as archive:
+            names = [name for name in archive.namelist() if not name.startswith("__MACOSX")]
+            tables = [name for name in names if Path(name).suffix.lower() in (".csv", ".tsv")]
+            if tables and not any(name.lower().endswith(".shp") for name in names):
+                name = choose_layer(tables, layer, path.name)
+                return parse_delimited(decode(archive.read(name), name, encoding), name)
+    return read_gis(path, layer, encoding)
+
+
+def _coordinate(frame: pd.DataFrame, name: str) -> np.ndarray:
+    column = frame[find_column(frame, name)]
+    if column.dtype.kind in "iuf":
+        return column.to_numpy(float, na_value=np.nan)
+    if (numbers := text_to_numbers(column, frame.index)) is None:
+        raise InputError(
+            f"The coordinate column {name!r} holds text such as {column.dropna().iloc[0]!r}. "
+            "Coordinates must be numbers: for longitude and latitude, decimal degrees."
+        )
+    return numbers.astype(float)
+
+
+def _with_points(frame: pd.DataFrame, coords: Sequence[str], crs: "CRS | None") -> pd.DataFrame:
+    import geopandas
+
+    if not isinstance(coords, Sequence | pd.Index) or isinstance(coords, str) or len(coords) != 2:
+        raise InputError(f'coords must name two columns, as in coords=("lon", "lat"), not {coords!r}.')
+    if coords[0] == coords[1]:
+        raise InputError(f"coords names {coords[0]!r} twice. Name the x column, then the y column.")
+    x, y = (_coordinate(frame, name) for name in coords)
+    first, second = map(plain, coords)
+    if _LATITUDE.fullmatch(first) and _LONGITUDE.fullmatch(second):
+        raise InputError(f"coords takes longitude first. Give {coords[1]!r}, then {coords[0]!r}.")
+    named_degrees = _LONGITUDE.fullmatch(first) and _LATITUDE.fullmatch(second)
+    if crs is None and named_degrees and not ((np.abs(x) > 360) | (np.abs(y) > 90)).any():
+        crs = _parse_crs("EPSG:4326")
+    points = geopandas.points_from_xy(x, y, crs=crs)
+    points[~np.isfinite(x + y)] = None
+    if geometry_of(frame) is not None:
+        frame = pd.DataFrame(frame.drop(columns=frame.active_geometry_name))
+    return geopandas.GeoDataFrame(frame.rename(columns={"geometry": "geometry_"}), geometry=points)
+
+
+def _with_wkt(frame: pd.DataFrame) -> pd.DataFrame:
+    """A table whose geometry was saved as text, as GeoPandas and QGIS do in a CSV, gets it back."""
+    for name in frame.columns[~frame.columns.duplicated(keep=False)]:
+        present = (
+            [*frame[name].dropna().head(1)] if plain(name) in ("geometry", "geom", "thegeom", "wkt") else []
+        )
+        if present and re.match(r"(?i)(multi)?(point|polygon|linestring)\b", str(present[0])):
+            import geopandas
+
+            shapes = geopandas.GeoSeries.from_wkt(frame[name], on_invalid="ignore")
+            return geopandas.GeoDataFrame(frame.drop(columns=name), geometry=shapes)
+    return frame
+
+
+def _parse_crs(crs: object) -> "CRS":
+    import pyproj
+
+    try:
+        return pyproj.CRS.from_user_input(crs)
+    except pyproj.exceptions.CRSError as error:
+        raise InputError(
+            f"Unknown crs {crs!r}. Give a code such as 'EPSG:4326', which is longitude and latitude."
+        ) from error
+
+
+def read_data(
+    path: FilePath,
+    *,
+    coords: Sequence[str] | None = None,
+    crs: "CRS | str | int | None" = None,
+    layer: str | None = None,
+    encoding: str | None = None,
+) -> pd.DataFrame:
+    """Read a table of areas: a GeoDataFrame if it has geometry, and otherwise a DataFrame.
+
+    Parameters
+    ----------
+    path
+        A shapefile (zipped too), GeoPackage, GeoJSON, (Geo)Parquet, CSV or Excel file.
+    coords
+        The columns of x and y, longitude first, from which to make points.
+    crs
+        What the coordinates are in, such as ``"EPSG:4326"``. Nothing is reprojected.
+    layer
+        The layer or worksheet, where there are several.
+    encoding
+        The text encoding, where the file does not say and it is not UTF-8.
+
+    Examples
+    --------
+    >>> sales = read_data("sales.csv", coords=("lon", "lat"), crs="EPSG:4326")  # doctest: +SKIP
+    """
+    source = locate(path)
+    crs = None if crs is None else _parse_crs(crs)
+    try:
+        frame = _open(source, layer, encoding and check_encoding(encoding))
+    except (InputError, Warning, ImportError, MemoryError):
+        raise
+    except UnicodeError as error:
+        raise InputError(
+            f"{source.name} is not in the encoding that it names ({error}). Pass encoding= (--encoding)."
+        ) from error
+    except Exception as error:
+        # GDAL, Arrow, zipfile and calamine each have their own errors for a damaged file.
+        reason = re.sub(r"'/vsimem/\S+'", "it is", str(error).split("; It might help")[0]).rstrip(".")
+        raise InputError(
+            f"Cannot read {source.name}: {reason}. Check that it is a whole shapefile, GeoPackage, "
+            "GeoJSON, Parquet, CSV or Excel file, with the suffix to match."
+        ) from error
+    if len(frame) == 0:
+        raise InputError(f"{source.name} has no rows.")
+    frame = frame.rename(columns=lambda name: name.strip() if isinstance(name, str) else name)
+    if coords is not None:
+        frame = _with_points(frame, coords, crs)
+    elif geometry_of(frame) is None:
+        frame = _with_wkt(frame)
+    if crs is not None:
+        if geometry_of(frame) is None:
+            raise InputError(
+                f"{source.name} has no geometry for crs to describe. Also pass coords (--coords)."
+            )
+        if frame.crs is not None and not frame.crs.equals(crs, ignore_axis_order=True):
+            warn(f"{source.name} says it is in {frame.crs.name}. Its coordinates were taken as {crs.name}.")
+        frame = frame.set_crs(crs, allow_override=True)
+    parts = [*shapefile_parts(source).values()] if source.suffix.lower() in SHAPEFILE_PARTS else [source]
+    if source.is_dir():
+        parts += [part for part in source.iterdir() if part.suffix.lower() in SHAPEFILE_PARTS]
+    frame.attrs = {SOURCES: [str(part.resolve()) for part in parts]}
+    return frame
+
+
+def as_table(data: object) -> pd.DataFrame:
+    """The `data` argument of a model or of a weights builder, as a frame with rows."""
+    if isinstance(data, str | os.PathLike):
+        return read_data(data)
+    if isinstance(data, pd.Series) and data.dtype.name == "geometry":
+        data = data.to_frame("geometry")
+    if not isinstance(data, pd.DataFrame):
+        raise InputError(
+            f"data must be a GeoDataFrame, a DataFrame or the path of a file, not {type(data).__name__}."
+        )
+    if len(data) == 0:
+        raise InputError("The data has no rows. Check the filter that produced it.")
+    if isinstance(data.columns, pd.MultiIndex):
+        raise InputError("The data has several levels of column names. Flatten them to one name a column.")
+    return data

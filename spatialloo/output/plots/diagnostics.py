@@ -1,0 +1,130 @@
+"""Figures that check one model's cross-validation."""
+
+from collections.abc import Hashable, Iterable
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from scipy.stats import binom
+
+from ...errors import InputError, first_few
+from .axes import (
+    BLUE,
+    INK,
+    MIDDLE,
+    ORANGE,
+    PALE,
+    VERBATIM,
+    axes_for,
+    dot,
+    footer_legend,
+    identity_scatter,
+    panel_axes,
+)
+from .density import density, span
+from .maps import plot_values
+from .scales import column_values, flags_of, floats, pareto_scale
+from .text import name_of
+
+_REFERENCES = {"exact": "Exact elpd", "refit": "elpd by refitting", "reloo": "elpd with flagged areas redone"}
+_MOST_PANELS = 30
+
+
+def plot_k(table: pd.DataFrame, *, threshold: float | None = None, ax: Axes | None = None) -> Axes:
+    """Pareto k by area, with a line at the edge of each class."""
+    _, k = column_values(table, "pareto_k")
+    return plot_values(table.index, None, k, pareto_scale(threshold), flags_of(table), ax)
+
+
+def plot_pit(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
+    """A histogram of `pit`. A hump means that predictions are too wide; high ends, too narrow."""
+    _, pit = column_values(table, "pit")
+    pit = pit[~np.isnan(pit)].clip(0, 1)
+    bins = 5 if len(pit) < 100 else 10 if len(pit) < 1000 else 20
+    counts, edges = np.histogram(pit, bins, (0, 1))
+    ax = axes_for(ax)
+    ax.bar(edges[:-1], counts, 1 / bins, align="edge", color=MIDDLE, edgecolor="white", linewidth=0.8)
+    lower, upper = binom.interval(0.95, len(pit), 1 / bins)
+    line = ax.axhline(len(pit) / bins, color=INK, linewidth=1, label="if calibrated")
+    band = ax.axhspan(lower, upper, color=INK, alpha=0.15, linewidth=0, label="95% range for a bar")
+    ax.set(xlim=(0, 1), ylim=(0, 1.25 * max(upper, counts.max())), ylabel="Areas")
+    ax.set_xlabel("LOO probability integral transform (PIT)")
+    ax.locator_params(axis="y", integer=True)
+    ax.legend(handles=[line, band], loc="upper center", ncols=2, frameon=False, fontsize="small")
+    return ax
+
+
+def plot_psis(table: pd.DataFrame, *, method: str, ax: Axes | None = None) -> Axes:
+    """`elpd_psis` against `elpd`, with the flagged areas marked."""
+    if method not in _REFERENCES:
+        raise InputError(
+            "These scores are the PSIS ones, so there is nothing to check them against. Use the result of "
+            'fit.loo("exact"), fit.loo("refit") or fit.loo("reloo").'
+        )
+    _, approximate = column_values(table, "elpd_psis")
+    ax, flagged = axes_for(ax, 4.4, 4.2), flags_of(table)
+    ax.set(xlabel="Approximate elpd (PSIS)", ylabel=_REFERENCES[method])
+    identity_scatter(ax, approximate, floats(table["elpd"]), flagged, table.index)
+    if len(flagged):
+        others = "not flagged, so not redone" if method == "reloo" else "not flagged"
+        handles = [dot(ORANGE, "flagged by Pareto k"), dot(BLUE, others)]
+        ax.legend(handles=handles, loc="upper left", frameon=False, fontsize="small", handletextpad=0.1)
+    return ax
+
+
+def plot_imputed(
+    imputed: pd.DataFrame,
+    conditional: pd.DataFrame,
+    observed: pd.Series,
+    areas: Iterable[Hashable] | None = None,
+    *,
+    ax: Axes | None = None,
+) -> Axes:
+    """For each area, two routes to p(yᵢ | y₋ᵢ) that should agree: the sampler's draws and the formula's."""
+    columns = _refitted(imputed.columns, areas)
+    count = len(columns)
+    ax, panels = panel_axes(ax, count, 2 if count == 4 else count if count < 4 else 3 if count <= 9 else 5)
+    for panel, column in zip(panels, columns, strict=True):
+        label = imputed.columns[column]
+        sampled, derived = (
+            draws.iloc[:, column].dropna().to_numpy(float) for draws in (imputed, conditional)
+        )
+        low, high = span(np.r_[sampled, derived])
+        panel.fill_between(*density(sampled, low, high), facecolor=PALE, edgecolor=BLUE, linewidth=0.8)
+        panel.plot(*density(derived, low, high), color=ORANGE, linewidth=1.5)
+        outcomes = observed.iloc[observed.index.get_indexer_for(imputed.columns[[column]])].dropna()
+        if len(outcomes) == 1:  # a repeated label does not say which outcome is this area's
+            panel.axvline(outcomes.iloc[0], color=INK, linewidth=1, linestyle="--")
+        panel.set_ylim(bottom=0)
+        panel.set_title(f"Area {name_of(label, 18)}", fontsize="medium", pad=3, **VERBATIM)
+    handles = [
+        Patch(facecolor=PALE, edgecolor=BLUE, label="imputed by the sampler"),
+        Line2D([], [], color=ORANGE, label="conditional density"),
+        Line2D([], [], color=INK, linewidth=1, linestyle="--", label="observed"),
+    ]
+    footer_legend(ax, handles)
+    return ax
+
+
+def _refitted(labels: pd.Index, areas: Iterable[Hashable] | None) -> list[int]:
+    """The positions in `labels` of the areas asked for."""
+    if not len(labels):
+        raise InputError('No area was refitted, so there are no imputed draws. Use fit.loo("refit").')
+    if areas is None:
+        return list(range(min(len(labels), 4)))
+    single = isinstance(areas, str) or not isinstance(areas, Iterable)
+    wanted = [areas] if single or (isinstance(areas, tuple) and areas in list(labels)) else list(areas)
+    positions: dict[str, list[int]] = {}
+    for position, label in enumerate(labels):
+        positions.setdefault(name_of(label), []).append(position)
+    if absent := [area for area in wanted if name_of(area) not in positions]:
+        raise InputError(
+            f"These areas were not refitted: {first_few(absent)}. Choose among the columns of .imputed: "
+            f"{first_few(labels, 10)}."
+        )
+    found = [position for area in wanted for position in positions[name_of(area)]]
+    if not 0 < len(found) <= _MOST_PANELS:
+        raise InputError(f"One figure shows 1 to {_MOST_PANELS} areas, not {len(found):,}. Name a few.")
+    return found

@@ -1,0 +1,196 @@
+"""Draw one value for each area: on a map, or in row order where there is no geometry."""
+
+from collections.abc import Hashable
+
+import numpy as np
+import pandas as pd
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.collections import PathCollection
+from matplotlib.colors import to_rgba_array
+from matplotlib.legend import Legend
+from matplotlib.patches import Patch
+from matplotlib.path import Path
+
+from ...errors import counted
+from ...linalg.arrays import Floats, Indices
+from .axes import GREY, INK, MOST_LABELS, SOFT, VERBATIM, Style, axes_for, dot, dot_area, inches, label_points
+from .scales import NO_VALUE, TITLES, Scale, column_values, difference_scale, flags_of, floats, scale_for
+from .shapes import Shapes, shapes_of, uncovered
+from .text import name_of
+
+_EMPTY: Style = {"facecolor": "white", "edgecolor": GREY, "hatch": "////", "linewidth": 0.4}
+_LEGEND_INCHES = 1.7
+_MOST_TICKS = 12
+
+
+def plot_column(
+    table: pd.DataFrame, column: Hashable, *, threshold: float | None = None, ax: Axes | None = None
+) -> Axes:
+    """A column of `Loo.pointwise`, with the flagged areas named."""
+    name, values = column_values(table, column)
+    return plot_values(
+        table.index, shapes_of(table), values, scale_for(name, values, threshold), flags_of(table), ax
+    )
+
+
+def plot_difference(table: pd.DataFrame, a: Hashable, b: Hashable, *, ax: Axes | None = None) -> Axes:
+    """Model `a`'s scores less model `b`'s."""
+    values = floats(table[a]) - floats(table[b])
+    title = f"Difference in elpd\n+  {name_of(a, 20)} is better\n−  {name_of(b, 20)} is better"
+    none = np.empty(0, dtype=np.intp)
+    return plot_values(table.index, shapes_of(table), values, difference_scale(title, values), none, ax)
+
+
+def plot_values(
+    names: pd.Index, shapes: Shapes | None, values: Floats, scale: Scale, flagged: Indices, ax: Axes | None
+) -> Axes:
+    """`draw_values` on axes of a fitting shape, with a legend that counts the areas in each class."""
+    width, height = panel_size(shapes, 5.6)
+    ax = axes_for(ax, width + _LEGEND_INCHES, max(height, 2.8))
+    legend = _add_legend(ax, shapes, values, scale)
+    named = draw_values(ax, names, shapes, values, scale, flagged)
+    notes = []
+    if named and (named < len(flagged) or scale.title != TITLES["pareto_k"]):
+        notes.append(f"Named: {f'{named} of ' * (named < len(flagged))}{len(flagged):,} flagged")
+    if shapes and (unplaced := int((~shapes.placed).sum())):
+        notes.append(f"No geometry: {counted(unplaced)}")
+    if notes:
+        place: Style = {"xycoords": legend, "textcoords": "offset points", "va": "top"}
+        ax.annotate("\n".join(notes), (0, 0), (3, -4), fontsize="x-small", color=SOFT, **place)
+    return ax
+
+
+def _add_legend(ax: Axes, shapes: Shapes | None, values: Floats, scale: Scale) -> Legend:
+    counts = np.bincount(scale.classes(values) + 1, minlength=len(scale.colors) + 1)
+    handles = legend_handles(scale, shapes, bool(counts[0]))
+    for handle, count in zip(handles, counts[::-1], strict=False):
+        handle.set_label(f"{handle.get_label()}  ({count:,})")
+    legend = ax.legend(
+        handles=handles,
+        title=scale.title if shapes or "\n" in scale.title else None,  # else the axis says it all
+        loc="center left",
+        bbox_to_anchor=(1, 0.5),
+        frameon=False,
+        fontsize="small",
+        alignment="left",
+    )
+    legend.get_title().set(**VERBATIM)
+    # Constrained layout leaves too little room beside axes of fixed aspect, unless they keep to that side.
+    ax.set_anchor("E")
+    if ax.figure.get_layout_engine() is None:
+        # Nothing else will make room for the legend, so take it from the axes as a colour bar does.
+        share = 1.1 * legend.get_window_extent().width / ax.bbox.width
+        ax.set_position(ax.get_position(original=True).shrunk(max(1 - share, 0.45), 1))
+        ax.set_in_layout(True)
+    return legend
+
+
+def panel_size(shapes: Shapes | None, longest: float) -> tuple[float, float]:
+    """A width and height in inches that the picture will fill."""
+    ratio = float(np.clip(shapes.size[1] / shapes.size[0], 0.3, 2)) if shapes else 0.6
+    width = longest * min(1.15, 0.85 / ratio) if shapes else longest
+    return width, width * ratio
+
+
+def legend_handles(scale: Scale, shapes: Shapes | None, missing: bool) -> list[Artist]:
+    """One for each class, highest first, and then one for missing values if there are any."""
+    classes = list(zip(scale.colors, scale.labels, strict=True))[::-1]
+    if shapes and shapes.outlines:
+        patches: list[Artist] = [
+            Patch(facecolor=color, edgecolor=GREY, linewidth=0.4, label=text) for color, text in classes
+        ]
+        return patches + [Patch(label=NO_VALUE, **_EMPTY)] * missing
+    return [*(dot(*each) for each in classes), *[dot(GREY, NO_VALUE, "x")] * missing]
+
+
+def draw_values(
+    ax: Axes,
+    names: pd.Index,
+    shapes: Shapes | None,
+    values: Floats,
+    scale: Scale,
+    flagged: Indices,
+    most_labels: int = MOST_LABELS,
+) -> int:
+    """Colour the areas by class and name the first of `flagged`. Returns how many were named."""
+    if shapes is None:
+        places = _by_area(ax, names, values, scale)
+        points = np.ones(len(values), dtype=bool)
+    else:
+        left, bottom, right, top = shapes.bounds
+        ax.set(xlim=(left, right), ylim=(bottom, top), aspect=shapes.aspect)
+        ax.set_axis_off()
+        places, points = shapes.places, shapes.placed
+        points[list(shapes.outlines)] = False
+        if shapes.outlines:
+            _polygons(ax, shapes.outlines, scale.classes(values), scale)
+    if points.any():
+        _points(ax, places[points], values[points], scale)
+    return label_points(ax, places, flagged, names, most_labels, shapes.outlines if shapes else None)
+
+
+def _polygons(ax: Axes, outlines: dict[int, list[Floats]], classes: Indices, scale: Scale) -> None:
+    rows = np.fromiter(outlines, dtype=np.intp)
+    # Borders thin out as areas multiply, or they would be all that shows.
+    border = float(np.clip(inches(ax).min() * 1.2 / np.sqrt(len(rows)), 0, 0.5))
+    filled, empty = rows[classes[rows] >= 0], rows[classes[rows] < 0]
+    colors = to_rgba_array(scale.colors)[classes[filled]]
+    style: Style = {
+        "facecolors": colors,
+        "edgecolors": "#5f6b78" if border > 0.07 else colors,
+        "linewidths": max(border, 0.1),
+    }
+    for chosen, options in ((filled, style), (empty, _EMPTY)):
+        if len(chosen):
+            paths = [_path(outlines[row]) for row in chosen.tolist()]
+            ax.add_collection(PathCollection(paths, rasterized=len(rows) > 5000, **options), autolim=False)
+
+
+def _path(rings: list[Floats]) -> Path:
+    paths = [Path(ring, closed=True) for ring in rings]
+    return paths[0] if len(paths) == 1 else Path.make_compound_path(*paths)
+
+
+def _points(ax: Axes, places: Floats, values: Floats, scale: Scale) -> None:
+    order = uncovered(places, scale.order(values), int(np.clip(inches(ax).max() * 60, 50, 400)))
+    area = dot_area(ax, len(values))
+    # Points on the edge of a plot by area stand for missing and infinite values, and must show whole.
+    style: Style = {"rasterized": len(order) > 5000, "clip_on": not ax.axison, "zorder": 2}
+    missing = np.isnan(values[order])
+    empty, order = order[missing], order[~missing]
+    if len(empty):
+        x, y = places[empty].T
+        ax.scatter(x, y, max(area * 0.7, 6), GREY, marker="x", linewidths=0.6, **style)
+    # Among thousands of points, the notable ones would be lost at the common size.
+    ranks = scale.prominence(values)[order]
+    rare = (np.bincount(ranks)[ranks] <= 40) & (ranks > 0)
+    sizes = np.maximum(area, np.where(rare, 20, 1.5 + 4 * ranks / max(*scale.ranks, 1)))
+    colors, borders = to_rgba_array(scale.colors)[scale.classes(values[order])], 0.35 * (sizes >= 20)
+    x, y = places[order].T
+    ax.scatter(x, y, sizes, colors, edgecolors=INK, linewidths=borders.tolist(), **style)
+
+
+def _by_area(ax: Axes, names: pd.Index, values: Floats, scale: Scale) -> Floats:
+    """Set up axes of value against row. Infinite values go on an edge, and missing ones on the bottom."""
+    levels = np.r_[values[np.isfinite(values)], scale.guides]
+    low, high = (levels.min(), levels.max()) if len(levels) else (0, 1)
+    margin = 0.12 * (high - low) or 0.5
+    for level in scale.guides:
+        ax.axhline(level, color=GREY, linewidth=0.7, linestyle=(0, (4, 3)), zorder=1)
+    heights = np.nan_to_num(values, nan=low - margin, posinf=high + margin, neginf=low - margin)
+    for end, height, text in ((np.inf, high + margin, "∞"), (-np.inf, low - margin, "−∞")):
+        if (values == end).any():
+            ax.text(1.005, height, text, transform=ax.get_yaxis_transform(), va="center")
+    counting = pd.api.types.is_integer_dtype(names) and bool((np.diff(names) == 1).all())
+    x = names.to_numpy(float) if counting else np.arange(1.0, len(names) + 1)
+    pad = 0.02 * len(x) + 0.5
+    ax.set(xlim=(x[0] - pad, x[-1] + pad), ylim=(low - margin, high + margin))
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.locator_params(axis="x", integer=True, nbins=6)
+    if few := not counting and len(names) <= _MOST_TICKS:
+        ticks = [name_of(name, 14) for name in names]
+        ax.set_xticks(x, ticks, rotation=40, ha="right", rotation_mode="anchor", **VERBATIM)
+    ax.set_xlabel("Area" if counting or few else "Area, by row of the data")
+    ax.set_ylabel(scale.title.partition("\n")[0], **VERBATIM)
+    return np.column_stack([x, heights])

@@ -1,0 +1,78 @@
+"""How a fit, a set of scores and a ranking print: a heading, a table and a verdict."""
+
+import numpy as np
+import pandas as pd
+
+from ..analysis.estimates import summary
+from ..analysis.records import CheckedModel, FittedModel, Ranking, ScoreSet
+from ..errors import counted
+from . import sentences
+
+_FORMATS = {"p_worse": "{:.2f}", "weight": "{:.2f}", "n_flagged": "{:.0f}"}
+
+
+def model_text(model: CheckedModel) -> str:
+    """One line."""
+    size = counted(len(model.design.kept))
+    return f"{model.kind.name}({model.formula!r}, {size}, family={model.options.family!r})"
+
+
+def fit_text(fit: FittedModel) -> str:
+    """For a terminal."""
+    formats = {"ess": "{:.0f}".format, "r_hat": "{:.3f}".format}
+    table = _medians(fit).to_string(float_format="{:.4g}".format, formatters=formats)
+    return f"{sentences.fit_heading(fit)}\n\n{table}"
+
+
+def fit_card(fit: FittedModel) -> str:
+    """For a notebook."""
+    return _card(sentences.fit_heading(fit), _medians(fit), [])
+
+
+def scores_text(scores: ScoreSet) -> str:
+    """For a terminal."""
+    figures = "".join(f"  {name:<6}{value:>10.1f}\n" for name, value in _totals(scores).items())
+    return "\n".join([sentences.scores_heading(scores), "", figures, *sentences.of_scores(scores)])
+
+
+def scores_card(scores: ScoreSet) -> str:
+    """For a notebook."""
+    totals = pd.DataFrame(_totals(scores), index=[""])
+    return _card(sentences.scores_heading(scores), totals, sentences.of_scores(scores))
+
+
+def ranking_text(ranking: Ranking) -> str:
+    """For a terminal."""
+    table = ranking_cells(ranking).to_string()
+    return "\n".join([sentences.ranking_heading(ranking), "", table, "", *sentences.of_ranking(ranking)])
+
+
+def ranking_card(ranking: Ranking) -> str:
+    """For a notebook."""
+    return _card(sentences.ranking_heading(ranking), ranking_cells(ranking), sentences.of_ranking(ranking))
+
+
+def ranking_cells(ranking: Ranking) -> pd.DataFrame:
+    """The table as text, without the columns that are empty."""
+    table = ranking.table.dropna(axis=1, how="all").rename_axis(None)
+    columns = {
+        name: ["" if pd.isna(value) else _FORMATS.get(name, "{:.1f}").format(value) for value in table[name]]
+        for name in table
+    }
+    return pd.DataFrame(columns, index=table.index)
+
+
+def _medians(fit: FittedModel) -> pd.DataFrame:
+    # An error model's intercept has tails too heavy for a mean to say much.
+    return summary(fit).drop(columns=["mean", "sd"])
+
+
+def _totals(scores: ScoreSet) -> dict[str, float]:
+    figures = {"elpd": scores.total("elpd"), "se": scores.se, "p_loo": scores.total("p_loo")}
+    return {name: value for name, value in figures.items() if np.isfinite(value)}
+
+
+def _card(heading: str, table: pd.DataFrame, verdict: list[str]) -> str:
+    from .plots.notebook import card
+
+    return card(heading, table, verdict)

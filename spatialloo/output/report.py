@@ -1,0 +1,224 @@
+"""Gather what the HTML report says about a comparison."""
+
+import platform
+from contextlib import suppress
+from importlib import metadata
+from itertools import chain, zip_longest
+
+import numpy as np
+import pandas as pd
+
+from ..analysis import estimates
+from ..analysis.pairing import aligned
+from ..analysis.priors import StatedPriors
+from ..analysis.records import FittedModel, Ranking, ScoreSet
+from ..constants import VERSION
+from ..errors import InputError
+from ..inputs.tables.text import FilePath
+from ..linalg.arrays import Floats, Indices
+from . import sentences
+from .files import refuse_overwrite, replacing
+from .plots.layers import DIAGNOSTICS, map_data
+from .plots.pages import fill
+from .plots.scales import TITLES, floats
+from .plots.text import digits_for, name_of, number
+from .printouts import ranking_cells
+
+_LISTED_AREAS = 10
+_LISTED_COLUMNS = ("pareto_k", "influence", "z_score", "observed", "loo_mean", "elpd", "t_weight")
+_LIBRARIES = ("numpy", "scipy", "pandas", "formulaic", "libpysal", "geopandas", "shapely", "scikit-sparse")
+
+
+def write_report(ranking: Ranking, path: FilePath) -> None:
+    """Write the report to `path`."""
+    refuse_overwrite(path, [source for scores in ranking.scores.values() for source in scores.sources])
+    with replacing(path) as scratch:
+        scratch.write_text(render(ranking), encoding="utf-8")
+
+
+def render(ranking: Ranking) -> str:
+    """The report: one page that needs no other file and no network."""
+    loos, areas = ranking.scores, ranking.pointwise
+    columns = {name: _columns(loo, ranking.rows[name]) for name, loo in loos.items()}
+    notable = {name: _notable(found, loos[name].threshold) for name, found in columns.items()}
+    # Each model's first, then each model's second: the map keeps the head of this if it cannot keep all.
+    turns = chain.from_iterable(zip_longest(*(rows[:2000] for rows in notable.values())))
+    first = np.array([row for row in turns if row is not None], dtype=np.intp)
+    data, mapped = map_data(areas, columns, {name: loo.threshold for name, loo in loos.items()}, first)
+    verdict = sentences.of_ranking(ranking)
+    settings = {name: _settings(loo) for name, loo in loos.items()}
+    models = [
+        {
+            "name": name,
+            "heading": sentences.scores_heading(loo),
+            "sentences": [line for line in sentences.of_scores(loo, "the map") if line not in verdict],
+            "areas": _listed(
+                areas.index, columns[name], notable[name][:_LISTED_AREAS], mapped, loo.threshold
+            ),
+            "estimates": loo.fit and _estimates(loo.fit),
+            "settings": settings[name],
+        }
+        for name, loo in loos.items()
+    ]
+    shared = {
+        key: value
+        for key, value in next(iter(settings.values())).items()
+        if all(own.get(key) == value for own in settings.values())
+    }
+    return fill(
+        "report.html",
+        heading=sentences.ranking_heading(ranking),
+        verdict=verdict,
+        table=ranking_cells(ranking),
+        bars=_bars(ranking.table),
+        tied=sentences.indistinct(ranking.table).tolist(),
+        grouped=any(loo.scheme for loo in loos.values()),
+        models=models,
+        shared=shared,
+        varying=list(dict.fromkeys(key for own in settings.values() for key in own if key not in shared)),
+        data=data,
+        total=len(areas),
+        warnings=_warnings(ranking),
+        failures=ranking.failures,
+        command=ranking.command,
+        versions=_versions(),
+    )
+
+
+def _columns(loo: ScoreSet, rows: Indices) -> dict[str, Floats]:
+    """The diagnostics that a result has, on the comparison's rows."""
+    found = {key: aligned(loo, key, rows) for key in DIAGNOSTICS if key in loo.pointwise}
+    return {key: values for key, values in found.items() if not np.isnan(values).all()}
+
+
+def _notable(columns: dict[str, Floats], threshold: float | None) -> Indices:
+    """The scored rows: the flagged, then the most influential; without diagnostics, the worst predicted."""
+    k = columns.get("pareto_k", np.zeros_like(columns["elpd"]))
+    # Under the threshold k is mostly noise, and says less than `influence` does.
+    flagged = np.where(k > (threshold or np.inf), k, 0)
+    order = np.lexsort((-columns.get("influence", -columns["elpd"]), -flagged))
+    return order[~np.isnan(columns["elpd"][order])]
+
+
+def _listed(
+    labels: pd.Index, columns: dict[str, Floats], rows: Indices, mapped: Indices, threshold: float | None
+) -> dict[str, object]:
+    keys = [key for key in _LISTED_COLUMNS if key in columns]
+    outcome = columns.get("observed", np.zeros(1))
+    digits = max(digits_for(float(np.nanmedian(outcome)), float(np.nanstd(outcome)) / 10), 4)
+
+    def cell(key: str, value: float) -> str:
+        if key in ("observed", "loo_mean") or not abs(value) < 1e6:
+            return number(value, digits)
+        return f"{value:z,.{3 if key == 'influence' else 2}f}".replace("-", "−")
+
+    return {
+        "influential": "influence" in columns,
+        "columns": [TITLES[key] for key in keys],
+        "rows": [
+            {
+                "name": name_of(labels[row], 80),
+                "place": int(np.searchsorted(mapped, row)) if row in mapped else None,
+                "flagged": "pareto_k" in columns and threshold and columns["pareto_k"][row] > threshold,
+                "cells": [cell(key, columns[key][row]) for key in keys],
+            }
+            for row in rows
+        ],
+    }
+
+
+def _bars(table: pd.DataFrame) -> dict[str, object]:
+    """Each difference and its standard error, in hundredths of an axis that holds two errors either side."""
+    gap, error = floats(table["elpd_diff"]), np.nan_to_num(floats(table["se_diff"]))
+    drawn = np.isfinite(gap)
+    low, high = (gap - 2 * error)[drawn].min(initial=0), (gap + 2 * error)[drawn].max(initial=0)
+    unit = 92 / (high - low or 1)
+    rows = [
+        (round(4 + (middle - low) * unit, 2), round(reach * unit, 2)) if shown else None
+        for middle, reach, shown in zip(gap, error, drawn, strict=True)
+    ]
+    return {"zero": round(4 - low * unit, 2), "rows": rows}
+
+
+def _estimates(fit: FittedModel) -> dict[str, object]:
+    summary = estimates.summary(fit)
+    chains = [column for column in ("ess", "r_hat") if column in summary]
+    parameters = [
+        {
+            "name": name,
+            **_interval(row),
+            "more": [number(row["mean"], _digits(row)), number(row["sd"])]
+            + [f"{row[column]:,.{3 * (column == 'r_hat')}f}" for column in chains],
+        }
+        for name, row in summary.iterrows()
+    ]
+    spills = fit.model.kind.specification.lag or bool(fit.model.design.lags)
+    impacts: dict[str, list[dict[str, str]]] = {}
+    remark = (
+        ""
+        if spills
+        else "Predictors have no effect on neighbours here, so each coefficient is its whole impact."
+    )
+    try:
+        for (term, _), row in estimates.impacts_table(fit).iterrows() if spills else ():
+            impacts.setdefault(term, []).append(_interval(row))
+    except InputError:
+        remark = "There are no impacts, because the draws were imported with a linear predictor of their own."
+    return {"parameters": parameters, "chains": bool(chains), "impacts": impacts, "remark": remark}
+
+
+def _digits(row: pd.Series) -> int:
+    return digits_for(row["median"], (row["upper"] - row["lower"]) / 4)
+
+
+def _interval(row: pd.Series) -> dict[str, str]:
+    median, lower, upper = (number(row[key], _digits(row)) for key in ("median", "lower", "upper"))
+    return {"median": median, "interval": f"{lower} to {upper}"}
+
+
+def _settings(loo: ScoreSet) -> dict[str, str]:
+    method = {"Method": loo.method + (f", {loo.scheme}" if loo.scheme else "")}
+    if (fit := loo.fit) is None:
+        return {"Model": "a log-likelihood matrix given to psis_loo"} | method
+    model, design = fit.model, fit.model.design
+    found = {
+        "Data": ", ".join(source.name for source in design.sources),
+        "Formula": model.formula,
+        "Model": model.kind.name,
+        "Family": model.options.family,
+        "Lagged terms": ", ".join(design.names[column] for column in design.lags),
+        "Weights": model.weights_name and f"{model.weights_name}, transform={model.options.transform!r}",
+        "Priors": _priors(model.options.priors),
+        **method,
+        "Draws": f"{len(fit.draws):,}" + ", imported" * fit.imported,
+        "Seed": "" if fit.imported else str(fit.seed),
+    }
+    return {key: value for key, value in found.items() if value}
+
+
+def _priors(priors: StatedPriors | None) -> str:
+    given = dict(vars(priors)) if priors else {}
+    named = chain((given.pop("coefficients", None) or {}).items(), given.items())
+    texts = []
+    for name, prior in named:
+        if prior is not None:
+            arguments = [*map(str, prior.args), *(f"{key}={value}" for key, value in prior.kwds.items())]
+            texts.append(f"{name} ~ {prior.dist.name}({', '.join(arguments)})")
+    return "; ".join([*texts, "otherwise the defaults"]) if texts else "the defaults"
+
+
+def _warnings(ranking: Ranking) -> dict[str, list[str]]:
+    """Each message once, with the models that it concerns; none are named if it concerns the whole run."""
+    found: dict[str, list[str]] = {message: [] for message, _ in ranking.notes}
+    for name, loo in ranking.scores.items():
+        for message in dict.fromkeys(message for message, _ in loo.notes):
+            found.setdefault(message, []).append(name_of(name))
+    return found
+
+
+def _versions() -> dict[str, str]:
+    versions = {"spatialloo": VERSION, "Python": platform.python_version()}
+    for library in _LIBRARIES:
+        with suppress(metadata.PackageNotFoundError):
+            versions[library] = metadata.version(library)
+    return versions

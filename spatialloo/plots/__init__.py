@@ -1,1 +1,0 @@
-"""Pictures and pages. They draw tables and compute nothing."""

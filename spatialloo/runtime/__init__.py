@@ -1,0 +1,1 @@
+"""Where work runs and how it is watched: executors, memory and progress. It may import only `errors`."""

@@ -1,0 +1,138 @@
+"""Every executor gives the results of a local run."""
+
+import json
+import multiprocessing
+import os
+import time
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from functools import cache, partial
+
+import numpy as np
+import pytest
+from distributed import Client, LocalCluster
+from numpy.testing import assert_allclose
+from threadpoolctl import threadpool_info, threadpool_limits
+
+import spatialloo as sl
+from spatialloo.cli import main
+from spatialloo.errors import warn
+from spatialloo.runtime import parallel
+from tests.examples import build, lattice, simulated
+
+
+@pytest.fixture(scope="module")
+def client():
+    options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    with (
+        LocalCluster(**options, scheduler_kwargs={"dashboard_address": "127.0.0.1:0"}) as cluster,
+        Client(cluster) as client,
+    ):
+        yield client
+
+
+def results(crime, executor):
+    """Factorisations, blocks of areas, groups, refits and the models of a comparison."""
+    C = lattice(48)
+    data = simulated(C, np.random.default_rng(1), rho=0.5)
+    fit = build("SAR", data, C).fit(seed=1, executor=executor)
+    robust = crime(family="robust").fit(draws=400, seed=1, executor=executor)
+    table = sl.compare({kind: crime(kind) for kind in ("OLS", "SEM")}, seed=1, executor=executor).table
+    return [
+        fit.draws,
+        fit.loo(executor=executor).pointwise.astype(float),
+        fit.cross_validate(data.index // 1200, executor=executor).pointwise.elpd,
+        robust.cross_validate(2, executor=executor).pointwise.elpd,
+        table,
+    ]
+
+
+local_results = cache(partial(results, executor=None))
+
+
+def assert_same_as_local(crime, executor):
+    for found, expected in zip(results(crime, executor), local_results(crime), strict=True):
+        assert_allclose(found, expected, rtol=1e-9, atol=1e-9)
+
+
+pytestmark = pytest.mark.filterwarnings("ignore:The chains")
+
+
+@pytest.mark.slow
+def test_a_process_pool_gives_the_local_results(crime):
+    with ProcessPoolExecutor(2, mp_context=multiprocessing.get_context("spawn")) as pool:
+        assert_same_as_local(crime, pool)
+
+
+@pytest.mark.slow
+def test_a_single_thread_does_not_wait_for_itself(crime):
+    with ThreadPoolExecutor(1) as pool:
+        assert_same_as_local(crime, pool)
+
+
+@pytest.mark.slow
+def test_dask_gives_the_local_results(crime, client):
+    assert_same_as_local(crime, client)
+    assert client.run_on_scheduler(lambda dask_scheduler: dask_scheduler.n_tasks) > 10
+
+
+@pytest.mark.slow
+def test_the_command_runs_on_a_scheduler(client, capsys):
+    tables = []
+    for extra in ([], ["--scheduler", client.scheduler.address]):
+        assert main(["compare", "columbus", "--json", *extra]) == 0
+        tables.append({row["name"]: row["elpd"] for row in json.loads(capsys.readouterr().out)["models"]})
+    assert tables[1] == pytest.approx(tables[0], abs=1e-9)
+
+
+@pytest.mark.slow
+def test_a_worker_stopped_midway_changes_nothing(crime, client):
+    fit = crime(family="robust").fit(draws=400, seed=1)
+    expected = fit.cross_validate(8).pointwise.elpd
+    with ThreadPoolExecutor(1) as background:
+        running = background.submit(fit.cross_validate, 8, executor=client)
+        deadline = time.monotonic() + 60
+        while not (busy := [worker for worker, tasks in client.processing().items() if len(tasks) > 1]):
+            assert time.monotonic() < deadline
+            assert not running.done()
+            time.sleep(0.02)
+        os.kill(client.run(os.getpid, workers=busy[:1])[busy[0]], 9)
+        assert not running.done()
+        assert_allclose(running.result().pointwise.elpd, expected, rtol=1e-9)
+    assert busy[0] not in client.nthreads()
+
+
+class Counted:
+    copies = 0
+
+    def __reduce__(self):
+        Counted.copies += 1
+        return str, ("shared",)
+
+
+@pytest.mark.slow
+def test_the_large_input_goes_to_each_process_once():
+    with (
+        ProcessPoolExecutor(2, mp_context=multiprocessing.get_context("spawn")) as pool,
+        parallel.using(pool),
+    ):
+        assert parallel.run(str.count, Counted(), list("sharedxyz")) == [1] * 6 + [0] * 3
+    assert Counted.copies == 2
+
+
+def test_a_tasks_warning_reaches_the_caller_once():
+    with pytest.warns(sl.InputWarning, match="careful") as caught, sl.errors.recording():
+        parallel.run(lambda _, item: warn("careful"), None, range(4), threads=2)
+    assert len(caught) == 1
+
+
+@threadpool_limits.wrap(2)
+def test_blas_has_one_thread_inside_and_its_own_number_after():
+    before = threadpool_info()
+    with parallel.using(None):
+        assert {lib["num_threads"] for lib in threadpool_info() if "scipy_openblas" in lib["filepath"]} <= {1}
+    assert threadpool_info() == before
+
+
+def test_something_that_is_no_executor_is_refused(sar):
+    with pytest.raises(sl.InputError, match="executor must be"):
+        sar.loo(executor=4)
