@@ -7,7 +7,8 @@ from scipy import sparse
 
 from .analysis import parameters
 from .analysis.checking import check_model
-from .analysis.fitting import fit_model, import_fit
+from .analysis.fitting import fit_model
+from .analysis.importing import import_fit
 from .analysis.parameters import Parameters
 from .analysis.records import Kind, Options
 from .fit import Fit

@@ -14,7 +14,7 @@ from ..inputs.formulas.parsing import ROW_SUM, Formula, parse_formula
 from ..inputs.formulas.rank import redundant_columns
 from ..inputs.formulas.terms import Columns, missing_values, outcome_values, predictor_columns
 from ..inputs.formulas.variables import Variables
-from ..inputs.tables.files import as_table
+from ..inputs.tables.frames import as_table
 from ..weights.matrix import model_matrix, resolve
 
 _RESERVED = ("Intercept", "rho", "lam", "sigma", "nu")

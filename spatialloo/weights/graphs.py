@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError, first_few, warn
-from ..inputs.tables.files import as_table
+from ..inputs.tables.frames import as_table
 from ..inputs.tables.text import FilePath
 from .files import read_links
 from .labels import Labelled

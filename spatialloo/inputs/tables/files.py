@@ -1,7 +1,6 @@
 """Open a data file by its suffix, and give it geometry."""
 
 import gzip
-import os
 import re
 import zipfile
 from collections.abc import Sequence
@@ -201,20 +200,3 @@ def read_data(
         parts += [part for part in source.iterdir() if part.suffix.lower() in SHAPEFILE_PARTS]
     frame.attrs = {SOURCES: [str(part.resolve()) for part in parts]}
     return frame
-
-
-def as_table(data: object) -> pd.DataFrame:
-    """The `data` argument of a model or of a weights builder, as a frame with rows."""
-    if isinstance(data, str | os.PathLike):
-        return read_data(data)
-    if isinstance(data, pd.Series) and data.dtype.name == "geometry":
-        data = data.to_frame("geometry")
-    if not isinstance(data, pd.DataFrame):
-        raise InputError(
-            f"data must be a GeoDataFrame, a DataFrame or the path of a file, not {type(data).__name__}."
-        )
-    if len(data) == 0:
-        raise InputError("The data has no rows. Check the filter that produced it.")
-    if isinstance(data.columns, pd.MultiIndex):
-        raise InputError("The data has several levels of column names. Flatten them to one name a column.")
-    return data
