@@ -1,18 +1,15 @@
 """How much memory is free, so that work that cannot fit is refused before it starts."""
 
 import sys
-from contextlib import suppress
-from pathlib import Path
 
 import psutil
 
 from ..errors import InputError
-
-_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+from . import cgroups
 
 
 def available() -> int:
-    """Bytes this process can still take, under the machine's, the container's and its own limit."""
+    """Bytes this process can still take, under the machine's, its control groups' and its own limit."""
     free = [psutil.virtual_memory().available]
     if sys.platform == "linux":
         import resource
@@ -22,9 +19,7 @@ def available() -> int:
             limit = resource.getrlimit(kind)[0]
             if limit != resource.RLIM_INFINITY:
                 free.append(limit - taken)
-        for path in _CONTAINER_LIMITS:
-            with suppress(OSError, ValueError):
-                free.append(int(Path(path).read_text()) - used.rss)
+        free += cgroups.memory_left()
     return max(min(free), 0)
 
 

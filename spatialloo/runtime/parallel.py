@@ -13,7 +13,7 @@ import scipy.linalg  # noqa: F401  (loads SciPy's BLAS, so that the controller f
 from threadpoolctl import ThreadpoolController
 
 from ..errors import InputError, Note, recording, warn
-from . import progress
+from . import cgroups, progress
 
 Shared = TypeVar("Shared")
 Item = TypeVar("Item")
@@ -32,7 +32,13 @@ class Cluster(Protocol):
 
 Workers = Executor | Cluster
 
-CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+def _usable_cores() -> int:
+    allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return min([allowed, *cgroups.core_quotas()])
+
+
+CORES = _usable_cores()
 _DASK_ATTEMPTS = 4
 _executor: ContextVar[Workers | None] = ContextVar("executor", default=None)
 _inside_a_task = ContextVar("inside_a_task", default=False)
@@ -174,6 +180,10 @@ def _on_dask(
     done = 0
     for attempts_left in reversed(range(_DASK_ATTEMPTS)):
         try:
+            # An adaptive cluster starts workers for tasks, and not for data that waits to be scattered.
+            # While the result is held, it also keeps one.
+            summons = client.submit(os.getpid, pure=False)
+            summons.result()
             # In a box, so that Dask does not take a tuple or a list for a collection of its own.
             [box] = client.scatter([_Box(shared)], broadcast=True, hash=False)
             futures = [client.submit(_unbox, task, box, _Box(item), pure=False) for item in items[done:]]

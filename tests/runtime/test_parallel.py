@@ -101,6 +101,24 @@ def test_a_worker_stopped_midway_changes_nothing(crime, client):
     assert busy[0] not in client.nthreads()
 
 
+@pytest.mark.slow
+def test_an_adaptive_cluster_without_workers_scales_up_for_each_piece_of_work(crime, sar):
+    options = {"n_workers": 0, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    with (
+        LocalCluster(**options, scheduler_kwargs={"dashboard_address": "127.0.0.1:0"}) as cluster,
+        Client(cluster, timeout=5) as client,
+    ):
+        cluster.adapt(minimum=0, maximum=2, interval="100ms", wait_count=2)
+        for groups in (3, 5):
+            deadline = time.monotonic() + 60
+            while client.nthreads():
+                assert time.monotonic() < deadline
+                time.sleep(0.05)
+            found = sar.cross_validate(groups, executor=client)
+            assert_allclose(found.pointwise.elpd, sar.cross_validate(groups).pointwise.elpd, rtol=1e-9)
+        assert_same_as_local(crime, client)
+
+
 class Counted:
     copies = 0
 
