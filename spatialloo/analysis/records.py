@@ -2,7 +2,6 @@
 
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -100,11 +99,6 @@ class ScoreSet:
     scheme: str | None = None  # how areas were grouped; None for leave-one-out
     company: Indices | None = None  # for each row, a hash of the areas held out with it
     notes: tuple[Note, ...] = ()  # the fit's too
-
-    @property
-    def sources(self) -> tuple[Path, ...]:
-        """The files that the scores came from."""
-        return self.fit.model.design.sources if self.fit else ()
 
     def total(self, column: str) -> float:
         """The sum over areas; NaN if none has a value."""

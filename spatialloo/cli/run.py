@@ -1,6 +1,7 @@
 """A command-line run: fit every combination, compare those that could be fitted, and write the results."""
 
 import json
+import os
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -23,14 +24,13 @@ from ..inputs.areas import default_weights, geometry_of, label_areas
 from ..inputs.formulas.terms import usable_rows
 from ..inputs.options import FEWEST_DRAWS, whole_number
 from ..inputs.tables.files import read_data
-from ..output.files import refuse_overwrite, staged
+from ..output.files import absolute, staged
 from ..output.formats import write_layers, write_table
+from ..output.guard import refuse_overwrite
 from ..output.printouts import ranking_text
 from ..runtime import parallel, progress
 from ..runtime.parallel import Workers
 from ..runtime.terminal import Display, working
-
-_OUTPUTS = ("comparison.csv", "areas.gpkg", "areas.csv", "pareto_k.png", "report.html")
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,8 @@ def run(options: Namespace, command: str) -> Outcome:
     """Do what the options of `spatialloo compare` ask."""
     whole_number("--draws", options.draws, FEWEST_DRAWS)
     whole_number("--seed", options.seed, 0)
-    if options.out and Path(options.out).exists() and not Path(options.out).is_dir():
+    folder = absolute(options.out) if options.out else None
+    if folder and os.path.exists(folder) and not folder.is_dir():
         raise InputError(f"--out must be a folder, but {options.out} is a file. Choose another name.")
     display = Display(lines=not options.quiet)
     display.live &= not options.quiet
@@ -65,10 +66,8 @@ def run(options: Namespace, command: str) -> Outcome:
         combinations = _combinations(options, formulas, list(weights))
         built, failures = _build(combinations, data, weights)
         _check_one_outcome(list(built.values()))
-        if options.out:
-            sources = [source for model in built.values() for source in model.design.sources]
-            for name in _OUTPUTS:
-                refuse_overwrite(Path(options.out, name), sources)
+        if folder:
+            _check_outputs(folder, data)
         groups = options.groups
         if groups and groups.isdecimal() and groups not in data.columns:
             groups = int(groups)
@@ -84,8 +83,8 @@ def run(options: Namespace, command: str) -> Outcome:
         ranking = replace(rank(loos, notes), command=command, failures=failures)
         table = pd.DataFrame(map(asdict, combinations)).set_index("name").loc[ranking.table.index]
         table = table.join(ranking.table)
-        if options.out:
-            _write(ranking, table, Path(options.out))
+        if folder:
+            _write(ranking, table, folder)
     if options.json:
         rows = table.reset_index().astype(object)
         return Outcome(
@@ -188,6 +187,13 @@ def _check_one_outcome(built: list[CheckedModel]) -> None:
                 f"The formulas have different outcomes ({first.outcome} and {second.outcome}), whose "
                 "densities cannot be compared. Give them all the same left side."
             )
+
+
+def _check_outputs(folder: Path, data: pd.DataFrame) -> None:
+    """Writing would refuse too, but only after all the fitting."""
+    areas = "areas.csv" if geometry_of(data) is None else "areas.gpkg"
+    for name in ("comparison.csv", areas, "pareto_k.png", "report.html"):
+        refuse_overwrite(folder / name, ["model", *map(str, data.index.names)])
 
 
 def _score(settings: tuple[int, int, int | str | None], named: tuple[str, CheckedModel]) -> ScoreSet | str:

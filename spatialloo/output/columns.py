@@ -12,7 +12,7 @@ def free_name(name: str, taken: Iterable[str], limit: int | None = None) -> str:
     used = {other.lower() for other in taken}
     for number in range(len(used) + 1):
         ending = f"_{number}" if number else ""
-        stem = name.encode()[: limit and limit - len(ending)].decode(errors="ignore")
+        stem = name.encode(errors="replace")[: limit and limit - len(ending)].decode(errors="ignore")
         if (stem + ending).lower() not in used:
             break
     return stem + ending

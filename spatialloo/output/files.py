@@ -4,14 +4,14 @@ import os
 import shutil
 import sqlite3
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from ..errors import InputError
-from ..inputs.tables.gis import SHAPEFILE_PARTS
 from ..inputs.tables.text import FilePath
 from .gis import keep_other_layers
+from .guard import companions, note_written, refuse_loss
 
 
 def absolute(path: FilePath) -> Path:
@@ -20,39 +20,27 @@ def absolute(path: FilePath) -> Path:
     return Path(os.path.realpath(os.path.expanduser(path)))
 
 
-def _companions(path: Path) -> list[Path]:
-    """The files that belong with `path`, and would mislead a reader if they outlived it."""
-    if path.suffix.lower() == ".shp":
-        return [
-            path.with_suffix(case(suffix)) for suffix in SHAPEFILE_PARTS for case in (str.lower, str.upper)
-        ]
-    if path.suffix.lower() == ".gpkg":
-        return [path.with_name(path.name + ending) for ending in ("-wal", "-shm")]
-    return []
-
-
-def refuse_overwrite(path: FilePath, inputs: Iterable[FilePath]) -> None:
-    """Raise if writing `path` would replace one of `inputs`, under whatever name or link."""
-    target = absolute(path)
-    for source in inputs:
-        for written in (target, *_companions(target)):
-            with suppress(OSError):
-                if written.samefile(source):
-                    raise InputError(
-                        f"Writing {path} would overwrite the input {source}. Choose another name."
-                    )
-
-
 def _move_in(scratch: Path, folder: Path, aside: Path) -> None:
-    """Move every file of `scratch` into `folder`, or none. What they replace goes to `aside`."""
+    """Move the files of `scratch` into `folder` if none replaces the user's data. All output passes here."""
     files = sorted(scratch.iterdir())
+    parts = {part for file in files for part in companions(file) if part != file}
     for file in files:
-        if (folder / file.name).is_dir():
-            raise InputError(f"Cannot write {folder / file.name}: it is a folder. Choose another name.")
+        target = folder / file.name
+        if target.is_dir():
+            raise InputError(f"Cannot write {target}: it is a folder. Choose another name.")
         if file.suffix.lower() == ".gpkg":
-            keep_other_layers(file, folder / file.name)
-    touched = {path for file in files for path in (folder / file.name, *_companions(folder / file.name))}
-    existing = {path for path in touched if path.exists()}
+            keep_other_layers(file, target)
+        if file not in parts:
+            refuse_loss(file, target)
+    _swap(files, folder, aside)
+    for file in files:
+        note_written(folder / file.name)
+
+
+def _swap(files: list[Path], folder: Path, aside: Path) -> None:
+    """Move all of `files` into `folder`, or none. What they replace goes to `aside`."""
+    touched = {path for file in files for path in (folder / file.name, *companions(folder / file.name))}
+    existing = set(filter(os.path.isfile, touched))
     if len(files) == 1 and existing <= {folder / files[0].name}:
         files[0].replace(folder / files[0].name)
         return

@@ -1,5 +1,6 @@
 """Write tables in the format that a suffix names, so that the user's text stays text."""
 
+import io
 import re
 from collections.abc import Mapping
 from pathlib import Path
@@ -9,9 +10,10 @@ import pandas as pd
 from ..analysis.records import ScoreSet
 from ..errors import InputError
 from ..inputs.tables.text import FilePath
-from .columns import flattened, objects_as_text
-from .files import absolute, refuse_overwrite, replacing
-from .gis import DRIVERS, copy_package, layer_name, layers_of, write_gis
+from .columns import flattened, free_name, objects_as_text
+from .files import absolute, replacing
+from .gis import DRIVERS, layer_name, write_gis
+from .packages import layers_of
 
 _SPREADSHEET_FORMULA = re.compile(r"[\t\r]|\s*[=+\-@＝＋－＠](?!\d*\.?\d+(e[-+]?\d+)?\Z)|\s*[=@＝＠]")
 
@@ -45,26 +47,29 @@ def write_table(frame: pd.DataFrame, path: FilePath) -> None:
         if suffix == ".csv":
             _write_csv(flat, temporary)
         elif suffix == ".parquet":
-            objects_as_text(flat).to_parquet(temporary, index=False)
+            # Given a name, Arrow and pandas look in it for an address.
+            content = io.BytesIO()
+            objects_as_text(flat).to_parquet(content, index=False)
+            temporary.write_bytes(content.getbuffer())
+        elif suffix == ".gpkg":
+            layer = layer_name(target.stem)
+            shared = any(name.lower() != layer.lower() for name in layers_of(target) or ())
+            write_gis({layer: flat}, temporary, onto=target if shared else None)
         else:
-            layer = layer_name(target.stem) if suffix == ".gpkg" else target.stem
-            if suffix == ".gpkg" and {name.lower() for name in layers_of(target)} - {layer.lower()}:
-                copy_package(target, temporary)
-            write_gis(flat, temporary, layer)
+            write_gis({free_name(target.stem, ()): flat}, temporary)
 
 
 def write_layers(frames: Mapping[str, pd.DataFrame], path: FilePath) -> None:
     """Write one GeoPackage with a layer for each frame. Layers that the user added to it are kept."""
     if absolute(path).suffix.lower() != ".gpkg":
         raise InputError(f"Several layers need a GeoPackage. End {path} in .gpkg.")
-    names: list[str] = []
+    layers: dict[str, pd.DataFrame] = {}
+    for name, frame in frames.items():
+        layers[layer_name(str(name), layers)] = flattened(frame)
     with replacing(path) as temporary:
-        for name, frame in frames.items():
-            names.append(layer_name(str(name), names))
-            write_gis(flattened(frame), temporary, names[-1])
+        write_gis(layers, temporary)
 
 
 def write_scores(scores: ScoreSet, path: FilePath) -> None:
-    """Write the pointwise table, but not over a file that it came from."""
-    refuse_overwrite(path, scores.sources)
+    """Write the pointwise table."""
     write_table(scores.pointwise, path)

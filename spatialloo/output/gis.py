@@ -1,23 +1,25 @@
 """Write a layer through GDAL, and keep the other layers of a GeoPackage."""
 
 import re
-import sqlite3
+import shutil
 import warnings
-from collections.abc import Iterable
-from contextlib import closing
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 import pandas as pd
 
 from ..errors import InputError, first_few, warn
 from ..inputs.areas import geometry_of
+from ..inputs.tables.aliases import plain_folder, plainly_named
 from .columns import free_name, objects_as_text
+from .guard import is_our_layer, refuse_layer
+from .packages import OUR_MARK, copy_package, layers_of
 
 DRIVERS = {".gpkg": "GPKG", ".shp": "ESRI Shapefile", ".geojson": "GeoJSON"}
-_OUR_LAYER = "Written by spatialloo"
 
 
-def write_gis(frame: pd.DataFrame, path: Path, layer: str) -> None:
+def _write_layer(frame: pd.DataFrame, path: Path, layer: str, name: str) -> None:
+    """Write to the plain `path`, which the user knows as `name`."""
     import pyogrio
 
     driver, options = DRIVERS[path.suffix.lower()], {}
@@ -26,10 +28,11 @@ def write_gis(frame: pd.DataFrame, path: Path, layer: str) -> None:
         options = {
             "FID": free_name("fid", frame),
             "GEOMETRY_NAME": free_name("geom", frame),
-            "DESCRIPTION": _OUR_LAYER,
+            "DESCRIPTION": OUR_MARK,
+            "OVERWRITE": "YES",  # also a layer whose name differs in case
         }
     elif geometry_of(frame) is None:
-        raise InputError(f"{path.name} needs geometry, and the data has none. Write a .csv or .parquet file.")
+        raise InputError(f"{name} needs geometry, and the data has none. Write a .csv or .parquet file.")
     elif driver == "GeoJSON" and frame.crs is not None and frame.crs.to_epsg(100) is None:
         # GeoJSON can name only a CRS with a code, and is otherwise read as longitude and latitude.
         frame = frame.to_crs(4326)
@@ -41,13 +44,29 @@ def write_gis(frame: pd.DataFrame, path: Path, layer: str) -> None:
             )
         except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError) as error:
             raise InputError(
-                f"Cannot write {path.name}: {str(error).rstrip('.')}. Try .gpkg or .parquet."
+                f"Cannot write {name}: {str(error).rstrip('.')}. Try .gpkg or .parquet."
             ) from error
     if said := [remark.message for remark in remarks if remark.category is RuntimeWarning]:
         warn(
-            f"While writing {path.name}, GDAL said: {first_few(said, 1)} "
+            f"While writing {name}, GDAL said: {first_few(said, 1)} "
             "A .gpkg or .parquet file keeps every value."
         )
+
+
+def write_gis(layers: Mapping[str, pd.DataFrame], path: Path, onto: Path | None = None) -> None:
+    """Write `layers` to `path` in a scratch folder, added to a copy of the GeoPackage `onto` if given."""
+    with plain_folder(path.parent) as folder:
+        draft = folder / f"draft{path.suffix.lower()}"
+        if onto:
+            coming = {name.lower(): list(frame) for name, frame in layers.items()}
+            for name, layer in (layers_of(onto) or {}).items():
+                if name.lower() in coming:
+                    refuse_layer(onto, name, layer, coming[name.lower()])
+            copy_package(onto, draft)
+        for name, frame in layers.items():
+            _write_layer(frame, draft, name, path.name)
+        for part in folder.iterdir():
+            shutil.move(part, path if part == draft else path.with_suffix(part.suffix))
 
 
 def layer_name(name: str, taken: Iterable[str] = ()) -> str:
@@ -56,40 +75,17 @@ def layer_name(name: str, taken: Iterable[str] = ()) -> str:
     return free_name(name if allowed else f"layer_{name}", taken)
 
 
-def layers_of(path: Path) -> dict[str, bool]:
-    """The layers of a GeoPackage, rasters too, and whether we wrote each. Empty if it is not one."""
-    if not path.is_file():
-        return {}
-    try:
-        with closing(sqlite3.connect(path)) as database:
-            rows = database.execute("SELECT table_name, description FROM gpkg_contents").fetchall()
-    except sqlite3.DatabaseError as error:
-        if "locked" in str(error):
-            raise InputError(
-                f"{path} is in use by another program. Close it there, or choose another name."
-            ) from error
-        return {}
-    return {name: description == _OUR_LAYER for name, description in rows}
-
-
-def copy_package(source: Path, target: Path) -> None:
-    # A plain copy would miss edits that QGIS still holds in the write-ahead log.
-    with closing(sqlite3.connect(source)) as old, closing(sqlite3.connect(target)) as new:
-        old.backup(new)
-
-
 def keep_other_layers(new: Path, old: Path) -> None:
     """If `old` has layers of the user's own, turn `new` into a copy of it with the new layers added."""
-    written = layers_of(new)
+    written = layers_of(new) or {}
     names = {name.lower() for name in written}
-    others = {name: ours for name, ours in layers_of(old).items() if name.lower() not in names}
-    if all(others.values()):
+    coming = {column for layer in written.values() for column in layer.columns}
+    others = {name: layer for name, layer in (layers_of(old) or {}).items() if name.lower() not in names}
+    if not written or all(is_our_layer(layer, coming) for layer in others.values()):
         return
     import pyogrio
 
-    frames = {name: pyogrio.read_dataframe(new, layer=name) for name in written}
-    new.unlink()
-    copy_package(old, new)
-    for name, frame in frames.items():
-        write_gis(frame, new, name)
+    with plainly_named(new) as source:
+        frames = {name: pyogrio.read_dataframe(source, layer=name) for name in written}
+    write_gis(frames, new, onto=old)
     warn(f"{old.name} already held other layers, which were kept: {first_few(others)}.")

@@ -17,7 +17,7 @@ from ..errors import InputError
 from ..inputs.tables.text import FilePath
 from ..linalg.arrays import Floats, Indices
 from . import sentences
-from .files import refuse_overwrite, replacing
+from .files import replacing
 from .plots.layers import DIAGNOSTICS, map_data
 from .plots.pages import fill
 from .plots.scales import TITLES, floats
@@ -31,9 +31,8 @@ _LIBRARIES = ("numpy", "scipy", "pandas", "formulaic", "libpysal", "geopandas", 
 
 def write_report(ranking: Ranking, path: FilePath) -> None:
     """Write the report to `path`."""
-    refuse_overwrite(path, [source for scores in ranking.scores.values() for source in scores.sources])
     with replacing(path) as scratch:
-        scratch.write_text(render(ranking), encoding="utf-8")
+        scratch.write_text(render(ranking), encoding="utf-8", errors="replace")
 
 
 def render(ranking: Ranking) -> str:

@@ -8,8 +8,7 @@ import pyogrio
 import pytest
 
 import spatialloo as sl
-from spatialloo.inputs.areas import sources_of
-from spatialloo.output.files import refuse_overwrite, replacing, staged
+from spatialloo.output.files import replacing, staged
 from spatialloo.output.formats import write_layers, write_table
 
 FRAME = gpd.GeoDataFrame(
@@ -132,13 +131,3 @@ def test_the_users_own_layers_survive(tmp_path):
         write_layers({"a": FRAME[:2]}, scratch / "a.gpkg")
     assert layers(tmp_path / "a.gpkg") == ["a", "roads"]
     assert [len(sl.read_data(tmp_path / "a.gpkg", layer=name)) for name in ("a", "roads")] == [2, 3]
-
-
-def test_an_input_is_never_overwritten_under_any_name(tmp_path):
-    FRAME.to_file(tmp_path / "in.shp")
-    (tmp_path / "link.csv").hardlink_to(tmp_path / "in.dbf")
-    inputs = sources_of(sl.read_data(tmp_path / "in.shp").iloc[1:].copy())
-    refuse_overwrite(tmp_path / "in.csv", inputs)
-    for name in ("in.shp", "in.SHP", "sub/../in.dbf", "link.csv"):
-        with pytest.raises(sl.InputError, match="overwrite the input"):
-            refuse_overwrite(tmp_path / name, inputs)

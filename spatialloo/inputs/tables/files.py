@@ -48,15 +48,17 @@ def _read_workbook(path: Path, sheet: str | None) -> pd.DataFrame:
 def _read_parquet(path: Path) -> pd.DataFrame:
     import pyarrow.parquet
 
-    if b"geo" not in (pyarrow.parquet.read_schema(path).metadata or {}):
-        return pd.read_parquet(path)
-    import geopandas
+    # Given a name, Arrow and pandas look in it for an address and for partitions.
+    with path.open("rb") as file:
+        if b"geo" not in (pyarrow.parquet.read_schema(file).metadata or {}):
+            return pd.read_parquet(file)
+        import geopandas
 
-    return geopandas.read_parquet(path)
+        return geopandas.read_parquet(file)
 
 
 def _open(path: Path, layer: str | None, encoding: str | None) -> pd.DataFrame:
-    suffix = path.suffix.lower()
+    suffix = "" if path.is_dir() else path.suffix.lower()
     if suffix in _DELIMITED:
         return parse_delimited(read_text(path, encoding), path.name)
     if suffix == ".gz" and Path(path.stem).suffix.lower() in _DELIMITED:
@@ -175,7 +177,9 @@ def read_data(
         ) from error
     except Exception as error:
         # GDAL, Arrow, zipfile and calamine each have their own errors for a damaged file.
-        reason = re.sub(r"'/vsimem/\S+'", "it is", str(error).split("; It might help")[0]).rstrip(".")
+        reason = re.sub(
+            r"'(/vsimem/|[^']*spatialloo-\w+/input_)[^']+'", "it is", str(error).split("; It might help")[0]
+        ).rstrip(".")
         raise InputError(
             f"Cannot read {source.name}: {reason}. Check that it is a whole shapefile, GeoPackage, "
             "GeoJSON, Parquet, CSV or Excel file, with the suffix to match."

@@ -5,13 +5,16 @@ import json
 import re
 import warnings
 import zipfile
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from pathlib import Path, PurePosixPath
 
 import pandas as pd
 
 from ...errors import InputError, first_few, warn
 from ..areas import find_name
+from .aliases import plainly_named
+from .reads import note_read
 from .text import guess_encoding, read_text
 
 SHAPEFILE_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg", ".qix", ".sbn", ".sbx")
@@ -56,7 +59,7 @@ def _dbf_encoding(dbf: bytes, name: str) -> str | None:
 
 
 def _zipped_shapefile(path: Path, layer: str | None, encoding: str | None) -> tuple[str, str | None] | None:
-    """GDAL's name for a shapefile in any folder of an archive, and its encoding. None if it holds none."""
+    """The name of a shapefile in any folder of an archive, and its encoding. None if it holds none."""
     with zipfile.ZipFile(path) as archive:
         members = [PurePosixPath(name) for name in archive.namelist() if not name.startswith("__MACOSX")]
         shapes = [member for member in members if member.suffix.lower() == ".shp"]
@@ -69,32 +72,54 @@ def _zipped_shapefile(path: Path, layer: str | None, encoding: str | None) -> tu
         _require_parts(parts, shape.name)
         if encoding is None and ".cpg" not in parts:
             encoding = _dbf_encoding(archive.read(str(parts[".dbf"])), parts[".dbf"].name)
-    return f"/vsizip/{path}/{shape}", encoding
+    # Some Windows programs separate folders with backslashes, which GDAL knows only as slashes.
+    return str(shape).replace("\\", "/"), encoding
 
 
-def _source(
-    path: Path, layer: str | None, encoding: str | None
-) -> tuple[Path | str | io.BytesIO, str | None, str | None]:
-    """What to open, with its layer and encoding."""
+def _shapefile(path: Path, encoding: str | None) -> tuple[Path, str | None]:
+    """The main file of the shapefile or lone DBF that `path` is part of, and its encoding."""
+    parts = shapefile_parts(path)
+    note_read(*parts.values())
+    if path.suffix.lower() != ".dbf" or ".shp" in parts:
+        path = parts.get(".shp", path)
+        _require_parts(parts, path.name)
+    if encoding is None and ".cpg" not in parts:
+        encoding = _dbf_encoding(parts[".dbf"].read_bytes(), parts[".dbf"].name)
+    return path, encoding
+
+
+def _layer(path: Path, alias: Path, layer: str | None) -> str:
+    """GDAL's name for the layer that is asked for. Many formats name their one layer after the file."""
     import pyogrio
 
-    suffix = path.suffix.lower()
-    if suffix in (".geojson", ".json"):
-        return io.BytesIO(read_text(path, encoding).lstrip().encode()), None, None
-    if suffix == ".zip" and (zipped := _zipped_shapefile(path, layer, encoding)):
-        return zipped[0], None, zipped[1]
-    if path.is_dir() and (shapes := {shape.stem: shape for shape in sorted(path.glob("*.[sS][hH][pP]"))}):
-        return _source(shapes[choose_layer(list(shapes), layer, path.name)], None, encoding)
-    if suffix in SHAPEFILE_PARTS:
-        parts = shapefile_parts(path)
-        if suffix != ".dbf" or ".shp" in parts:
-            path = parts.get(".shp", path)
-            _require_parts(parts, path.name)
-        if encoding is None and ".cpg" not in parts:
-            encoding = _dbf_encoding(parts[".dbf"].read_bytes(), parts[".dbf"].name)
     # QGIS keeps its styles in a table of the GeoPackage.
-    layers = [name for name, _ in pyogrio.list_layers(path) if name != "layer_styles"]
-    return path, choose_layer(layers, layer, path.name), encoding
+    names = [name for name, _ in pyogrio.list_layers(alias) if name != "layer_styles"]
+    layers = {path.stem if name == alias.stem else name: name for name in names}
+    chosen = choose_layer(list(layers), layer, path.name)
+    if path.is_dir():
+        note_read(*(file for file in path.iterdir() if file.stem == chosen))
+    return layers[chosen]
+
+
+@contextmanager
+def _source(
+    path: Path, layer: str | None, encoding: str | None
+) -> Iterator[tuple[Path | str | io.BytesIO, str | None, str | None]]:
+    """What to open, with its layer and encoding."""
+    if path.is_dir() and (shapes := {shape.stem: shape for shape in sorted(path.glob("*.[sS][hH][pP]"))}):
+        path, layer = shapes[choose_layer(list(shapes), layer, path.name)], None
+    suffix = "" if path.is_dir() else path.suffix.lower()
+    if suffix in (".geojson", ".json"):
+        yield io.BytesIO(read_text(path, encoding).lstrip().encode()), None, None
+        return
+    if suffix in SHAPEFILE_PARTS:
+        path, encoding = _shapefile(path, encoding)
+    with plainly_named(path) as alias:
+        if suffix == ".zip" and (zipped := _zipped_shapefile(path, layer, encoding)):
+            # The braces say where the archive's name ends, since a folder's can end in .zip too.
+            yield f"/vsizip/{{{alias}}}/{zipped[0]}", None, zipped[1]
+        else:
+            yield alias, _layer(path, alias, layer), encoding
 
 
 def _recoded(frame: pd.DataFrame, encoding: str) -> pd.DataFrame:
@@ -120,27 +145,37 @@ def _check_features(content: bytes, n_read: int, name: str) -> None:
             )
 
 
+def _read_package(source: Path | str | io.BytesIO, layer: str | None, encoding: str | None) -> pd.DataFrame:
+    """A GeoPackage's key is not among its fields, though a weights file may be keyed by it."""
+    import pyogrio
+
+    # The key and the rest come from one query: SQLite may answer another from an index, in that one's order.
+    frame = pyogrio.read_dataframe(
+        source, layer=layer, encoding=encoding, on_invalid="fix", fid_as_index=True
+    )
+    key = pyogrio.read_info(source, layer=layer)["fid_column"]
+    if key not in ("", "fid", *frame.columns):
+        frame.insert(0, key, frame.index.to_numpy())
+    return frame.reset_index(drop=True)
+
+
 def read_gis(path: Path, layer: str | None, encoding: str | None) -> pd.DataFrame:
     """One layer of any vector file that GDAL opens."""
     import pyogrio
 
-    with warnings.catch_warnings(record=True) as remarks:
-        warnings.simplefilter("always", RuntimeWarning)
-        source, layer, encoding = _source(path, layer, encoding)
-        # GDAL knows encodings by other names than Python, so a DBF is read byte for byte and decoded here.
-        recode = encoding if Path(str(source)).suffix.lower() in (".shp", ".dbf") else None
-        frame = pyogrio.read_dataframe(
-            source, layer=layer, encoding="ISO-8859-1" if recode else encoding, on_invalid="fix"
-        )
-        if recode:
-            frame = _recoded(frame, recode)
-        # A GeoPackage's key column is not among its fields, though a weights file may be keyed by it.
-        key = pyogrio.read_info(source, layer=layer)["fid_column"] if path.suffix.lower() == ".gpkg" else ""
-        if key not in ("", "fid", *frame.columns):
-            keys = pyogrio.read_dataframe(
-                source, layer=layer, columns=[], read_geometry=False, fid_as_index=True
-            )
-            frame.insert(0, key, keys.index.to_numpy())
+    with (
+        warnings.catch_warnings(record=True, action="always", category=RuntimeWarning) as remarks,
+        _source(path, layer, encoding) as (source, layer, encoding),
+    ):
+        suffix = Path(str(source)).suffix.lower()
+        if suffix == ".gpkg":
+            frame = _read_package(source, layer, encoding)
+        elif encoding and suffix in (".shp", ".dbf"):
+            # GDAL knows encodings by other names than Python, so a DBF is read as bytes and decoded here.
+            frame = pyogrio.read_dataframe(source, layer=layer, encoding="ISO-8859-1", on_invalid="fix")
+            frame = _recoded(frame, encoding)
+        else:
+            frame = pyogrio.read_dataframe(source, layer=layer, encoding=encoding, on_invalid="fix")
     if isinstance(source, io.BytesIO):
         _check_features(source.getvalue(), len(frame), path.name)
     said = dict.fromkeys(str(remark.message) for remark in remarks if remark.category is RuntimeWarning)

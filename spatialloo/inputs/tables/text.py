@@ -7,6 +7,7 @@ from pathlib import Path
 
 from ...errors import InputError, counted, warn
 from ...runtime.memory import require
+from .reads import note_read
 
 FilePath = str | os.PathLike[str]
 
@@ -22,13 +23,15 @@ _BYTES_PER_PARSED_BYTE = 16
 
 
 def locate(path: FilePath) -> Path:
-    """The absolute path of a local file or folder that exists."""
+    """The absolute path of a local file or folder that exists. From now on, no output may replace it."""
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"Expected the path of a file, not {type(path).__name__}.")
     try:
-        found = Path(path).expanduser().absolute()
-        if os.fspath(path) and found.exists():
-            return found
+        # A name may start with ~ and mean nobody's home.
+        for spelling in (os.path.expanduser(path), os.fspath(path)):
+            if spelling and (found := Path(spelling).absolute()).exists():
+                note_read(found)
+                return found
     except (OSError, ValueError, RuntimeError) as error:
         raise InputError(f"Cannot open {os.fspath(path)!r}: {error}.") from error
     raise InputError(f"There is no file {os.fspath(path)!r}. Check the name and the folder.")

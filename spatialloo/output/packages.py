@@ -1,0 +1,62 @@
+"""What a GeoPackage holds, read as the SQLite database that it is."""
+
+import os
+import sqlite3
+from contextlib import closing
+from dataclasses import dataclass
+from pathlib import Path
+
+from ..errors import InputError
+from ..inputs.tables.aliases import plainly_named
+
+OUR_MARK = "Written by spatialloo"
+_HOUSEKEEPING = ("gpkg_", "gpkgext_", "rtree_", "sqlite_")
+
+
+@dataclass(frozen=True)
+class Layer:
+    """A table or view."""
+
+    marked: bool  # as written by us
+    columns: tuple[str, ...]
+
+
+def _layers(database: sqlite3.Connection) -> dict[str, Layer]:
+    listed = database.execute("SELECT lower(table_name), description FROM gpkg_contents")
+    descriptions = dict(listed.fetchall())
+    tables = database.execute(
+        "SELECT name, lower(name), rootpage FROM sqlite_master WHERE type IN ('table', 'view')"
+    )
+    layers = {}
+    for name, key, stored in tables.fetchall():
+        # A table that was made in SQL is not listed in the contents, and is the user's all the same.
+        if key in descriptions or not key.startswith(_HOUSEKEEPING):
+            # Views and virtual tables can need functions that only GDAL has.
+            rows = database.execute("SELECT name FROM pragma_table_info(?)", [name]) if stored else ()
+            layers[name] = Layer(descriptions.get(key) == OUR_MARK, tuple(column for (column,) in rows))
+    return layers
+
+
+def layers_of(path: Path) -> dict[str, Layer] | None:
+    """The layers of a GeoPackage by name, rasters and plain tables too. None if it is not one."""
+    if not os.path.isfile(path):
+        return None
+    try:
+        with plainly_named(path) as source, closing(sqlite3.connect(source)) as database:
+            return _layers(database)
+    except sqlite3.DatabaseError as error:
+        if "locked" in str(error):
+            raise InputError(
+                f"{path} is in use by another program. Close it there, or choose another name."
+            ) from error
+        return None
+
+
+def copy_package(source: Path, target: Path) -> None:
+    """Copy to a plain `target`, with the edits that QGIS still holds in the write-ahead log."""
+    with (
+        plainly_named(source) as alias,
+        closing(sqlite3.connect(alias)) as old,
+        closing(sqlite3.connect(target)) as new,
+    ):
+        old.backup(new)
