@@ -1,17 +1,19 @@
 """From what a user calls groups to the sets of areas that are held out together."""
 
+import reprlib
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from numbers import Integral
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError
+from ..errors import InputError, counted
 from ..inputs.areas import find_name, geometry_of, name_areas, variable, variable_names
 from ..inputs.design import Design
 from ..inputs.options import warn_if_counting, whole_number
 from ..linalg.arrays import Floats, Indices, Mask
-from ..weights.geometry import coordinates
+from ..weights.geometry import coordinates, number_rows
 
 NEIGHBOURS = ("neighbors", "neighbours")
 
@@ -21,7 +23,7 @@ def held_out_sets(groups: object, design: Design) -> tuple[list[tuple[Indices, i
     known = ~np.isnan(design.y)
     if isinstance(groups, str) and groups in NEIGHBOURS:
         return _neighbourhoods(design, known), "each area held out with its neighbours"
-    if isinstance(groups, Integral):
+    if isinstance(groups, Integral) and not isinstance(groups, bool):
         codes, name = _blocks(design, whole_number("The number of blocks", groups, 2)), "spatial blocks"
     else:
         codes, name = (
@@ -42,31 +44,41 @@ def _neighbourhoods(design: Design, known: Mask) -> list[tuple[Indices, int]]:
     return [(np.append(area, rows[area][known[rows[area]]]), 1) for area in np.flatnonzero(known)]
 
 
-def _codes(groups: Any, design: Design, known: Mask) -> Indices:
+def _codes(groups: object, design: Design, known: Mask) -> Indices:
     table = design.table
     if isinstance(groups, str):
         groups = variable(table, find_name(groups, variable_names(table))).to_numpy()
-    elif isinstance(groups, dict):
-        groups = pd.Series(groups)
+    elif isinstance(groups, Mapping):
+        groups = pd.Series(dict(groups))
     if isinstance(groups, pd.Series) and not groups.index.equals(table.index):
-        if not groups.index.is_unique or not table.index[design.kept].isin(groups.index).all():
+        if not groups.index.is_unique or not (
+            groups.index.nlevels == table.index.nlevels and design.labels.isin(groups.index).all()
+        ):
             raise InputError(
                 "groups is a Series whose index does not label the data's rows. Index it as the data is, or "
                 "pass groups.to_numpy() if it is in row order."
             )
         warn_if_counting("groups", groups.index, table.index)
         groups = groups.reindex(table.index)
-    if np.ndim(groups) != 1 or len(groups) != len(table):
-        raise InputError(
-            f'groups must be a column name, a number of spatial blocks, "neighbors", or one label for each '
-            f"of the {len(table):,} rows; it has shape {np.shape(groups)}."
-        )
-    codes = pd.Series(groups).factorize()[0][design.kept]
+    codes = _factorised(groups, len(table))[design.kept]
     if (absent := (codes < 0) & known).any():
-        raise InputError(
-            f"No group is given for {name_areas(table.index[design.kept], absent)}. Fill them in."
-        )
+        raise InputError(f"No group is given for {name_areas(design.labels, absent)}. Fill them in.")
     return codes
+
+
+def _factorised(labels: object, rows: int) -> Indices:
+    """A code for each row's label, or −1 where it has none."""
+    ordered = isinstance(labels, Sequence) or hasattr(labels, "__array__")
+    shape = getattr(labels, "shape", (len(labels),) if isinstance(labels, Sequence) else ())
+    if ordered and shape == (rows,) and not isinstance(labels, bytes):
+        with suppress(TypeError, ValueError, NotImplementedError):  # lists and arrays are no labels
+            flat = labels.to_flat_index() if isinstance(labels, pd.MultiIndex) else labels
+            return pd.Series(flat).factorize()[0]
+    found = f"has shape {shape}" if ordered and shape != (rows,) else f"is {reprlib.repr(labels)}"
+    raise InputError(
+        f'groups must be a column name, a number of spatial blocks, "neighbors", or one label for each '
+        f"of the {rows:,} rows, such as a number or a word; it {found}."
+    )
 
 
 def _blocks(design: Design, count: int) -> Indices:
@@ -79,23 +91,31 @@ def _blocks(design: Design, count: int) -> Indices:
             f"There are {len(design.kept):,} areas, too few for {count:,} blocks. Ask for fewer."
         )
     points = coordinates(design.table.iloc[design.kept])
-    codes = np.empty(len(points), dtype=np.intp)
-    for code, members in enumerate(_bisect(points, np.arange(len(points)), count, design.y)):
+    place = number_rows(points)
+    sizes = np.bincount(place)
+    if count > len(sizes):
+        raise InputError(
+            f"The areas have {counted(len(sizes), 'different location')}, too few for {count:,} blocks: "
+            "areas in one place stay together. Ask for fewer blocks, or name a column of groups."
+        )
+    places, codes = np.empty((len(sizes), points.shape[1])), np.empty(len(sizes), dtype=np.intp)
+    places[place] = points
+    for code, members in enumerate(_bisect(places, sizes, np.arange(len(sizes)), count)):
         codes[members] = code
-    return codes
+    return codes[place]
 
 
-def _bisect(points: Floats, areas: Indices, count: int, y: Floats) -> list[Indices]:
-    """Compact blocks of equal size: cut across the longest side, again and again.
+def _bisect(places: Floats, sizes: Indices, chosen: Indices, count: int) -> list[Indices]:
+    """Compact blocks of distinct places, equal in their areas: cut across the longest side, again and again.
 
-    Nothing is random and ties go by position, so every model, seed and row order gets the same blocks.
+    Only position counts, so every model, outcome, seed and row order gets the same blocks.
     """
     if count == 1:
-        return [areas]
-    here = points[areas]
+        return [chosen]
+    here, first = places[chosen], count // 2
     sides = np.argsort(np.ptp(here, axis=0), kind="stable")
-    ordered = areas[np.lexsort((y[areas], *here.T[sides]))]
-    cut = round(len(areas) * (count // 2) / count)
-    return _bisect(points, ordered[:cut], count // 2, y) + _bisect(
-        points, ordered[cut:], count - count // 2, y
-    )
+    ordered = chosen[np.lexsort(here.T[sides])]
+    before = np.cumsum(sizes[ordered])
+    even = np.abs(before - round(before[-1] * first / count)).argmin() + 1
+    cut = np.clip(even, first, len(chosen) - (count - first))
+    return _bisect(places, sizes, ordered[:cut], first) + _bisect(places, sizes, ordered[cut:], count - first)
