@@ -4,6 +4,7 @@ import numpy as np
 from scipy import sparse
 from scipy.fft import dct
 
+from ..errors import InputError
 from ..linalg.arrays import Floats, slices
 from .imputation import with_samples
 from .innovations import Innovations
@@ -15,8 +16,15 @@ _MOST_CELLS = 2e7  # of draws × areas; larger maps use a part of the draws, but
 
 
 def moran(problem: Problem, draws: Draws, rng: np.random.Generator) -> tuple[Floats, Floats]:
-    """I for the innovations of each draw used, and for a replicate of them."""
-    process = problem.process
+    """I for the innovations of each draw used, and for a replicate of them.
+
+    Only areas with a known outcome count: the others' innovations are drawn from the model, and would
+    dilute any dependence that it misses.
+    """
+    process, known = problem.process, problem.known
+    W = process.W if known.all() else process.W[known][:, known]
+    if not W.nnz:
+        raise InputError("Moran's I needs neighbours whose outcomes are both known. Use wider weights.")
     count = int(min(len(draws), max(_MOST_CELLS / process.size, 200)))
     draws = with_samples(problem, draws.take(np.linspace(0, len(draws) - 1, count).astype(int)), rng)
     observed, replicated = np.empty((2, count))
@@ -26,13 +34,14 @@ def moran(problem: Problem, draws: Draws, rng: np.random.Generator) -> tuple[Flo
             e = _whitened(process, some.phi[:, 0], _deviations(problem, some))
         else:
             e = Innovations(problem, some).on(slice(None))
+        e = e[known]
         # I ignores scale, so the multivariate t's replicates are normal.
         noise = (
             rng.standard_t(some.nu, e.shape)
             if problem.robust and some.nu is not None
             else rng.standard_normal(e.shape)
         )
-        observed[part], replicated[part] = _statistic(process.W, e), _statistic(process.W, noise)
+        observed[part], replicated[part] = _statistic(W, e), _statistic(W, noise)
     return observed, replicated
 
 
