@@ -118,8 +118,9 @@ def test_the_pointwise_table_is_consistent_and_keeps_the_map(sar, crime):
     assert table.geometry.geom_equals(crime.data.geometry).all()
     assert max(map(len, table.columns)) <= 10
     assert_allclose(table.z_score, (crime.data.CRIME - table.loo_mean) / table.loo_sd)
-    assert_allclose(table.influence, log_lik.mean(axis=0) - table.elpd)
-    assert_allclose(table.p_loo, np.log(np.exp(log_lik).mean(axis=0)) - table.elpd)
+    sampled = sar.loo("psis").pointwise
+    assert_allclose(sampled.influence, log_lik.mean(axis=0) - sampled.elpd)
+    assert_allclose(sampled.p_loo, np.log(np.exp(log_lik).mean(axis=0)) - sampled.elpd)
     assert_allclose(
         table[["elpd_psis", "pareto_k"]], sl.psis_loo(log_lik).pointwise[["elpd", "pareto_k"]], atol=1e-9
     )
@@ -191,3 +192,22 @@ def test_a_fit_saved_through_arviz_loads_back(crime, family, tmp_path):
         loaded = model.from_draws(source)
         pd.testing.assert_frame_equal(loaded.summary(), fit.summary())
         assert_allclose(loaded.loo().pointwise.elpd, fit.loo("psis").pointwise.elpd, atol=1e-9)
+
+
+@pytest.mark.parametrize("family", ["normal", "robust"])
+def test_missing_outcomes_leave_moran_as_it_was(family):
+    C, rng = lattice(24), np.random.default_rng(1)
+    data = simulated(C, rng, lam=0.7)
+    whole, holed = (
+        build("SLX", data.assign(y=y), C, family=family).fit(draws=100, seed=1).moran()
+        for y in (data.y, data.y.mask(rng.random(576) < 0.4))
+    )
+    assert holed["median"] == pytest.approx(whole["median"], abs=0.1)
+    assert holed.p_value == 0
+
+
+def test_moran_needs_a_link_between_known_outcomes():
+    C = lattice(5)
+    data = simulated(C, np.random.default_rng(1))
+    with pytest.raises(sl.InputError, match="both known"):
+        build("SAR", data.assign(y=data.y[::2]), C).fit(draws=25).moran()

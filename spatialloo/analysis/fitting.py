@@ -1,9 +1,12 @@
 """From a checked model to its posterior: by quadrature, or by the sampler."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..errors import AccuracyWarning, counted, first_few, warn
-from ..inference.mcmc import convergence, gibbs
+from ..inference import sampler
+from ..inference.mcmc import convergence
 from ..inference.quadrature import sampling
 from ..inference.quadrature.posterior import integrate
 from ..inputs.options import FEWEST_DRAWS, Seed, fixed_seed, whole_number
@@ -11,6 +14,7 @@ from ..linalg.arrays import Floats
 from ..runtime import memory
 from ..runtime.parallel import Workers
 from ..runtime.terminal import working
+from .bounds import warn_if_piled
 from .records import CheckedModel, FittedModel
 
 
@@ -21,12 +25,14 @@ def fit_model(model: CheckedModel, count: int, seed: Seed, executor: Workers | N
     memory.require(40.0 * count * len(model.parameters), counted(count, "draw"), "Ask for fewer.")
     with working(executor) as notes:
         if problem.robust:
-            posterior, draws = None, gibbs.sample(problem, count, rng)
+            posterior, draws = None, sampler.sample(problem, count, rng)
             _warn_of_poor_mixing(model.parameters, draws.by_chain())
         else:
             posterior = integrate(problem)
             draws = sampling.draw(posterior, count, rng)
-    return FittedModel(model, problem, draws, seed, (*model.notes, *notes), quadrature=posterior)
+        fit = FittedModel(model, problem, draws, seed, (), quadrature=posterior)
+        warn_if_piled(fit)
+    return replace(fit, notes=(*model.notes, *notes))
 
 
 def _warn_of_poor_mixing(names: list[str], chains: Floats) -> None:

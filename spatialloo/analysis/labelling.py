@@ -31,8 +31,9 @@ def pointwise(areas: pd.DataFrame, found: Mapping[str, Floats], threshold: float
     columns: dict[str, Floats] = {name: found.get(name, empty) for name in _POINTWISE}
     columns["residual"] = columns["observed"] - columns["loo_mean"]
     columns["z_score"] = columns["residual"] / columns["loo_sd"]
-    columns["p_loo"] = found.get("lpd", empty) - columns["elpd"]
-    columns["influence"] = found.get("mean_log_lik", empty) - columns["elpd"]
+    # Both are divergences, so only the error of a score can take one below zero.
+    columns["p_loo"] = np.maximum(found.get("lpd", empty) - columns["elpd"], 0)
+    columns["influence"] = np.maximum(found.get("mean_log_lik", empty) - columns["elpd"], 0)
     unknown = pd.arrays.BooleanArray(np.zeros(len(areas), dtype=bool), np.ones(len(areas), dtype=bool))
     flagged = unknown if threshold is None else columns["pareto_k"] > threshold
     return by_area(areas, {**columns, "flagged": flagged})

@@ -72,4 +72,5 @@ def resolve(priors: StatedPriors | None, design: Design, process: Process, has_n
         key = str(find_name(key, dict.fromkeys(design.names + design.terms), "coefficient"))
         chosen = np.array(design.names if key in design.names else design.terms) == key
         mean[chosen], sd[chosen] = prior.mean(), prior.std()
-    return PriorSet(spatial, sigma, nu, mean, sd)
+    stated = any(getattr(priors, name) for name in (*names, "sigma", "coefficients"))
+    return PriorSet(spatial, sigma, nu, mean, sd, stated)

@@ -67,7 +67,7 @@ def leave_one_out(
             refits = _refit(fit, [Fold(area, 1) for area in again[:, None]], seed)
             parts += [each.scores for each in refits]
         elif len(again):
-            parts += exact.leave_one_out(_posterior(fit), again)
+            parts += exact.leave_one_out(_posterior(fit), again, influence=threshold is not None)
         if method == "refit" and problem.robust:
             parts.append(streaming.t_weights(problem, fit.draws))
         if method == "reloo" and len(left_over):

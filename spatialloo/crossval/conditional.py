@@ -71,7 +71,7 @@ class NormalConditionals:
             self.q_terms, basis = process.filter.column_products(), outer_rows(weights, weights)
         self.q_basis = None if basis is None else np.ascontiguousarray(basis.T / self.variance)
 
-    def blocks(self, areas: Indices, size: float, shift: Floats | None = None) -> Iterator[Block]:
+    def blocks(self, areas: Indices, size: float, shift: Floats | None = None) -> Iterator["NormalBlock"]:
         """The areas in runs of `size`. `shift` (areas, S) moves each one's own outcome, and no other."""
         rows, columns = self.problem.process.filter.columns(areas)
         pullbacks = [columns.term(index).T for index in range(len(self.weights))]
@@ -93,11 +93,13 @@ class NormalConditionals:
             if shift is not None:
                 total = None if total is None else total + shift[part] * (2 * g + q * shift[part])
                 g += q * shift[part]
-            yield _NormalBlock(g, q, self.nu, total, self.count)
+            yield NormalBlock(g, q, self.nu, total, self.count)
 
 
 @dataclass(frozen=True, eq=False)
-class _NormalBlock:
+class NormalBlock:
+    """A `Block` of normal or t distributions."""
+
     g: Floats
     q: Floats
     nu: Floats | None
@@ -106,6 +108,11 @@ class _NormalBlock:
 
     def log_density(self) -> Floats:
         return log_density(self.g, self.q, self.nu, self.total, self.count)
+
+    def share_of_squares(self) -> Floats:
+        """For the t: what each outcome adds to ν + (y − μ)ᵀΣ⁻¹(y − μ), as a share of it."""
+        assert self.nu is not None and self.total is not None
+        return np.minimum(self.g**2 / self.q / (self.nu + self.total), 1 - 2e-16)
 
     def describe(self) -> Callable[[Floats], dict[str, Floats]]:
         centre, scale, freedom = self._parameters()

@@ -8,7 +8,7 @@ from ..inference.quadrature.posterior import Posterior, integrate
 from ..inference.quadrature.predictive import mixtures
 from ..linalg.arrays import Floats, Indices, Mask, log_sum_exp
 from ..runtime import memory, parallel
-from . import shared_nodes
+from . import in_sample, shared_nodes
 from .node_sums import RIM, parity_allowed
 from .scores import Fold, Scores
 from .shared_nodes import Folds
@@ -16,9 +16,13 @@ from .shared_nodes import Folds
 _SMALL_FOLD = 40  # larger ones move the posterior too far, and their dense P_HH costs too much
 
 
-def leave_one_out(posterior: Posterior, areas: Indices) -> list[Scores]:
-    """log p(yᵢ | y₋ᵢ) and the predictive columns for areas that the others can predict."""
-    return _score(posterior, [Folds(areas[:, None], 1)], [])[0] if len(areas) else []
+def leave_one_out(posterior: Posterior, areas: Indices, *, influence: bool) -> list[Scores]:
+    """log p(yᵢ | y₋ᵢ) and the predictive columns for areas that the others can predict.
+
+    `influence` adds the in-sample columns that the scores are measured against.
+    """
+    scores, _ = _score(posterior, [Folds(areas[:, None], 1)], [])
+    return [*scores, in_sample.score(posterior, areas)] if influence else scores
 
 
 def leave_groups_out(posterior: Posterior, folds: list[Fold]) -> tuple[list[Scores], Mask]:

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..inference.mcmc import gibbs
+from ..inference import sampler
 from ..inference.mcmc.convergence import r_hat, relative_efficiency
-from ..inference.mcmc.evidence import log_evidence
+from ..inference.mcmc.evidence import can_bridge, log_evidence
 from ..inference.problem import Draws, Problem
 from ..linalg.arrays import Floats, Mask, slices
 from ..runtime import parallel
@@ -42,7 +42,7 @@ def _refit(shared: tuple[Problem, int, int], fold: Fold) -> Refit:
     if not len(areas):
         return Refit(Scores(areas), blamed)
     rng = np.random.default_rng([seed, int(fold.members[0])])
-    draws = gibbs.sample(reduced, count, rng)
+    draws = sampler.sample(reduced, count, rng)
     assert draws.imputed is not None
     imputed = draws.imputed.T[np.searchsorted(np.flatnonzero(~reduced.known), areas)]
     y, size = problem.y[areas], 2**17 / len(draws)
@@ -84,12 +84,11 @@ def _bridge_surprises(
     """
     elpd, mcse = scores.columns["elpd"], scores.columns["mcse"]
     worst_first = np.argsort(-mcse)[: min(np.count_nonzero(mcse > NOISY), _MOST_BRIDGES)]
-    parameters = len(draws.by_chain()) + int((~reduced.known).sum())
-    if not len(worst_first) or parameters > len(draws) / 20:  # too many to fit a normal to
+    if not len(worst_first) or not can_bridge(draws):
         return
     without, error = log_evidence(reduced, draws, rng)
     for position in worst_first:
         restored = reduced.restoring(scores.areas[position], y[position])
-        including, other_error = log_evidence(restored, gibbs.sample(restored, len(draws), rng), rng)
+        including, other_error = log_evidence(restored, sampler.sample(restored, len(draws), rng), rng)
         if (combined := np.hypot(error, other_error)) < mcse[position]:
             elpd[position], mcse[position] = including - without, combined

@@ -4,7 +4,7 @@ If the remaining rows of X are short of rank, the integral over β diverges, tho
 still return a number. So rank is checked, on the columns whose prior is flat.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import qr
@@ -15,32 +15,95 @@ _NEGLIGIBLE = 1e-13  # singular values of columns scaled to unit length
 
 
 @dataclass(frozen=True, eq=False)
+class Coding:
+    """How the columns of X code categories, so that one without outcomes can take the others' mean level.
+
+    A column's levels are its values before any spatial lag, with the numbers that multiply a category
+    set to 1. The columns of a block add up to one set of levels: a term's own, a slope's or a lag's.
+    """
+
+    levels: Floats  # (N, columns of the formula)
+    source: Indices  # (K₀,) each original column's column of `levels`
+    block: Indices  # (K₀,)
+    expansion: Floats  # (K₀, K) the original coefficients, from those that are left
+
+    @classmethod
+    def plain(cls, X: Floats) -> "Coding":
+        """Every column by itself."""
+        return cls(X, np.arange(X.shape[1]), np.arange(X.shape[1]), np.eye(X.shape[1]))
+
+    def unlagged(self, directions: Floats) -> Floats:
+        """What directions (K, m) of β do to each area's own levels: (N, m)."""
+        return self.levels[:, self.source] @ (self.expansion @ directions)
+
+    def spread(self, directions: Floats, known: Mask) -> Floats:
+        """The inner products (m, K) of their levels with the columns', each block's about its known mean."""
+        moved, total = self.expansion @ directions, np.zeros(directions.shape[::-1])
+        for block in np.unique(self.block[np.abs(moved).max(axis=1) > 0]):
+            columns = self.block == block
+            levels = self.levels[:, self.source[columns]]
+            centred = levels - levels[known].mean(axis=0)
+            total += (centred @ moved[columns]).T @ centred @ self.expansion[columns]
+        return total
+
+    def reduced(self, expansion: Floats) -> "Coding":
+        """For fewer coefficients, from which `expansion` gives the present ones."""
+        return replace(self, expansion=self.expansion @ expansion)
+
+
+@dataclass(frozen=True, eq=False)
 class Shortfall:
     """The directions of β that the known outcomes do not determine."""
 
     involved: Mask  # (K,) the columns that take part
     redundant: Mask  # (K,) columns whose removal restores full rank
-    areas: Indices  # the areas whose mean depends on them, which nothing predicts
+    areas: Indices  # the areas that nothing predicts
+    expansion: Floats  # (K, columns left) all the coefficients, from those that are not redundant
 
 
-def shortfall(X: Floats, flat: Mask, known: Mask) -> Shortfall:
+def shortfall(X: Floats, flat: Mask, known: Mask, coding: Coding) -> Shortfall:
     """Find what the rows `known` of X (N, K) leave undetermined among the `flat` columns."""
-    columns = np.flatnonzero(flat)
-    R = triangle(X[known][:, columns]) if len(columns) else np.empty((0, 0))
-    lengths = np.linalg.norm(R, axis=0)
-    lengths = np.where(lengths > 0, lengths, np.linalg.norm(X[:, columns], axis=0))
-    _, singular, directions = np.linalg.svd(R / lengths)
-    null = directions[singular < _NEGLIGIBLE]
-    involved, redundant = np.zeros((2, X.shape[1]), dtype=bool)
-    if not len(null):
-        return Shortfall(involved, redundant, np.empty(0, dtype=np.intp))
-    involved[columns] = np.abs(null).max(axis=0) > 1e-7
+    null, lengths = _null_space(X, flat, known)
+    involved, redundant = np.abs(null).max(axis=1, initial=0) > 0, np.zeros(X.shape[1], dtype=bool)
+    if not involved.any():
+        return Shortfall(involved, redundant, np.empty(0, dtype=np.intp), np.eye(X.shape[1]))
     # Tilted toward the later columns, so that a dummy goes and the intercept stays.
-    tilt = 1 + 1e3 * np.arange(len(columns))
-    redundant[columns[qr(null * tilt, mode="r", pivoting=True)[1][: len(null)]]] = True
-    rows = X[~known][:, columns] / lengths
-    affected = np.abs(rows @ null.T).max(axis=1) > 1e-7 * np.linalg.norm(rows, axis=1)
-    return Shortfall(involved, redundant, np.flatnonzero(~known)[affected])
+    tilt = 1 + 1e3 * (np.cumsum(flat) - 1)
+    redundant[qr(null.T * tilt, mode="r", pivoting=True)[1][: null.shape[1]]] = True
+    directions = null / lengths[:, None]
+    affected = ~known & _beyond_rounding(X @ directions, np.abs(X) @ (involved / lengths))
+    own = coding.unlagged(directions)
+    members = _beyond_rounding(own, np.abs(own).max())
+    if members.any() and not members[known].any():  # their neighbours depend on them through WX alone
+        affected &= members
+    expansion = _at_mean_level(directions, coding.spread(directions, known))[:, ~redundant]
+    return Shortfall(involved, redundant, np.flatnonzero(affected), expansion)
+
+
+def _null_space(X: Floats, flat: Mask, known: Mask) -> tuple[Floats, Floats]:
+    """An orthonormal basis (K, m) for the columns scaled to unit length, and those lengths (K,)."""
+    R = triangle(X[known][:, flat]) if flat.any() else np.empty((0, 0))
+    lengths, seen = np.ones(X.shape[1]), np.linalg.norm(R, axis=0)
+    lengths[flat] = np.where(seen > 0, seen, np.linalg.norm(X[:, flat], axis=0))
+    _, singular, directions = np.linalg.svd(R / lengths[flat])
+    null = np.zeros((X.shape[1], np.count_nonzero(singular < _NEGLIGIBLE)))
+    null[flat] = directions[singular < _NEGLIGIBLE].T
+    null[np.abs(null).max(axis=1, initial=0) <= 1e-7] = 0
+    return null, lengths
+
+
+def _beyond_rounding(values: Floats, size: Floats | float) -> Mask:
+    return np.abs(values).max(axis=1) > 1e-7 * size
+
+
+def _at_mean_level(directions: Floats, spread: Floats) -> Floats:
+    """The map (K, K) that moves β along the directions until its levels spread least.
+
+    That puts a category without outcomes at the mean of the others' levels, weighted by their known rows,
+    whichever of them is the reference. A direction that moves no level stays as it is.
+    """
+    step = np.linalg.pinv(spread @ directions, rcond=1e-13, hermitian=True) @ spread
+    return np.eye(len(directions)) - directions @ step
 
 
 def leverage_basis(X: Floats, flat: Mask, known: Mask) -> Floats:

@@ -159,6 +159,7 @@ class PriorSet:
     nu: Axis | None  # None for the normal family
     mean: Floats  # (K,) of the coefficients
     sd: Floats  # (K,) infinite where the prior is flat
+    stated: bool = False  # whether any is the user's own, and so may be far from the data
 
     @property
     def flat(self) -> Mask:
@@ -171,6 +172,13 @@ class PriorSet:
         for index, axis in enumerate(self.spatial):
             phi[:, index] = axis.value(u[:, index])
         return phi
+
+    def locate(self, phi: Floats) -> Floats:
+        """The u of φ (n, d)."""
+        u = np.empty_like(phi)
+        for index, axis in enumerate(self.spatial):
+            u[:, index] = axis.locate(phi[:, index])
+        return u
 
     def on_columns(self, kept: Mask) -> "PriorSet":
         """The same priors for fewer coefficients."""

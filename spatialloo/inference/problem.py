@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ..linalg.arrays import Floats, Indices, Mask
-from .identification import Shortfall, leverage_basis, may_be_short, shortfall
+from .identification import Coding, Shortfall, leverage_basis, may_be_short, shortfall
 from .priors import Axis, PriorSet
 from .process import Process
 from .regression import Regression
@@ -22,6 +22,7 @@ class Problem:
     priors: PriorSet
     scale: Axis  # the prior of s, the scale of the normal model that quadrature sees
     robust: bool  # with priors.nu: independent t innovations, rather than one multivariate t
+    coding: Coding
 
     @cached_property
     def regression(self) -> Regression:
@@ -37,8 +38,13 @@ class Problem:
         """The same model with these outcomes unknown, less any columns that nothing then determines."""
         y = self.y.copy()
         y[areas] = np.nan
-        lost = shortfall(self.X, self.priors.flat, ~np.isnan(y))
-        return self.on_columns(~lost.redundant, y), lost
+        lost = shortfall(self.X, self.priors.flat, ~np.isnan(y), self.coding)
+        if not lost.redundant.any():
+            return replace(self, y=y), lost
+        X = self.X[:, ~lost.redundant]
+        X[np.isnan(y)] = self.X[np.isnan(y)] @ lost.expansion  # which leaves the known rows as they are
+        priors, coding = self.priors.on_columns(~lost.redundant), self.coding.reduced(lost.expansion)
+        return replace(self, y=y, X=X, priors=priors, coding=coding), lost
 
     def restoring(self, area: int, value: float) -> "Problem":
         """The same model with one more outcome known."""
@@ -46,10 +52,14 @@ class Problem:
         y[area] = value
         return replace(self, y=y)
 
+    def without_predictors(self) -> "Problem":
+        """The same model with no columns in X, for draws that bring their own η."""
+        X, priors = self.X[:, :0], self.priors.on_columns(np.zeros(self.X.shape[1], dtype=bool))
+        return replace(self, X=X, priors=priors, coding=Coding.plain(X))
+
     def on_columns(self, kept: Mask, y: Floats) -> "Problem":
-        """The same model on some of the columns of X."""
-        X = self.X if kept.all() else self.X[:, kept]
-        return replace(self, y=y, X=X, priors=self.priors.on_columns(kept))
+        """Temporary."""
+        return self.without_predictors()
 
     def fragile(self, groups: Indices) -> Mask:
         """Which groups (G, size) may take all that is known about some coefficient with them."""

@@ -9,6 +9,7 @@ from scipy.linalg import qr
 from ..linalg.arrays import LOG_2PI, Floats, back_substitute, diagonal, outer_rows, slices, triangle
 from ..linalg.chebyshev import Interpolant, interpolate
 from ..runtime import parallel
+from .coefficients import Coefficients
 from .heldout import HeldOut
 from .priors import PriorSet
 from .process import Process
@@ -138,35 +139,25 @@ class Regression:
         return np.append(1e-6, allowed)
 
     def with_priors(self, R: Floats, phi: Floats, scale: Floats) -> Floats:
-        """R with the coefficients' priors added at each scale (n or 1, J): (n, J, K + 1, K + 1).
-
-        Where all are flat the scale plays no part, and the second axis has length 1.
-        """
+        """R with the coefficients' priors added, each at one scale (n or 1,): (n, K + 1, K + 1)."""
         if self.priors.flat.all():
-            return R[:, None]
-        extra = (self.prior_rows @ self.lag_mixer(phi))[:, None] * scale[:, :, None, None]
-        data = np.broadcast_to(R[:, None], extra.shape[:2] + R.shape[1:])
-        return triangle(np.concatenate([data, extra], axis=2))
+            return R
+        return triangle(
+            np.concatenate([R, self.prior_rows @ self.lag_mixer(phi) * scale[:, None, None]], axis=1)
+        )
+
+    def coefficients(self, R: Floats, phi: Floats, scale: Floats) -> Coefficients:
+        """The least-squares solution at each scale (n or 1, J)."""
+        if self.priors.flat.all():
+            return Coefficients.flat(R)
+        return Coefficients.with_priors(R, self.prior_rows @ self.lag_mixer(phi), scale)
 
     def log_marginal(self, R: Floats, phi: Floats, scale: Floats) -> Floats:
         """log p(observed y | φ, s) less ½log|Q| − ½log|Q_HH|, for each scale (n or 1, J): (n, J)."""
         scale = np.broadcast_to(scale, (len(phi), scale.shape[1]))
-        pivots = np.concatenate(
-            [
-                diagonal(self.with_priors(R[part], phi[part], scale[part]))
-                for part in slices(len(phi), CHUNK / R[0].size / scale.shape[1])
-            ]
-        )
-        volume = np.log(pivots[..., :-1] * np.abs(diagonal(self.T))).sum(axis=-1)
-        spread = (self.observed - self.K) * (np.log(scale) + LOG_2PI / 2)
-        return -volume - spread - (pivots[..., -1] / scale) ** 2 / 2
-
-
-def whitener(R: Floats) -> Floats:
-    """[[R_xx⁻¹, −γ̂], [0, 1]] for R (..., K + 1, K + 1).
-
-    It takes [BX̃, Mỹ] to an orthonormal basis of BX̃ and the least-squares residual.
-    """
-    unit = R.copy()
-    unit[..., -1, -1] = 1
-    return back_substitute(unit, np.eye(R.shape[-1]))
+        constant = np.log(np.abs(diagonal(self.T))).sum() + (self.observed - self.K) * LOG_2PI / 2
+        values = -(self.observed - self.K) * np.log(scale) - constant
+        for part in slices(len(phi), CHUNK / (self.K + 1) / (self.K + 1 + scale.shape[1])):
+            solution = self.coefficients(R[part], phi[part], scale[part])
+            values[part] -= solution.log_volume + solution.squares / scale[part] ** 2 / 2
+        return values

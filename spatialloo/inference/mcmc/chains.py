@@ -12,7 +12,7 @@ import numpy as np
 from ...linalg.arrays import Floats, diagonal, slices
 from ...linalg.logdet import Cover
 from ..heldout import HeldOut
-from ..problem import Problem
+from ..problem import Draws, Problem
 from .elliptical import EllipticalSlice
 from .evidence import t_log_likelihood
 
@@ -22,7 +22,8 @@ _LEAN = -0.5
 class Chains:
     """The state of C chains."""
 
-    def __init__(self, problem: Problem, count: int, rng: np.random.Generator) -> None:
+    def __init__(self, problem: Problem, count: int, rng: np.random.Generator, start: Draws | None) -> None:
+        """The chains begin at the draws `start`, or else near the least-squares fit."""
         self.problem, self.rng = problem, rng
         self.regression = regression = problem.regression
         priors, process = problem.priors, problem.process
@@ -37,12 +38,15 @@ class Chains:
         self.spatial = EllipticalSlice(rng.uniform(-0.7, 0.7, (count, process.dimensions)), tries=5)
         self.phi = priors.phi(self.spatial.position)
         self.gamma: Floats = np.zeros((count, regression.K))
+        if start is not None:
+            self.phi, self.gamma = start.phi, regression.to_gamma(start.beta, start.phi)
+            self.spatial = EllipticalSlice(priors.locate(start.phi), tries=5)
         spread = np.sqrt((self._innovations() ** 2).sum(axis=1) / process.size)
-        start = [priors.sigma.locate(spread * np.exp(rng.uniform(-0.5, 0.5, count)))]
+        scales = [priors.sigma.locate(spread * np.exp(rng.uniform(-0.5, 0.5, count)))]
         if priors.nu:
-            start.append(priors.nu.locate(priors.nu.quantile(rng.uniform(-2, 2, count))))
+            scales.append(priors.nu.locate(priors.nu.quantile(rng.uniform(-2, 2, count))))
         costly = problem.robust and process.size > 500
-        self.scales = EllipticalSlice(np.column_stack(start), tries=1 if costly else 5)
+        self.scales = EllipticalSlice(np.column_stack(scales), tries=1 if costly else 5)
         self.record: list[tuple[Floats, ...]] = []
 
     def sweep(self) -> None:
@@ -114,9 +118,7 @@ class Chains:
         if not len(self.regression.prior_rows):
             return R
         # By QR: added to the inner products, a tight prior would drown the data's in rounding.
-        return self.regression.with_priors(R.reshape(-1, *R.shape[2:]), points, np.ones((1, 1))).reshape(
-            R.shape
-        )
+        return self.regression.with_priors(R.reshape(-1, *R.shape[2:]), points, np.ones(1)).reshape(R.shape)
 
     def _update_spatial(self, gram: Floats) -> None:
         process, axes = self.problem.process, self.problem.priors.spatial

@@ -12,6 +12,12 @@ from ..regression import CHUNK
 from .convergence import relative_efficiency
 
 
+def can_bridge(draws: Draws) -> bool:
+    """Whether there are enough draws to fit a normal to the parameters and the unknown outcomes."""
+    unknown = 0 if draws.imputed is None else draws.imputed.shape[1]
+    return len(draws.by_chain()) + unknown <= len(draws) / 20
+
+
 def log_evidence(problem: Problem, draws: Draws, rng: np.random.Generator) -> tuple[float, float]:
     """log p(observed y) and its Monte Carlo error, less a constant that no choice of held-out areas changes.
 

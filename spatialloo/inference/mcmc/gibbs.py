@@ -17,8 +17,8 @@ CHAINS = 4
 _PILOT, _WARM_UP = (25, 20, 25), (30, 50, 100)
 
 
-def sample(problem: Problem, count: int, rng: np.random.Generator) -> Draws:
-    """`count` draws, rounded up to a multiple of the number of chains.
+def sample(problem: Problem, count: int, rng: np.random.Generator, start: Draws | None = None) -> Draws:
+    """`count` draws, rounded up to a multiple of the number of chains. `start` has a draw for each chain.
 
     Chains that have not mixed by then run on, to two and then four times the length, and are thinned.
     """
@@ -26,7 +26,10 @@ def sample(problem: Problem, count: int, rng: np.random.Generator) -> Draws:
     room_for(2 * count, int((~problem.known).sum()))
     # On a small map a sweep is all overhead, so the chains share it. On a large one each takes a thread.
     batches = 1 if problem.process.size < 6000 else CHAINS
-    runs = [Chains(problem, CHAINS // batches, stream) for stream in rng.spawn(batches)]
+    runs = [
+        Chains(problem, CHAINS // batches, stream, start and start.take(part))
+        for part, stream in zip(slices(CHAINS, CHAINS / batches), rng.spawn(batches), strict=True)
+    ]
     _run("Warming up", runs, [(sweeps, 0) for sweeps in _PILOT])
     _cover_pilot(problem, runs)
     _run("Warming up", runs, [(sweeps, 0) for sweeps in _WARM_UP])

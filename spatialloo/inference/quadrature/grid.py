@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 from scipy.interpolate import make_interp_spline
-from scipy.ndimage import maximum_filter1d
+from scipy.ndimage import maximum_filter, maximum_filter1d
 
 from ...linalg.arrays import Floats, Indices, log_sum_exp
 
@@ -42,6 +42,16 @@ class Grid:
         """The trapezoid rule."""
         return float(log_sum_exp(self.values) + sum(np.log(axis[1] - axis[0]) for axis in self.axes))
 
+    @property
+    def peak(self) -> list[float]:
+        """The highest node."""
+        indices = np.unravel_index(self.values.argmax(), self.values.shape)
+        return [float(axis[index]) for axis, index in zip(self.axes, indices, strict=True)]
+
+    def holds(self, point: Sequence[float]) -> bool:
+        """Whether a point is in the box."""
+        return all(axis[0] <= u <= axis[-1] for axis, u in zip(self.axes, point, strict=True))
+
     def parity(self, axis: int) -> float:
         """How far the even nodes' share is from the odd ones' along an axis."""
         shares = self._shares(axis)
@@ -60,6 +70,12 @@ def points_of(axes: Sequence[Floats]) -> Floats:
     if not axes:
         return np.empty((1, 0))
     return np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, len(axes))
+
+
+def local_maxima(values: Floats, window: int) -> Indices:
+    """The indices (peaks, axes) of the nodes that are highest in their window, the highest first."""
+    peaks = np.argwhere((values == maximum_filter(values, window, mode="nearest")) & (values > -1e50))
+    return peaks[np.argsort(-values[tuple(peaks.T)], kind="stable")]
 
 
 def settle(

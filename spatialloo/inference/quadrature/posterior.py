@@ -1,19 +1,23 @@
 """The posterior of φ and the scale s by quadrature, with β and unknown outcomes integrated out exactly."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 from scipy.ndimage import binary_dilation, minimum_filter1d
 
 from ...errors import AccuracyWarning, warn
-from ...linalg.arrays import Floats, Mask
+from ...linalg.arrays import Floats, Mask, slices
 from ...linalg.logdet import Cover
 from ..priors import FocusedAxis, SpatialAxis
 from ..problem import Problem
-from .grid import Grid, Target, points_of, settle
+from ..regression import CHUNK
+from .grid import Grid, Target, local_maxima, points_of, settle
+from .joint import Joint
+from .modes import other_modes, spanning
 
 # One area moves the posterior of a small map much further than that of a large one, and nodes cost less.
 _SMALL_MAP = Target(depth=26, step=0.62, parity=1e-4)
@@ -41,6 +45,7 @@ class Posterior:
     grid: Grid
     covers: tuple[Cover, ...]  # the log-determinant for each spatial parameter
     depth: float
+    rival: float = np.inf  # how far below the peak the highest mode off the grid is
 
     @cached_property
     def nodes(self) -> Nodes:
@@ -85,22 +90,47 @@ def integrate(problem: Problem, near: Posterior | None = None, *, deeper: float 
     return posterior
 
 
+def peaks(problem: Problem) -> list[tuple[float, list[float]]]:
+    """The height and the u of each local maximum that carries mass, or might with other errors."""
+    grids, _ = _modes(Joint(problem, _covers(problem, None)), _target(problem, 60), None)
+    found = [
+        (float(grid.values[tuple(peak)]), [float(axis[i]) for axis, i in zip(grid.axes, peak, strict=True)])
+        for grid in grids
+        for peak in local_maxima(grid.values, 7)
+    ]
+    return [each for each in sorted(found, reverse=True) if each[0] > max(found)[0] - 80]
+
+
+def _target(problem: Problem, deeper: float) -> Target:
+    target = _SMALL_MAP if problem.process.size <= 2000 else _LARGE_MAP
+    return replace(target, depth=target.depth + deeper)
+
+
+def _covers(problem: Problem, near: Posterior | None) -> tuple[Cover, ...]:
+    if near:
+        return tuple(map(copy, near.covers))
+    return tuple(Cover(problem.process.log_det) for _ in problem.priors.spatial)
+
+
 def _integrate(problem: Problem, near: Posterior | None, deeper: float) -> Posterior:
-    process, spatial = problem.process, problem.priors.spatial
-    target = _SMALL_MAP if process.size <= 2000 else _LARGE_MAP
-    target = replace(target, depth=target.depth + deeper)
-    covers = tuple(map(copy, near.covers)) if near else tuple(Cover(process.log_det) for _ in spatial)
+    target, covers = _target(problem, deeper), _covers(problem, near)
+    joint = Joint(problem, covers)
+    grids, rival = _modes(joint, target, near)
+    grid = grids[0] if len(grids) == 1 else settle(joint, spanning(grids), joint.limits, target)
+    return Posterior(problem, grid, covers, target.depth, rival)
 
-    def log_joint(axes: Sequence[Floats]) -> Floats:
-        phi, R, log_density = _spatial_part(problem, axes[:-1], covers)
-        likelihood = problem.regression.log_marginal(R, phi, problem.scale.value(axes[-1])[None])
-        values = log_density[:, None] + likelihood + problem.scale.log_density(axes[-1])
-        return values.reshape([len(axis) for axis in axes])
 
-    with np.errstate(over="ignore", divide="ignore", invalid="ignore"):
-        start = _locate(problem, target, near)
-        grid = settle(log_joint, start, [axis.limits for axis in (*spatial, problem.scale)], target)
-    return Posterior(problem, grid, covers, target.depth)
+@np.errstate(over="ignore", divide="ignore", invalid="ignore")
+def _modes(joint: Joint, target: Target, near: Posterior | None) -> tuple[list[Grid], float]:
+    """A grid for each mode that carries mass, and how far below the peak the highest other mode is."""
+    grid = settle(joint, _locate(joint.problem, target, near), joint.limits, target)
+    if not joint.problem.priors.stated:
+        return [grid], np.inf
+    others, rival = other_modes(joint, grid, target)
+    heights = np.array([each.values.max() for each in (grid, *others)])
+    kept = heights > heights.max() - target.depth
+    gap = float(heights.max() - heights[~kept].max(initial=rival))
+    return list(compress((grid, *others), kept)), gap
 
 
 def _focused(problem: Problem) -> Problem:
@@ -120,35 +150,20 @@ def _focused(problem: Problem) -> Problem:
     return replace(problem, priors=replace(problem.priors, spatial=(FocusedAxis(axis, centres),)))
 
 
-def _spatial_part(
-    problem: Problem,
-    axes: Sequence[Floats],
-    log_dets: Sequence[Callable[[Floats], Floats]],
-    *,
-    rough: bool = False,
-) -> tuple[Floats, Floats, Floats]:
-    """φ on the product of the axes, its triangles, and the terms of the log posterior without s."""
-    process, spatial = problem.process, problem.priors.spatial
-    parts = [
-        axis.log_density(u) + process.log_det_power * log_det(process.stretched(axis.value(u)))
-        for axis, u, log_det in zip(spatial, axes, log_dets, strict=True)
-    ]
-    phi = problem.priors.phi(points_of(axes))
-    R, log_det_held = problem.regression.triangles(phi, rough=rough)
-    return phi, R, points_of(parts).sum(axis=1) - log_det_held / 2
-
-
 def _locate(problem: Problem, target: Target, near: Posterior | None) -> list[Floats]:
     """Axes that should hold the posterior, from its profile over s."""
     regression, spatial = problem.regression, problem.priors.spatial
     freedom = max(regression.observed - int(problem.priors.flat.sum()), 1)
-    log_dets = [problem.process.log_det.rough for _ in spatial]
+    rough = Joint.roughly(problem)
 
     def profile(axes: Sequence[Floats]) -> tuple[Floats, Floats]:
-        phi, R, log_density = _spatial_part(problem, axes, log_dets, rough=True)
+        phi, R, log_density = rough.without_scale(axes)
         scale = np.maximum(R[:, -1:, -1], 1e-8 * np.abs(R[:, :, -1:]).max(axis=1)) / np.sqrt(freedom)
-        for _ in range(3):  # priors on the coefficients add to the sum of squares
-            scale = regression.with_priors(R, phi, scale)[..., -1, -1] / np.sqrt(freedom)
+        if not problem.priors.flat.all():  # those priors add to the sum of squares
+            for part in slices(len(phi), CHUNK / R[0].size):
+                for _ in range(3):
+                    scale[part] = regression.with_priors(R[part], phi[part], scale[part, 0])[:, -1:, -1]
+                    scale[part] /= np.sqrt(freedom)
         values = log_density + regression.log_marginal(R, phi, scale)[:, 0]
         return values.reshape([len(axis) for axis in axes]), scale[:, 0]
 

@@ -9,7 +9,7 @@ from scipy.special import ndtr
 from ...errors import AccuracyWarning, warn
 from ...linalg.arrays import LOG_2PI, Floats, Mask, log_sum_exp, slices
 from ..imputation import interpolated_terms, unknown_terms
-from ..regression import CHUNK, whitener
+from ..regression import CHUNK
 from .posterior import Posterior
 
 
@@ -81,14 +81,11 @@ def mixtures(posterior: Posterior) -> Iterator[tuple[slice, Mixture]]:
     terms = found.coefficients if found else regression.at_each(unknown_terms, nodes.phi)
     R, _ = regression.triangles(nodes.phi)
     node, scale = np.nonzero(nodes.needed)
-    shared = regression.priors.flat.all()  # then one whitener serves all the scales of a node
-    owner, back = (np.arange(len(R)), node) if shared else (node, np.arange(len(node)))
-    s = nodes.scale[scale, None]
-    white = whitener(regression.with_priors(R[owner], nodes.phi[owner], s)[:, 0])
-    for part in slices(terms.shape[1], CHUNK / max(len(node), white[..., 0].size)):
-        here = (terms[:, part] if basis is None else np.tensordot(basis, terms[:, part], 1))[owner]
-        moved = here[..., :-1] @ white
-        variance = here[..., -1] + (moved[..., :-1] ** 2).sum(axis=-1)
-        centre = regression.fill - moved[..., -1]
-        spread = s * np.sqrt(variance)[back]
-        yield part, Mixture(nodes.log_weight[node, scale, None], centre[back], spread, nodes.extreme[node])
+    solution = regression.coefficients(R, nodes.phi, nodes.scale[None])
+    cells = node, scale if solution.squares.shape[1] > 1 else 0
+    for part in slices(terms.shape[1], CHUNK / max(len(node), solution.width)):
+        here = terms[:, part] if basis is None else np.tensordot(basis, terms[:, part], 1)
+        T, residuals = solution.split(here[..., :-1])
+        spread = nodes.scale[scale, None] * np.sqrt(here[:, None, :, -1] + (T**2).sum(axis=-1))[cells]
+        centre = regression.fill - residuals[cells]
+        yield part, Mixture(nodes.log_weight[node, scale, None], centre, spread, nodes.extreme[node])

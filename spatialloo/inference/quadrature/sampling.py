@@ -10,10 +10,10 @@ from .posterior import Posterior
 from .student import StudentScale
 
 
-def draw(posterior: Posterior, count: int, rng: np.random.Generator) -> Draws:
-    """`count` independent draws."""
+def draw(posterior: Posterior, count: int, rng: np.random.Generator, *, oriented: bool = False) -> Draws:
+    """`count` independent draws. If `oriented`, the same numbers give the same draws in any row order."""
     problem, regression = posterior.problem, posterior.problem.regression
-    phi = problem.priors.phi(_draw_spatial(posterior, count, rng))
+    phi = draw_phi(posterior, count, rng)
     axis = posterior.grid.axes[-1]
     centres, onto = refined(axis, 8)
     log_prior, scales = problem.scale.log_density(axis), problem.scale.value(axis)[None]
@@ -22,14 +22,16 @@ def draw(posterior: Posterior, count: int, rng: np.random.Generator) -> Draws:
         R, _ = regression.triangles(phi[part])
         log_density = _floored(regression.log_marginal(R, phi[part], scales) + log_prior, axis=1)
         scale[part] = problem.scale.value(_within(centres, choose(log_density @ onto.T, rng), rng))
-        R = regression.with_priors(R, phi[part], scale[part, None])[:, 0]
+        R = regression.with_priors(R, phi[part], scale[part])
         noise = scale[part, None, None] * rng.standard_normal((len(R), regression.K, 1))
+        if oriented:  # the signs of the basis of X depend on its first rows
+            noise *= np.sign(regression.T.diagonal())[:, None]
         gamma[part] = back_substitute(R[:, :-1, :-1], R[:, :-1, -1:] + noise)[:, :, 0]
     sigma, nu = problem.scale.split(scale, rng) if isinstance(problem.scale, StudentScale) else (scale, None)
     return Draws(phi, regression.to_beta(gamma, phi), sigma, nu)
 
 
-def _draw_spatial(posterior: Posterior, count: int, rng: np.random.Generator) -> Floats:
+def draw_phi(posterior: Posterior, count: int, rng: np.random.Generator) -> Floats:
     """From the marginal of φ, interpolated onto cells far narrower than it."""
     axes = posterior.grid.axes[:-1]
     if not axes:
@@ -41,7 +43,8 @@ def _draw_spatial(posterior: Posterior, count: int, rng: np.random.Generator) ->
         values = np.tensordot(values, onto, (0, 1))
     total = np.exp(values).cumsum()
     chosen = np.unravel_index(np.searchsorted(total, rng.random(count) * total[-1]), values.shape)
-    return np.column_stack([_within(cell[0], index, rng) for cell, index in zip(cells, chosen, strict=True)])
+    u = [_within(cell[0], index, rng) for cell, index in zip(cells, chosen, strict=True)]
+    return posterior.problem.priors.phi(np.column_stack(u))
 
 
 def _floored(values: Floats, axis: int | None) -> Floats:

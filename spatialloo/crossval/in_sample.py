@@ -1,0 +1,105 @@
+"""The posterior means of p(yᵢ | y₋ᵢ, θ) and of its log, by quadrature.
+
+Less the exact score, they are an area's `p_loo` and its `influence`. Those are of order 1/N, so on a large
+map a mean over draws would be all noise.
+"""
+
+from functools import reduce
+
+import numpy as np
+from scipy.special import betaln, digamma
+
+from ..inference.quadrature import sampling
+from ..inference.quadrature.posterior import Posterior, integrate
+from ..linalg.arrays import LOG_2PI, Floats, Indices, log_sum_exp
+from ..runtime import parallel
+from .conditional import NormalConditionals
+from .node_sums import Batch
+from .scores import Scores
+from .shared_nodes import Folds, Walk
+
+
+def score(posterior: Posterior, areas: Indices) -> Scores:
+    """`mean_log_lik`, and `lpd`, the log of the mean likelihood."""
+    mean, lpd, on_rim = _over_nodes(posterior, areas)
+    for deeper in (60, 300):  # a gross outlier's likelihood is highest where the posterior is low
+        if (far := on_rim > lpd + np.log(1e-4)).any():
+            _, lpd[far], on_rim[far] = _over_nodes(
+                integrate(posterior.problem, posterior, deeper=deeper), areas[far]
+            )
+    if posterior.problem.priors.nu:
+        from_mean, from_lpd = _scale_factors_part(posterior, areas)
+        mean, lpd = mean - from_mean, lpd - from_lpd
+    return Scores(areas, {"mean_log_lik": mean, "lpd": lpd})
+
+
+def mean_log_density(Q: Floats, leverage: Floats, squares: Floats, batch: Batch) -> Floats:
+    """E log N(gᵢ/Qᵢᵢ; 0, s²/Qᵢᵢ), where β gives gᵢ the mean rᵢ and the variance s²|Tᵢ|²: (G,).
+
+    `Q`, `leverage` = |Tᵢ|²/Qᵢᵢ and `squares` = rᵢ²/Qᵢᵢ are (n, J or 1, G).
+    """
+    weight = np.exp(batch.log_weight)
+
+    def total(weight: Floats, values: Floats) -> Floats:
+        return np.tensordot(weight if values.shape[1] > 1 else weight.sum(axis=1, keepdims=True), values, 2)
+
+    constant = (weight * (LOG_2PI + 2 * np.log(batch.scale))).sum()
+    return (total(weight, np.log(Q) - leverage) - total(weight / batch.scale**2, squares) - constant) / 2
+
+
+def log_mean_density(Q: Floats, leverage: Floats, squares: Floats, batch: Batch) -> Floats:
+    """log E N(gᵢ/Qᵢᵢ; 0, s²/Qᵢᵢ), in which the two variances add, and the part from the rim: (2, G)."""
+    terms = squares / (1 + leverage) * (-0.5 / batch.scale**2)[:, None]
+    terms += (batch.log_weight - np.log(batch.scale))[:, :, None]
+    terms += (np.log(Q / (1 + leverage)) - LOG_2PI) / 2
+    top = terms.max(axis=(0, 1))
+    terms -= top
+    with np.errstate(divide="ignore"):
+        return top + np.log(np.tensordot(batch.markers[[0, 2]], np.exp(terms, out=terms), 2))
+
+
+def _over_nodes(posterior: Posterior, areas: Indices) -> tuple[Floats, Floats, Floats]:
+    walk = Walk.of(posterior, [Folds(areas[:, None], 1)])
+    means, lpds, weights = zip(
+        *parallel.run(_sum_over_nodes, walk, walk.runs(), label="Influence"), strict=True
+    )
+    lpd, on_rim = reduce(np.logaddexp, lpds) - np.log(sum(weights) * walk.unit)
+    return sum(means) / sum(weights) - np.log(walk.unit), lpd, on_rim
+
+
+def _sum_over_nodes(walk: Walk, run: Indices) -> tuple[Floats, Floats, float]:
+    count = len(walk.folds[0].members)
+    mean, lpd, weight = np.zeros(count), np.full((2, count), -np.inf), 0.0
+    for block in walk.blocks(run):
+        Q = block.Q[..., 0, 0]
+        leverage, squares = np.einsum("...ak,...ak->...", block.T, block.T) / Q, block.r[..., 0] ** 2 / Q
+        mean[block.sets] += mean_log_density(Q, leverage, squares, block.batch)
+        lpd[:, block.sets] = np.logaddexp(
+            lpd[:, block.sets], log_mean_density(Q, leverage, squares, block.batch)
+        )
+        weight += np.exp(block.batch.log_weight).sum() * (block.sets.start == 0)
+    return mean, lpd, weight
+
+
+def _scale_factors_part(posterior: Posterior, areas: Indices) -> Floats:
+    """What the multivariate t's scale factor τ adds to the two, as quadrature takes it for a parameter.
+
+    Given θ, τ has a gamma distribution with yᵢ and another without, whose divergences are known. They are
+    of order 1/N themselves, so a fixed set of draws gives their means to about a percent: (2, areas).
+    """
+    count = int(np.clip(4e6 / len(areas), 100, 4000))
+    draws = sampling.draw(posterior, count, np.random.default_rng(0), oriented=True)
+    source = NormalConditionals(posterior.problem, draws)
+    assert draws.nu is not None
+    shape, parts = (draws.nu + source.count) / 2, []
+    normaliser = np.log(np.pi) / 2 - betaln(shape - 0.5, 0.5)  # log Γ(a) − log Γ(a − ½)
+    for block in source.blocks(areas, 2**17 / count):
+        share = block.share_of_squares()
+        divergence = digamma(shape) / 2 - normaliser - (shape - 0.5) * np.log1p(-share) - shape * share
+        # E p(yᵢ | y₋ᵢ, θ, τ) over p(yᵢ | y₋ᵢ, θ), which is 1 plus their χ² divergence.
+        log_ratio = np.log(shape - 0.5) - 2 * normaliser
+        log_ratio = log_ratio - (shape + 0.5) * np.log1p(share) - (shape - 0.5) * np.log1p(-share)
+        log_lik = block.log_density()
+        gain = log_sum_exp(log_lik + log_ratio, axis=1) - log_sum_exp(log_lik, axis=1)
+        parts.append([divergence.mean(axis=1), gain])
+    return np.concatenate(parts, axis=1)

@@ -1,0 +1,53 @@
+"""Run the Gibbs sampler from every mode, since its chains do not cross from one to another."""
+
+import numpy as np
+from scipy.special import softmax
+
+from ..errors import AccuracyWarning, recording, warn
+from ..linalg.arrays import Indices, back_substitute
+from .mcmc import gibbs
+from .mcmc.evidence import can_bridge, log_evidence
+from .problem import Draws, Problem
+from .quadrature.posterior import peaks
+
+_MOST_MODES = 4
+
+
+def sample(problem: Problem, count: int, rng: np.random.Generator) -> Draws:
+    """`count` draws in four chains. The modes are those of the same model with normal errors."""
+    if not problem.priors.stated:
+        return gibbs.sample(problem, count, rng)
+    with recording(silent=True):
+        heights, places = zip(*peaks(problem)[:_MOST_MODES], strict=True)
+    runs = [gibbs.sample(problem, count, rng, _start(problem, place)) for place in places]
+    if len(runs) == 1:
+        return runs[0]
+    if can_bridge(runs[0]):
+        shares = softmax([log_evidence(problem, run, rng)[0] for run in runs])
+    else:
+        shares = softmax(heights)
+        warn(
+            "A prior is so far from the data that the posterior has separate modes, and there are too few "
+            "draws to weigh them. Their shares of the draws are rough. Check the priors, "
+            "or ask for more draws.",
+            AccuracyWarning,
+        )
+    return _interleaved(runs, rng.choice(len(runs), len(runs[0]), p=shares))
+
+
+def _start(problem: Problem, place: list[float]) -> Draws:
+    """For every chain, the parameters at a peak."""
+    regression, u = problem.regression, np.tile(place, (gibbs.CHAINS, 1))
+    phi, scale = problem.priors.phi(u[:, :-1]), problem.scale.value(u[:, -1])
+    R = regression.with_priors(regression.triangles(phi)[0], phi, scale)
+    return Draws(
+        phi, regression.to_beta(back_substitute(R[:, :-1, :-1], R[:, :-1, -1:])[:, :, 0], phi), scale
+    )
+
+
+def _interleaved(runs: list[Draws], chosen: Indices) -> Draws:
+    """Each draw from the run that was chosen for it."""
+    names = [name for name, value in vars(runs[0]).items() if isinstance(value, np.ndarray)]
+    stacks = {name: np.array([getattr(run, name) for run in runs]) for name in names}
+    taken = {name: stack[chosen, np.arange(len(chosen))] for name, stack in stacks.items()}
+    return Draws(**vars(runs[0]) | taken)
