@@ -113,7 +113,9 @@ def _client(address: str | None) -> Iterator[Workers | None]:
 
 def _inputs(options: Namespace) -> tuple[pd.DataFrame, list[str], dict[str | None, object]]:
     """The data, the formulas, and the weights by name."""
-    formulas, weights = options.formula, {name: name for name in options.weights or ()}
+    formulas = options.formula
+    # A file's name can hold bytes that are not text, and a table cannot.
+    weights = {name.encode(errors="backslashreplace").decode(): name for name in options.weights or ()}
     reading = {name: getattr(options, name) for name in ("coords", "crs", "layer", "encoding")}
     if options.data in datasets.NAMES and not Path(options.data).is_file():
         if given := [name for name, value in reading.items() if value]:

@@ -1,6 +1,7 @@
 """Any legal name of a file or folder is written and read as just that."""
 
 import os
+import shutil
 import sqlite3
 import sys
 import tempfile
@@ -16,8 +17,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import spatialloo as sl
+from spatialloo.cli import main
 from spatialloo.inputs.tables.aliases import is_plain
 from spatialloo.output.formats import write_table
+from tests.examples import ROOT
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="other systems forbid some of these names")
 
@@ -54,6 +57,15 @@ def test_odd_names_work_for_files_and_folders(tmp_path, monkeypatch, name):
     monkeypatch.chdir(tmp_path)
     round_trip(name, name)
     assert os.listdir() == [name]
+
+
+def test_the_command_takes_names_that_are_not_even_text(crime, tmp_path):
+    name = str(tmp_path / os.fsdecode(b"d\xe9j\xe0!"))
+    write_table(crime.data.set_crs(3857), f"{name}.gpkg")
+    shutil.copyfile(ROOT / "datasets" / "columbus_1988.gal", f"{name}.gal")
+    options = ["--formula", "CRIME ~ INC", "--ids", "NEIG", "--models", "sem", "--draws", "100"]
+    assert main(["compare", f"{name}.gpkg", *options, "--weights", f"{name}.gal", "--out", name]) == 0
+    assert len(sl.read_data(f"{name}/areas.gpkg")) == 49
 
 
 def test_a_very_long_path_works(tmp_path):
