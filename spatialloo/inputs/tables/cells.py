@@ -75,6 +75,20 @@ def _without_units(body: list[Row], name: str) -> list[Row]:
     return body[1:]
 
 
+def _has_row_names(body: list[Row], header: list[str], doubtful: bool) -> bool:
+    """Whether each row starts with a name that has no header cell, as R's write.table saves them."""
+    if not header[-1] or any(len(cells) != len(header) + 1 for _, cells in body):
+        return False
+    names = {cells[0].strip() for _, cells in body}
+    if len(names) < len(body) or not any(cells[-1].strip() for _, cells in body):
+        return False
+    if not doubtful:
+        return True
+    # A decimal comma or a name such as "Kent, OH" also adds a cell to every row.
+    pointed = any("." in cell and _ANY_NUMBER.match(cell.strip()) for _, row in body[:100] for cell in row)
+    return pointed and all(name.isdecimal() for name in names)
+
+
 def _check_widths(body: list[Row], header: list[str], name: str) -> None:
     needed = max(i for i, cell in enumerate(header) if cell) + 1
     for line, cells in body:
@@ -121,8 +135,12 @@ def _decimal_marks(columns: list[Numerals], names: list[str], name: str, usual: 
     return marks
 
 
-def to_frame(rows: list[Row], name: str, usual_mark: str = ".") -> pd.DataFrame:
-    """The table among `rows`. `usual_mark` is the decimal mark that goes with the file's separator."""
+def to_frame(rows: list[Row], name: str, usual_mark: str = ".", bare_commas: bool = False) -> pd.DataFrame:
+    """The table among `rows`.
+
+    `usual_mark` is the decimal mark that goes with the file's separator. `bare_commas` says that commas part
+    the cells, and that the rows do not start with a quotation mark.
+    """
     rows = [row for row in rows if "".join(row[1]).strip()]
     if not rows:
         raise InputError(f"{name} is empty. It needs a row of column names and one row an area.")
@@ -141,6 +159,8 @@ def to_frame(rows: list[Row], name: str, usual_mark: str = ".") -> pd.DataFrame:
     body = _without_footer([row for row in rows[position + 1 :] if row[1] != first], len(header), name)
     if not body:
         raise InputError(f"{name} has no rows under its column names ({first_few(_filled(header))}).")
+    if _has_row_names(body, header, bare_commas):
+        header = ["", *header]
     body = _without_units(body, name)
     _check_widths(body, header, name)
     # Rows can differ in their trailing empty cells.

@@ -47,6 +47,9 @@ def _separator(text: str, name: str) -> str:
         split = max((count for width, count in widths.items() if width > 1), default=0)
         return split if split > widths[1] or split > 2 else 0
 
+    # R's write.table quotes its names, so commas inside them and the values say nothing.
+    if re.match(r'"[^"\n]*"( "[^"\n]*")+\n', text):
+        return " "
     best = max(_SEPARATORS, key=agreeing)
     # Spaces separate only between numbers, and only if they clearly do better: names have them too.
     spaced = re.search(r"[\d\"] +[-.\d]", text[: 2**16]) and agreeing(" ") > 2 * agreeing(best)
@@ -62,7 +65,8 @@ def parse_delimited(text: str, name: str) -> pd.DataFrame:
         separator, text = declared[1], text[declared.end() :]
     else:
         separator = _separator(text, name)
-    return to_frame(list(_rows(text, separator, name)), name, "," if separator == ";" else ".")
+    bare_commas = separator == "," and '\n"' not in text[: 2**16]
+    return to_frame(list(_rows(text, separator, name)), name, "," if separator == ";" else ".", bare_commas)
 
 
 def read_table(path: FilePath) -> pd.DataFrame:
