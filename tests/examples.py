@@ -54,6 +54,14 @@ def build(kind, data, weights, formula="y ~ a + b", **options):
         return getattr(sl, kind)(formula, data, weights, **options)
 
 
+def warnings_of(work, *args, **options):
+    """The text of all the warnings that `work` gives."""
+    with warnings.catch_warnings(record=True) as notes:
+        warnings.simplefilter("always")
+        work(*args, **options)
+    return " ".join(str(note.message) for note in notes)
+
+
 def lattice(rows, columns=None):
     """Rook neighbours on a grid."""
     first, second = (sparse.eye_array(n, k=1) + sparse.eye_array(n, k=-1) for n in (columns or rows, rows))

@@ -11,6 +11,7 @@ from ..inference.imputation import with_samples
 from ..inference.mcmc import convergence
 from ..inference.moran import moran
 from ..inference.quadrature.predictive import mixtures
+from ..inputs.design import warn_of_partial_impacts
 from ..linalg.arrays import Floats
 from ..runtime import memory
 from ..runtime.terminal import working
@@ -53,6 +54,7 @@ def impacts_table(fit: FittedModel) -> pd.DataFrame:
     """The direct, indirect and total impact of each column of the formula."""
     require_linear(fit, "impacts()")
     design, columns = fit.model.design, fit.model.columns
+    warn_of_partial_impacts(design)
     beta = np.zeros((len(fit.draws), len(design.names) + 1))
     beta[:, columns] = fit.draws.beta
     own = [j for j in columns.tolist() if design.names[j] != "Intercept" and j not in design.lags.values()]

@@ -8,39 +8,60 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from ..errors import InputError, counted, first_few, recording, warn
-from ..inputs.areas import name_areas, sources_of
+from ..inputs.areas import geometry_of, name_areas, sources_of
 from ..inputs.design import Design
 from ..inputs.formulas.parsing import ROW_SUM, Formula, parse_formula
 from ..inputs.formulas.rank import redundant_columns
 from ..inputs.formulas.terms import Columns, missing_values, outcome_values, predictor_columns
 from ..inputs.formulas.variables import Variables
+from ..inputs.rows.checks import warn_of_repeated_areas
+from ..inputs.rows.places import unlocated_rows
+from ..inputs.rows.totals import warn_of_totals
 from ..inputs.tables.frames import as_table
 from ..weights.matrix import model_matrix, resolve
 
 _RESERVED = ("Intercept", "rho", "lam", "sigma", "nu")
 
 
+def _unlocated(table: pd.DataFrame, weights: object) -> NDArray[np.bool_]:
+    """The rows that lack the geometry from which `weights` are to be built."""
+    if isinstance(weights, str) and geometry_of(table) is not None:
+        from ..weights.specs import KINDS
+
+        # With no location at all, building the weights says so.
+        if weights.partition(":")[0].strip().lower() in KINDS and not (rows := unlocated_rows(table)).all():
+            return rows
+    return np.zeros(len(table), bool)
+
+
 def _kept_rows(
-    formula: Formula, variables: Variables, missing: str, excluded: NDArray[np.bool_] | None
+    formula: Formula,
+    variables: Variables,
+    missing: str,
+    excluded: NDArray[np.bool_] | None,
+    unlocated: NDArray[np.bool_],
 ) -> tuple[NDArray[np.intp], str]:
     """The rows of the model, and a sentence about the others if there are any."""
     labels = variables.data.index
     gaps = missing_values(formula.factors, variables)
+    what = "predictor"
+    if unlocated.any():
+        what, gaps = "predictor or location" if gaps else "location", {**gaps, "the geometry": unlocated}
     dropped = np.zeros(len(labels), bool)
     for rows in gaps.values():
         dropped |= rows
     counts = [f"{name} in {rows.sum():,}" for name, rows in gaps.items()]
     if gaps and missing == "raise":
         raise InputError(
-            f"A predictor is missing in {name_areas(labels, dropped)}: {first_few(counts)}. Fill in the "
+            f"A {what} is missing in {name_areas(labels, dropped)}: {first_few(counts)}. Fill in the "
             'values, or pass missing="drop" to leave those areas out.'
         )
     if excluded is not None and (others := np.asarray(excluded, bool) & ~dropped).any():
         counts.append(f"another formula's predictor in {others.sum():,}")
         dropped |= others
     if dropped.all():
-        raise InputError(f"Every area has a missing predictor: {first_few(counts)}. Remove the empty column.")
-    note = f"Dropped {name_areas(labels, dropped)} for a missing predictor: {first_few(counts)}."
+        raise InputError(f"Every area has a missing {what}: {first_few(counts)}. Remove the empty column.")
+    note = f"Dropped {name_areas(labels, dropped)} for a missing {what}: {first_few(counts)}."
     return np.flatnonzero(~dropped), note if dropped.any() else ""
 
 
@@ -138,18 +159,26 @@ def _independent_columns(
 
 
 def _warn_of_origin(
-    W: sparse.csr_array, X: NDArray[np.float64], transform: str | None, intercept: bool
+    W: sparse.csr_array,
+    X: NDArray[np.float64],
+    transform: str | None,
+    intercept: bool,
+    lag: bool,
+    durbin: bool,
 ) -> None:
-    """A shift c in the outcome adds c(1 − ρ·row sum) to Ay, which only columns of X can absorb."""
+    """A shift c in a variable adds c·row sum to its lag, which only columns of X can absorb."""
     sums = W @ np.ones(W.shape[0])
     if np.ptp(sums) <= 1e-9 * sums.max() or X.shape[1] in redundant_columns(X, sums, intercept=intercept):
         return
     steps = [] if transform else ['standardise the rows with transform="row"']
     if (sums == 0).any():
         steps.append('link the islands, as the weights "knn:6" do')
+    origins = ["the outcome's origin"] * lag + [
+        "each lagged predictor's origin or reference category"
+    ] * durbin
     warn(
-        "The rows of the weights have unequal sums, so a model with a spatial lag depends on the outcome's "
-        f"origin: adding a constant to it changes rho and the scores. Either {' and '.join(steps)}, or add "
+        f"The rows of the weights have unequal sums, so the model depends on {', and on '.join(origins)}: "
+        f"adding a constant changes the estimates and the scores. Either {' and '.join(steps)}, or add "
         f'the row sum as a predictor: put "+ {ROW_SUM}" at the end of the formula.'
     )
 
@@ -181,19 +210,23 @@ def prepare(
     # A misspelt column should not wait for the weights, but `.` must know the column that keys them.
     with recording(silent=True):
         parsed = parse_formula(formula, table)
-    links = None if weights is None else resolve(weights, table)
+    # Before the weights, which a row too many would not match.
+    warn_of_totals(table, parsed.quantities)
+    unlocated = _unlocated(table, weights)
+    located = table[~unlocated] if unlocated.any() else table
+    links = None if weights is None else resolve(weights, located)
     if "." in formula:
         parsed = parse_formula(formula, table, links.id_columns if links else ())
     variables = Variables(table)
-    kept, dropped = _kept_rows(parsed, variables, missing, excluded)
+    kept, dropped = _kept_rows(parsed, variables, missing, excluded, unlocated)
     y = outcome_values(parsed, variables, kept)
 
     W = row_sums = None
     if links:
         W = model_matrix(
             links,
-            table.index,
-            kept,
+            located.index,
+            kept - np.cumsum(unlocated)[kept],
             dropped,
             transform=transform,
             symmetric=symmetric,
@@ -205,6 +238,8 @@ def prepare(
             )
     elif dropped:
         warn(dropped)
+    rows = table.iloc[kept] if dropped else table
+    warn_of_repeated_areas(rows, parsed.columns, ~np.isnan(y), W if uses_weights else None)
 
     columns = predictor_columns(parsed, variables, kept, row_sums)
     X, n_own, intercept = columns.X, len(columns.names), columns.terms[0] == "1"
@@ -219,8 +254,8 @@ def prepare(
     keep = _independent_columns(X, y, names, n_own, parsed.outcome.text, intercept, W if lag else None)
     if len(keep) < len(names):
         X = X[:, keep]
-    if lag and W is not None:
-        _warn_of_origin(W, X, transform, intercept)
+    if (lag or lagged) and W is not None:
+        _warn_of_origin(W, X, transform, intercept, lag, bool(lagged))
     return Design(
         table=table,
         kept=kept,
@@ -232,4 +267,6 @@ def prepare(
         lags={lagged[j - n_own]: position for position, j in enumerate(keep) if j >= n_own},
         W=W,
         sources=(*sources_of(table), *(links.sources if links else ())),
+        reads=parsed.reads,
+        categorical=columns.categorical,
     )

@@ -87,6 +87,13 @@ def variable(data: pd.DataFrame, name: Hashable) -> pd.Series:
     return pd.Series(values.array, name=name, copy=False)
 
 
+def variables_of(data: pd.DataFrame) -> list[tuple[Hashable, pd.Series]]:
+    """Each column but the geometry, then each named level of the index. Names can repeat."""
+    # A GeoDataFrame is slower to take columns from.
+    columns = [pair for pair in pd.DataFrame(data, copy=False).items() if pair[1].dtype.name != "geometry"]
+    return columns + [(name, variable(data, name)) for name in variable_names(data)[data.shape[1] :]]
+
+
 def area_ids(data: pd.DataFrame, name: Hashable) -> pd.Index:
     """The values of variable `name`, checked to identify every row."""
     ids = pd.Index(variable(data, find_name(name, variable_names(data))))
@@ -99,7 +106,7 @@ def area_ids(data: pd.DataFrame, name: Hashable) -> pd.Index:
     if not ids.is_unique:
         raise InputError(
             f"The id column {name!r} has repeated values: {first_few(ids[ids.duplicated()].unique())}. "
-            "Keep one row an area, or choose another column."
+            "Keep one row an area (of a panel, one period), or choose another column."
         )
     if ids.dtype.kind == "f" and ((ids % 1 == 0) & (np.abs(ids) < 2**53)).all():
         return ids.astype(np.int64)

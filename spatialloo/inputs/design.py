@@ -1,6 +1,8 @@
 """A model's checked input: everything that the numerical core may trust."""
 
-from dataclasses import dataclass
+from collections import Counter, defaultdict
+from collections.abc import Hashable
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
@@ -8,6 +10,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 from scipy import sparse
+
+from ..errors import first_few, warn
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,8 +28,34 @@ class Design:
     lags: dict[int, int]  # column of X -> the column that holds its spatial lag
     W: sparse.csr_array | None  # (N, N) canonical, positive, no diagonal, transformed; None without weights
     sources: tuple[Path, ...] = ()  # the files of the data and weights, which no output may replace
+    reads: dict[str, tuple[Hashable, ...]] = field(
+        default_factory=dict
+    )  # term -> the variables that it reads
+    categorical: frozenset[str] = frozenset()  # the terms that are made of categories alone
 
     @cached_property
     def labels(self) -> pd.Index:
         """(N,) the areas' labels."""
         return self.table.index[self.kept]
+
+
+def warn_of_partial_impacts(design: Design) -> None:
+    """Say which variables have no impact of their own, because changing one moves several columns."""
+    lagged = set(design.lags.values())
+    widths = Counter(term for j, term in enumerate(design.terms) if j not in lagged)
+    entered: dict[Hashable, list[str]] = defaultdict(list)
+    for term, variables in design.reads.items():
+        for name in variables:
+            entered[name].append(term)
+    # A category's column is a contrast, which means something alone. A power's or a spline's does not.
+    spread = [
+        f"{name} (in {first_few(terms)})"
+        for name, terms in entered.items()
+        if sum(1 if term in design.categorical else widths[term] for term in terms) > 1
+    ]
+    if spread:
+        warn(
+            "Each impact is one column's, with the others held fixed, so none is the effect of a variable "
+            f"that enters several: {first_few(spread)}. Read them together: for x and x², the effect at x is "
+            "impact(x) + 2x·impact(x²)."
+        )

@@ -13,7 +13,7 @@ from ..analysis.pairing import aligned
 from ..analysis.priors import StatedPriors
 from ..analysis.records import FittedModel, Ranking, ScoreSet
 from ..constants import VERSION
-from ..errors import InputError
+from ..errors import InputError, recording
 from ..inputs.tables.text import FilePath
 from ..linalg.arrays import Floats, Indices
 from . import sentences
@@ -156,11 +156,13 @@ def _estimates(fit: FittedModel) -> dict[str, object]:
     remark = (
         ""
         if spills
-        else "Predictors have no effect on neighbours here, so each coefficient is its whole impact."
+        else "Predictors have no effect on neighbours here, so each coefficient is its column's whole impact."
     )
     try:
-        for (term, _), row in estimates.impacts_table(fit).iterrows() if spills else ():
-            impacts.setdefault(term, []).append(_interval(row))
+        with recording(silent=True) as caveats:
+            for (term, _), row in estimates.impacts_table(fit).iterrows() if spills else ():
+                impacts.setdefault(term, []).append(_interval(row))
+        remark = " ".join(message for message, _ in caveats) or remark
     except InputError:
         remark = "There are no impacts, because the draws were imported with a linear predictor of their own."
     return {"parameters": parameters, "chains": bool(chains), "impacts": impacts, "remark": remark}

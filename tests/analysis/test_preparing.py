@@ -143,9 +143,9 @@ def test_columns_collide_with_no_parameter(data):
 def test_a_dot_leaves_out_the_outcome_geometry_and_ids(data):
     extra = {"GEOID": np.arange(N) * 7 + 100, "name": data.index, "fips": [f"0{i}" for i in range(N)]}
     frame = gpd.GeoDataFrame(data.assign(**extra), geometry=gpd.points_from_xy(data.x, data.z))
-    assert prepare("log(y) ~ .", frame, None).names == ("Intercept", "x", "z", "g[T.b]", "g[T.c]")
+    assert warned("log(y) ~ .", frame, None)[0].names == ("Intercept", "x", "z", "g[T.b]", "g[T.c]")
     frame = frame.rename(columns={"z": "a b"})
-    assert prepare("y~.-g-`a b`", frame, None).names == ("Intercept", "x")
+    assert warned("y~.-g-`a b`", frame, None)[0].names == ("Intercept", "x")
 
 
 def test_a_column_called_1_is_not_the_intercept(data):

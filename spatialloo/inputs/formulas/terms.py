@@ -12,8 +12,18 @@ from numpy.typing import NDArray
 from ...errors import InputError, counted, recording
 from ...runtime.memory import require
 from ..areas import name_areas
-from .parsing import Factor, Formula, functions, parse_formula
-from .variables import Variables, categories
+from . import operators
+from .expressions import Factor
+from .factors import categories
+from .functions import functions
+from .parsing import Formula, parse_formula
+from .variables import Variables
+
+_UNDEFINED = {
+    "cut(": "Widen the breaks, add include.lowest=TRUE, or",
+    "levels": "List every category among the levels, or",
+    "log": "The log of zero or less is undefined: use log1p, or",
+}
 
 
 @dataclass(frozen=True)
@@ -21,12 +31,13 @@ class Columns:
     X: NDArray[np.float64]  # (N, K)
     names: list[str]  # (K,) not yet unique
     terms: list[str]  # (K,) "1" for the intercept
+    categorical: frozenset[str] = frozenset()  # the terms that are made of categories alone
 
 
 def missing_values(factors: list[Factor], variables: Variables) -> dict[Hashable, NDArray[np.bool_]]:
     """For each column that `factors` read and that has gaps, the rows where it has them."""
     # Judged on the columns, not on the results: I(x > 5) is False where x is missing.
-    inputs = [source for factor in factors if not factor.handles_missing for source in factor.inputs.values()]
+    inputs = [source for f in factors for source in f.inputs.values() if source[0] not in f.may_be_missing]
     gaps = {name: variables.get(name, keep_text).isna().to_numpy() for name, keep_text in inputs}
     return {name: rows for name, rows in gaps.items() if rows.any()}
 
@@ -46,6 +57,8 @@ def usable_rows(formula: str, data: pd.DataFrame) -> NDArray[np.bool_]:
 
 
 def _run(factor: Factor, variables: Variables, rows: NDArray[np.intp], row_sums: NDArray | None) -> Any:
+    from formulaic.transforms import C
+
     def row_sum() -> NDArray:
         if row_sums is None:
             raise InputError("row_sum() is a predictor made from the weights. Pass weights to use it.")
@@ -56,13 +69,13 @@ def _run(factor: Factor, variables: Variables, rows: NDArray[np.intp], row_sums:
         _require_finite(
             (series.notna() if levels is None else series.isin(levels)).to_numpy(), factor, variables, rows
         )
-        return functions()["C"](series, *args, levels=levels, **options)
+        return C(series, *args, levels=levels, **options)
 
-    scope = functions() | {"C": categorical, "row_sum": row_sum}
+    scope = functions() | {"C": categorical, "row_sum": row_sum, "_operators": operators}
     for alias, source in factor.inputs.items():
         column = variables.get(*source)
         column = column if len(rows) == len(column) else column.take(rows).reset_index(drop=True)
-        scope[alias] = column
+        scope[alias] = column.astype(bool) if column.dtype.kind == "b" and not column.hasnans else column
     try:
         with np.errstate(all="ignore"):
             return eval(factor.code, scope)
@@ -79,9 +92,7 @@ def _run(factor: Factor, variables: Variables, rows: NDArray[np.intp], row_sums:
 
 def _require_finite(finite: NDArray[np.bool_], factor: Factor, variables: Variables, rows: NDArray) -> None:
     if not finite.all():
-        advice = (
-            "The log of zero or less is undefined: use log1p, or" if "log" in factor.text else "Correct or"
-        )
+        advice = next((text for call, text in _UNDEFINED.items() if call in factor.text), "Correct or")
         raise InputError(
             f"{factor.text} is infinite or undefined in {name_areas(variables.data.index[rows], ~finite)}. "
             f"{advice} set those values to missing."
@@ -136,14 +147,18 @@ def outcome_values(formula: Formula, variables: Variables, kept: NDArray[np.intp
     return y
 
 
+def _is_categorical(values: Any) -> bool:
+    return getattr(getattr(values, "dtype", None), "name", None) == "category"
+
+
 def _width(factor: Factor, values: Any) -> int:
     """The most columns that a factor can take."""
-    if getattr(getattr(values, "dtype", None), "name", None) != "category":
+    if not _is_categorical(values):
         return 1
     levels = values.cat.categories
     if len(levels) == 1:
         raise InputError(f"{factor.text} is {levels[0]!r} in every area. Remove it from the formula.")
-    if not factor.text.startswith("C(") and len(levels) > max(20, len(values) / 2):
+    if not factor.asks_for_categories and len(levels) > max(20, len(values) / 2):
         raise InputError(
             f"{factor.text} is text with {counted(len(levels), 'different value')}, such as {levels[0]!r}. "
             f"Convert it to numbers, or write C({factor.text}) if each is a category."
@@ -187,6 +202,11 @@ def predictor_columns(
         np.asarray(matrix.__wrapped__, np.float64),
         [str(name) for _, part in structure for name in part.columns],
         [label for label, part in structure for _ in part.columns],
+        frozenset(
+            label
+            for label, term in formula.terms.items()
+            if term and all(_is_categorical(values[f.text]) for f in term)
+        ),
     )
     for j, label in enumerate(columns.terms):
         if len(formula.terms[label]) > 1 and not (finite := np.isfinite(columns.X[:, j])).all():

@@ -7,7 +7,20 @@ import pandas as pd
 
 from ...errors import first_few, warn
 from ..areas import name_areas, variable
-from ..tables.numerals import MISSING_WORDS, as_text, text_to_numbers
+from ..tables.numerals import MISSING_WORDS, as_text, suppression_marks, text_to_numbers
+from ..tables.storage import is_text, plainly_stored
+
+
+def _warn_of_marks(column: pd.Series) -> None:
+    """R and pandas can store any text as categories, so that type does not show that they were meant."""
+    levels = column.cat.categories
+    # A last class such as ">3" is usual among true categories.
+    if levels.dtype.kind == "O" and (marks := [m for m in suppression_marks(levels) if m[0] not in ">≥"]):
+        warn(
+            f"Column {column.name!r} is stored as categories, and was used so, but holds numbers mixed with "
+            f"{first_few(map(repr, marks))}. Make it numbers, or write C({column.name}) "
+            "if categories are meant."
+        )
 
 
 class Variables:
@@ -24,17 +37,16 @@ class Variables:
         return self._cleaned[name, keep_text]
 
     def _clean(self, column: pd.Series, keep_text: bool) -> pd.Series:
-        if column.dtype == object:
-            column = column.infer_objects()
+        column = plainly_stored(column)
         if column.dtype.kind in "iuf":
             # Integers would overflow silently in I(x**3).
             if keep_text and column.dtype.kind != "f":
                 return column
             return pd.Series(column.to_numpy(np.float64, na_value=np.nan), copy=False)
-        if not (column.dtype == object or pd.api.types.is_string_dtype(column.dtype)):
+        if column.dtype == "category" and not (keep_text or column.cat.ordered):
+            _warn_of_marks(column)
+        if not is_text(column):
             return column
-        if pd.api.types.infer_dtype(column) == "boolean":
-            return column.astype("boolean")
         text = as_text(column)
         numbers = None if keep_text else text_to_numbers(column, self.data.index)
         missing = text.str.lower().isin(MISSING_WORDS).to_numpy() if numbers is None else np.isnan(numbers)
@@ -46,24 +58,3 @@ class Variables:
                 + (" If it is a category, give it another name." if numbers is None else "")
             )
         return text.where(~missing, None) if numbers is None else pd.Series(numbers, dtype=np.float64)
-
-
-def categories(values: object, term: str) -> pd.Series:
-    """`values` as a categorical series with no unused level."""
-    series = pd.Series(values)
-    if series.dtype.kind == "f" and ((series % 1 == 0) & (series.abs() < 2**53)).all():
-        series = series.astype(np.int64)
-    series = series.astype("category")
-    levels = series.cat.categories
-    if not np.bincount(series.cat.codes + 1, minlength=len(levels) + 1)[1:].all():
-        series = series.cat.remove_unused_categories()
-        levels = series.cat.categories
-    if levels.dtype.kind == "O":
-        words = levels.astype(str).str.normalize("NFKC").str.casefold().str.rstrip(".")
-        if (alike := words.duplicated(keep=False)).any():
-            spellings = sorted(map(repr, levels[alike]), key=str.casefold)
-            warn(
-                f"{term} has categories that differ only in letter case or a final stop: "
-                f"{first_few(spellings)}. They were kept apart. If they are the same, spell them alike."
-            )
-    return series

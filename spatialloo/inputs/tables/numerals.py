@@ -43,6 +43,13 @@ def _pattern(decimal: str, group: str) -> str:
 _OTHER = {".": ",", ",": "."}
 NUMBER = {mark: _pattern(mark, _OTHER[mark]) for mark in _OTHER}
 
+# What statistical offices print in place of a number that they withhold.
+_MARK = (
+    r"^(?:(?:[<>≤≥]=?|(?:less|fewer) than|under|below) ?[\d.,]+%?|[^\pL\pN]+"
+    r"|[(\[]\pL{1,3}[)\]]|\.*[cdsxz]|n\.?[dpr]\.?"
+    r"|.*(?:suppr|withheld|confidential|masked|redacted|censored|unreliable|not (?:available|disclosed)).*)$"
+)
+
 
 @dataclass(frozen=True)
 class Numerals:
@@ -95,6 +102,17 @@ def as_text(column: pd.Series) -> pd.Series:
     return text.where(column.notna(), None)
 
 
+def suppression_marks(values: pd.Index) -> list[str]:
+    """Of a column's different values, those that stand in for numbers. None do if it holds categories."""
+    numerals = Numerals.of(values.astype(str))
+    numbers = numerals.matches("|".join(NUMBER.values()))
+    words = np.asarray(numerals.cells.is_valid()) & ~numbers
+    unknown = (words & ~numerals.matches(_MARK)).sum()
+    # Any word can be a mark, if the numbers are more varied than the words.
+    mixed = numbers.any() and (unknown == 0 or words.sum() == 1 or numbers.sum() > 2 * unknown)
+    return [str(value) for value in values[words]] if mixed else []
+
+
 def text_to_numbers(column: pd.Series, labels: pd.Index) -> np.ndarray | None:
     """The numbers in a column of text, or None if it holds words. A mixture is an error."""
     text = as_text(column)
@@ -112,10 +130,13 @@ def text_to_numbers(column: pd.Series, labels: pd.Index) -> np.ndarray | None:
     best = max((numerals.matches(pattern) for pattern in NUMBER.values()), key=np.sum)
     # Amounts such as "$1,200" and "12%" are numbers to their author, and must not become categories.
     amounts = best | numerals.matches(rf"^[-(]?[$€£¥]? ?-?\pN[\pN.,．{_SPACES}]*[%$€£]?[-)]?$")
-    if 2 * amounts.sum() < present.sum():
+    if 2 * amounts.sum() < present.sum() and not (
+        best.any() and suppression_marks(pd.Index(text.dropna().unique()))
+    ):
         return None
     stray = present & ~best
-    cells = (f"{cell!r} (area {label})" for label, cell in zip(labels[stray], text[stray], strict=True))
+    first = stray & ~text.duplicated().to_numpy()
+    cells = (f"{cell!r} (area {label})" for label, cell in zip(labels[first], text[first], strict=True))
     raise InputError(
         f"Column {column.name!r} looks like numbers, but has other text in {counted(stray.sum())}: "
         f"{first_few(cells)}. Make these plain numbers or empty cells, or write C({column.name}) if the "

@@ -1,0 +1,101 @@
+"""Long panels: the same areas in several periods, which a cross-section would take for different areas."""
+
+import re
+from collections.abc import Hashable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from ...errors import counted, warn
+from ..areas import variables_of
+from .places import Codes, are_polygons, codes_of, distinct, jointly
+
+_TIME_NAME = re.compile(
+    r"(?i)(.*[\W_])?(t|yr|time|wave|round|day|qtr|jahr|a[nñ]n?o|ann[eé]e)\d*([\W_].*)?"
+    r"|.*(year|date|period|month|quarter|week|season).*"
+)
+_TIME_VALUE = re.compile(
+    r"(?i)[a-z]{0,3}[ _]?(1[89]|20)\d\d(\.0|[-/ ]?[qm]?\d\d?([-/]\d\d?\b.*)?|[-/]\d{4})?"
+)
+# The share of areas × periods that must be present. Repeat sales of houses fill far less.
+_FILLED = 0.7
+_FILLED_POLYGONS = 0.3
+
+
+@dataclass(frozen=True)
+class Panel:
+    areas: int
+    column: Hashable | None  # that holds the period, if one does
+    example: object  # one of its values
+    periods: Codes  # of each row
+
+
+def _is_time(name: Hashable, column: pd.Series) -> bool:
+    if (
+        column.dtype.kind == "M"
+        or isinstance(column.dtype, pd.PeriodDtype)
+        or _TIME_NAME.fullmatch(str(name))
+    ):
+        return True
+    head = column.iloc[:: max(len(column) // 5, 1)].dropna().tolist()
+    return bool(head) and all(_TIME_VALUE.fullmatch(str(value)) for value in head)
+
+
+def _crossed(areas: Codes, periods: Codes, filled: float) -> bool:
+    """Whether most areas recur, about once in each period."""
+    n, count = len(areas), distinct(areas)
+    return (
+        count >= 3
+        and n >= max(1.4 * count, filled * count * distinct(periods))
+        and distinct(jointly(areas, periods)) >= 0.95 * n
+    )
+
+
+def find_panel(rows: pd.DataFrame, places: Codes | None) -> Panel | None:
+    """The panel that `rows` form, with areas known by their `places` or else by a column."""
+    if places is not None and len(rows) < 1.4 * distinct(places):
+        return None
+    columns = variables_of(rows)
+    polygons = places is not None and are_polygons(rows)
+    for name, column in columns:
+        if not _is_time(name, column) or distinct(periods := codes_of(column)) < 2:
+            continue
+        # Without geometry the area is a label: not a measurement, nor another part of the date.
+        labels = (
+            codes_of(values)
+            for other, values in columns
+            if not (_is_time(other, values) and (other == name or _TIME_NAME.fullmatch(str(other))))
+            and not (values.dtype.kind == "f" and (values.head(100) % 1 != 0).any())
+        )
+        for areas in labels if places is None else [places]:
+            if _crossed(areas, periods, _FILLED_POLYGONS if polygons else _FILLED):
+                return Panel(distinct(areas), name, column.dropna().head(1).tolist()[0], periods)
+    if places is not None and polygons:
+        counts = np.bincount(places)
+        if np.bincount(counts)[2:].max() >= _FILLED * len(counts):
+            return Panel(len(counts), None, None, pd.Series(places).groupby(places).cumcount().to_numpy())
+    return None
+
+
+def warn_of_panel(panel: Panel, W: sparse.csr_array | None) -> None:
+    """Report the panel, unless its weights keep the periods apart, which shows that it was meant."""
+    if W is not None and (np.repeat(panel.periods, np.diff(W.indptr)) == panel.periods[W.indices]).all():
+        return
+    harm = "so that each is predicted from its own other periods"
+    harm += (
+        "" if W is None else ", and the weights link different periods, which can even reverse the dependence"
+    )
+    value = str(panel.example) if not isinstance(panel.example, int | float) else panel.example
+    one_period = (
+        "Keep one row an area, such as one period's,"
+        if panel.column is None
+        else f"Fit one period at a time, such as the rows where {panel.column} is {value!r},"
+    )
+    by = "" if panel.column is None else f" by {panel.column}"
+    warn(
+        f"The data looks like a long panel: {counted(panel.areas)}, repeated{by} in "
+        f"{counted(len(panel.periods), 'row')}. Every row was taken for an area, {harm}. {one_period} or "
+        "average each area's rows."
+    )
