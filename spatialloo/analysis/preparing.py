@@ -18,6 +18,7 @@ from ..inputs.rows.checks import warn_of_repeated_areas
 from ..inputs.rows.places import unlocated_rows
 from ..inputs.rows.totals import warn_of_totals
 from ..inputs.tables.frames import as_table
+from ..weights.links import Links
 from ..weights.matrix import model_matrix, resolve
 
 _RESERVED = ("Intercept", "rho", "lam", "sigma", "nu")
@@ -32,6 +33,15 @@ def _unlocated(table: pd.DataFrame, weights: object) -> NDArray[np.bool_]:
         if weights.partition(":")[0].strip().lower() in KINDS and not (rows := unlocated_rows(table)).all():
             return rows
     return np.zeros(len(table), bool)
+
+
+def _links(weights: object, table: pd.DataFrame, formula: Formula) -> Links:
+    try:
+        return resolve(weights, table)
+    except InputError:
+        # Repeated areas are a common reason why weights do not match the rows.
+        warn_of_repeated_areas(table, formula.columns, np.ones(len(table), bool), None)
+        raise
 
 
 def _kept_rows(
@@ -214,7 +224,7 @@ def prepare(
     warn_of_totals(table, parsed.quantities)
     unlocated = _unlocated(table, weights)
     located = table[~unlocated] if unlocated.any() else table
-    links = None if weights is None else resolve(weights, located)
+    links = None if weights is None else _links(weights, located, parsed)
     if "." in formula:
         parsed = parse_formula(formula, table, links.id_columns if links else ())
     variables = Variables(table)

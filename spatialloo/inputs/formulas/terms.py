@@ -1,6 +1,7 @@
 """Evaluate a formula on the data: the outcome, and the columns of each term."""
 
 import math
+import re
 from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any
@@ -87,7 +88,10 @@ def _run(factor: Factor, variables: Variables, rows: NDArray[np.intp], row_sums:
             repr(column.dropna().iloc[0]) for column in inputs if column.dtype.kind == "O" and column.count()
         ]
         advice = f"It reads text such as {text[0]}, which is not a number." if text else "Check its spelling."
-        raise InputError(f"Cannot compute {factor.text}: {str(error).rstrip('.')}. {advice}") from error
+        # Python names the function as it is called here, and not as it is in the formula.
+        reason = re.sub(r"^\S+\(\) (?=got|takes|missing)", "it ", str(error).rstrip("."))
+        advice = "" if "write " in reason else advice
+        raise InputError(f"Cannot compute {factor.text}: {reason}. {advice}".strip()) from error
 
 
 def _require_finite(finite: NDArray[np.bool_], factor: Factor, variables: Variables, rows: NDArray) -> None:

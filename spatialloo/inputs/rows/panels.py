@@ -96,6 +96,6 @@ def warn_of_panel(panel: Panel, W: sparse.csr_array | None) -> None:
     by = "" if panel.column is None else f" by {panel.column}"
     warn(
         f"The data looks like a long panel: {counted(panel.areas)}, repeated{by} in "
-        f"{counted(len(panel.periods), 'row')}. Every row was taken for an area, {harm}. {one_period} or "
+        f"{counted(len(panel.periods), 'row')}. Every row is taken for an area, {harm}. {one_period} or "
         "average each area's rows."
     )

@@ -14,7 +14,8 @@ from ..areas import variables_of
 from ..formulas.variables import Variables
 
 _LABEL = re.compile(r"(?i)\W*((grand |sub-?)?totals?|totale|totaal|sum|summe|(ins)?gesamt)\W*")
-_CONVINCING = 2.0
+# Evidence is roughly the number of digits in the odds against a chance match, and adds up over columns.
+_CONVINCING = 3.0
 
 
 def _rounding(values: NDArray[np.float64]) -> float:
@@ -27,7 +28,7 @@ def _rounding(values: NDArray[np.float64]) -> float:
 
 
 def _sums(column: NDArray[np.float64]) -> Iterator[tuple[int, float]]:
-    """Rows that hold the sum of the others, each with how much that shows: a chance match shows little."""
+    """Rows that hold the sum of the others, each with the evidence that this is no chance."""
     values = np.where(np.isfinite(column), column, 0)
     sizes, total = np.abs(values), values.sum()
     parts, largest = np.count_nonzero(values) - 1, int(sizes.argmax())
@@ -36,18 +37,18 @@ def _sums(column: NDArray[np.float64]) -> Iterator[tuple[int, float]]:
     # With subtotals among the rows, every area is counted three times.
     for times in (2, 3):
         gap = abs(total - times * values[largest])
-        if gap <= 0.02 * sizes[largest] and np.count_nonzero(sizes > 0.9 * sizes[largest]) == 1:
-            unit = _rounding(values)
-            exact = gap <= 1e-6 * sizes[largest]
-            if exact or gap <= unit * np.sqrt(parts):
-                fine = sizes[largest] > 200 * unit or parts >= 20
-                yield largest, (2.0 if exact and fine else 1.0) / (1 if times == 2 or parts >= 20 else 2)
-                return
+        if gap > 0.02 * sizes[largest]:
+            continue
+        unit = max(_rounding(values), 1e-6 * sizes[largest])
+        lead = sizes[largest] / np.partition(sizes, -2)[-2]
+        if gap <= unit * np.sqrt(parts) and lead > 1.05:
+            yield largest, max(float(np.log10(lead * sizes[largest] / max(2 * gap, unit))) - 1, 0)
+            return
     # Values of both signs can add up to one that is not the largest.
     if values.min() < 0 < values.max() and abs(total) > 1e-6 * sizes[largest]:
         found = np.flatnonzero(np.abs(total - 2 * values) <= 1e-11 * sizes[largest])
         if len(found) == 1:
-            yield int(found[0]), 0.5 if _rounding(values) else 2.0
+            yield int(found[0]), 0.5 if _rounding(values) else _CONVINCING
 
 
 def _numbers(

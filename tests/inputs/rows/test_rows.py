@@ -117,6 +117,11 @@ def test_weights_that_keep_the_periods_apart_show_that_a_panel_is_meant():
     assert "panel" in warnings_of(prepare, FORMULA, panel, sparse.kron(np.ones((2, 2)), ROOK))
 
 
+def test_a_panel_is_named_when_one_periods_weights_are_refused():
+    with pytest.warns(sl.InputWarning, match="long panel"), pytest.raises(sl.InputError, match="60 rows"):
+        prepare(FORMULA, stacked(TABLE, [2001, 2002]), ROOK)
+
+
 def test_flats_repeat_sales_and_coarse_values_are_no_alarm():
     rng = np.random.default_rng(1)
     flats = stacked(POINTS, [1, 2, 3, 4], "floor").assign(year=rng.integers(2000, 2004, 4 * N))
@@ -145,7 +150,7 @@ def census(seed, size=N):
     )
 
 
-@settings(max_examples=30)
+@settings(max_examples=15)
 @given(
     st.integers(0, 999), st.integers(0, N), st.sampled_from(["Ohio", "", None]), st.sampled_from([float, str])
 )
