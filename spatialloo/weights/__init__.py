@@ -1,4 +1,4 @@
-"""Spatial weights, built from geometry or read from a GAL or GWT file, and matched to the data's rows.
+"""Spatial weights, built from geometry or read from a file, and matched to the data's rows.
 
 It may import `inputs` and what lies below it. libpysal is imported on first use.
 """

@@ -1,10 +1,12 @@
-"""Neighbours among polygons: by shared vertices or edges, as in libpysal and GeoDa, or within a tolerance."""
+"""Neighbours among polygons: by vertices or edges that they share up to rounding, or within a tolerance."""
 
 import numpy as np
 import pandas as pd
 import shapely
 from numpy.typing import NDArray
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial import KDTree
 
 from ..errors import counted
 from .geometry import EARTH_RADIUS, arc, on_sphere
@@ -12,23 +14,55 @@ from .links import from_pairs, require_links, sharing
 
 Shapes = NDArray[np.object_]
 
+_SPDEP_SNAP = float(np.sqrt(np.finfo(float).eps))
 
-def _number_vertices(points: NDArray[np.float64], unit: float | None) -> NDArray[np.intp]:
+
+def _snap(shapes: Shapes) -> float:
+    """Vertices no further apart than this, along each axis, differ only by rounding."""
+    bounds = shapely.bounds(shapes)
+    # spdep's distance, but less on a map drawn in tiny units, and more where coordinates are too large.
+    size = np.median((bounds[:, 2:] - bounds[:, :2]).max(axis=1))
+    return float(max(min(_SPDEP_SNAP, 1e-4 * size), 64 * np.spacing(np.abs(bounds).max())))
+
+
+def _runs(axis: NDArray[np.float64], snap: float) -> tuple[NDArray[np.intp], NDArray[np.bool_]]:
+    """Number the runs of values with no gap above `snap`, and mark the values whose run is longer than it."""
+    # Hashing first leaves far fewer values to sort.
+    codes, values = pd.factorize(axis)
+    order = np.argsort(values)
+    ranked = values[order]
+    starts = np.diff(ranked, prepend=-np.inf) > snap
+    run = np.empty(len(values), np.intp)
+    run[order] = np.cumsum(starts) - 1
+    long = ranked[np.roll(starts, -1)] - ranked[starts] > snap
+    return run[codes], long[run][codes]
+
+
+def _number_vertices(points: NDArray[np.float64], unit: float | None, snap: float) -> NDArray[np.intp]:
+    """One number for the points that are joined by steps of at most `snap`, whatever their order."""
     if unit:
-        points[points[:, 0] == -180, 0] = 180
-    # Hashing each axis is much faster than sorting pairs. Adding zero makes −0.0 the same as 0.0.
-    x, y = (pd.factorize(axis + 0.0)[0] for axis in points.T)
-    return pd.factorize(x * len(points) + y)[0]
+        points[np.abs(points[:, 0] + 180) <= snap, 0] += 360
+    (x, long_x), (y, long_y) = (_runs(axis, snap) for axis in points.T)
+    numbers = pd.factorize(x * len(points) + y)[0]
+    # Points elsewhere on the map can bridge a real gap along one axis.
+    if len(doubtful := np.flatnonzero(long_x | long_y)):
+        distinct, which = np.unique(points[doubtful] @ [1, 1j], return_inverse=True)
+        tree = KDTree(np.column_stack([distinct.real, distinct.imag]))
+        pairs = tree.query_pairs(snap, p=np.inf, output_type="ndarray")
+        groups = connected_components(from_pairs(pairs[:, 0], pairs[:, 1], len(distinct)), directed=False)[1]
+        numbers[doubtful] = len(points) + groups[which]
+        numbers = pd.factorize(numbers)[0]
+    return numbers
 
 
 def queen(shapes: Shapes, unit: float | None) -> sparse.csr_array:
     """Link shapes that share a vertex. Only coordinates are compared, so invalid polygons work."""
     points, owners = shapely.get_coordinates(shapes, return_index=True)
-    return sharing(owners, _number_vertices(points, unit), len(shapes))
+    return sharing(owners, _number_vertices(points, unit, _snap(shapes)), len(shapes))
 
 
-def rook(shapes: Shapes, unit: float | None) -> sparse.csr_array:
-    """Link shapes that share an edge."""
+def _outlines(shapes: Shapes) -> tuple[NDArray[np.float64], NDArray[np.intp], NDArray[np.intp]]:
+    """The vertices ring by ring, the ring of each, and the shape of each ring."""
     parts, owners = shapes, np.arange(len(shapes))
     while (shapely.get_type_id(parts) >= shapely.GeometryType.MULTIPOINT).any():
         parts, whole = shapely.get_parts(parts, return_index=True)
@@ -36,13 +70,34 @@ def rook(shapes: Shapes, unit: float | None) -> sparse.csr_array:
     # Only a polygon with holes has to be taken apart, so that no edge runs from one ring to the next.
     holed = shapely.get_num_interior_rings(parts) > 0
     rings, whole = shapely.get_rings(parts[holed], return_index=True)
-    owners = np.concatenate([owners[~holed], owners[holed][whole]])
     points, ring = shapely.get_coordinates(np.concatenate([parts[~holed], rings]), return_index=True)
-    vertices = _number_vertices(points, unit)
-    start, end = vertices[:-1], vertices[1:]
-    real = (ring[:-1] == ring[1:]) & (start != end)
-    edges = np.minimum(start, end)[real] * len(points) + np.maximum(start, end)[real]
-    return sharing(owners[ring[:-1][real]], pd.factorize(edges)[0], len(shapes))
+    return points, ring, np.concatenate([owners[~holed], owners[holed][whole]])
+
+
+def _run_together(first: Shapes, second: Shapes, snap: float) -> NDArray[np.bool_]:
+    """Whether each pair of shapes has a stretch of border in common, however its vertices divide it."""
+    first, second = shapely.boundary(first), shapely.boundary(second)
+    first = shapely.snap(first, second, 2 * snap)
+    return shapely.length(shapely.intersection(first, shapely.snap(second, first, 2 * snap))) > 4 * snap
+
+
+def rook(shapes: Shapes, unit: float | None) -> sparse.csr_array:
+    """Link shapes that share an edge, or two vertices and the border between them."""
+    n, snap = len(shapes), _snap(shapes)
+    points, ring, owners = _outlines(shapes)
+    vertices = _number_vertices(points, unit, snap)
+    real = (ring[:-1] == ring[1:]) & (vertices[:-1] != vertices[1:])
+    start, end, owners = vertices[:-1][real], vertices[1:][real], owners[ring[:-1][real]]
+    edges = pd.factorize(np.minimum(start, end) * len(points) + np.maximum(start, end))[0]
+    links = sharing(owners, edges, n)
+    # A vertex on one side of a border only leaves both sides with edges that nothing shares.
+    lone = np.bincount(edges)[edges] == 1
+    ends = np.tile(owners[lone], 2), np.append(start[lone], end[lone])
+    holds = sparse.csr_array((np.ones(2 * lone.sum()), ends), shape=(n, len(points))).sign()
+    rows, columns = sparse.triu((holds @ holds.T > 1) > links, 1).coords
+    along = _run_together(shapes[rows], shapes[columns], snap)
+    upper = from_pairs(rows[along], columns[along], n)
+    return links + upper + upper.T if upper.nnz else links
 
 
 def _gaps(first: Shapes, second: Shapes, unit: float | None) -> NDArray[np.float64]:
@@ -56,7 +111,7 @@ def _gaps(first: Shapes, second: Shapes, unit: float | None) -> NDArray[np.float
 def near(shapes: Shapes, unit: float | None, tolerance: float) -> sparse.csr_array:
     """Link shapes that are no more than `tolerance` apart."""
     n = len(shapes)
-    reach = np.full(n, tolerance)
+    reach, snap = np.full(n, tolerance), _snap(shapes)
     if unit:
         # A degree of longitude is shortest at the latitude nearest the pole.
         latitude = np.abs(shapely.bounds(shapes)[:, 1::2]).max(axis=1) * unit + tolerance / EARTH_RADIUS
@@ -69,10 +124,10 @@ def near(shapes: Shapes, unit: float | None, tolerance: float) -> sparse.csr_arr
         f"Linking all polygons within {tolerance:g}",
         "Use a tolerance no wider than the gaps between them.",
     )
-    rows, columns = tree.query(shapes, predicate="dwithin", distance=reach)
+    rows, columns = tree.query(shapes, predicate="dwithin", distance=reach + snap)
     rows, columns = rows[rows < columns], columns[rows < columns]
     if unit:
-        close = _gaps(shapes[rows], shapes[columns], unit) <= tolerance + 1e-6
+        close = _gaps(shapes[rows], shapes[columns], unit) <= tolerance + snap * unit * EARTH_RADIUS
         rows, columns = rows[close], columns[close]
     upper = from_pairs(rows, columns, n)
     return (upper + upper.T).maximum(queen(shapes, unit))

@@ -10,8 +10,7 @@ from ..errors import InputError, first_few, warn
 from ..inputs.tables.frames import as_table
 from ..inputs.tables.text import FilePath
 from .files import read_links
-from .labels import Labelled
-from .links import Links, from_pairs
+from .links import Labelled, Links, from_pairs
 
 if TYPE_CHECKING:
     from libpysal.graph import Graph
@@ -68,7 +67,8 @@ def from_graph(graph: "Graph") -> Labelled:
             f"The weights list links more than once, for ids {first_few(repeated)}. Build them from data "
             "with no repeated ids."
         )
-    return Labelled(matrix, focal[used], "the weights", column=getattr(graph, _INDEX_NAME, None))
+    name, made_here = getattr(graph, _INDEX_NAME, None), hasattr(graph, _INDEX_NAME)
+    return Labelled(matrix, focal[used], "the weights", columns=(name,) if name else (), made_here=made_here)
 
 
 def from_w(w: "W") -> Labelled:
@@ -114,7 +114,7 @@ def build(data: object, spec: str) -> "Graph":
 
 
 def read(path: FilePath, data: object, ids: Hashable | None = None, values: bool = False) -> "Graph":
-    """Read a GAL or GWT file, as a libpysal Graph labelled by ``data.index`` and not standardised.
+    """Read a GAL, GWT or KWT file, as a libpysal Graph labelled by ``data.index`` and not standardised.
 
     Parameters
     ----------
@@ -125,7 +125,8 @@ def read(path: FilePath, data: object, ids: Hashable | None = None, values: bool
     ids
         The column that holds the file's ids. By default, the one that the file's header names.
     values
-        Whether a GWT file's values are weights. By default every link is 1, since GeoDa writes distances.
+        Whether a GWT file's values are weights. By default every link is 1, since they may be distances.
+        A KWT file's values are always weights.
 
     Examples
     --------

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import sparse
 
@@ -20,6 +21,30 @@ class Links:
     remedy: str = ""  # what to do about islands that nearly touch another area
     id_columns: tuple[Hashable, ...] = ()  # the column that the weights were matched by
     sources: tuple[Path, ...] = ()
+    is_matrix: bool = False  # whether the user gave a matrix, and no list of neighbours
+
+
+@dataclass(frozen=True, eq=False)
+class Labelled:
+    """Supplied weights, in their own order."""
+
+    matrix: sparse.csr_array
+    ids: pd.Index
+    name: str  # for messages
+    is_file: bool = False
+    columns: tuple[str, ...] = ()  # what the weights call their id column, the likeliest reading first
+    unlisted: int = 0  # the islands that a GWT file counts but does not name
+    made_here: bool = False  # so the ids are known to be a table's labels, and no positions
+
+    @property
+    def size(self) -> int:
+        return len(self.ids) + self.unlisted
+
+    @property
+    def remedy(self) -> str:
+        if self.is_file:
+            return "Name the column that holds the ids with sl.weights.read(path, data, ids=...) (--ids)."
+        return "Index the data by the ids that the weights use, or build the weights from this data."
 
 
 def from_pairs(
@@ -59,3 +84,12 @@ def without_self_links(pattern: sparse.sparray) -> sparse.csr_array:
     pairs = pattern.tocoo()
     apart = pairs.row != pairs.col
     return from_pairs(pairs.row[apart], pairs.col[apart], pattern.shape[0])
+
+
+def reordered(matrix: sparse.csr_array, places: np.ndarray) -> sparse.csr_array:
+    """The rows and columns at `places`. Place −1 is an island."""
+    if len(places) == matrix.shape[0] and (places == np.arange(len(places))).all():
+        return matrix
+    indptr = np.append(matrix.indptr, matrix.indptr[-1])
+    padded = sparse.csr_array((matrix.data, matrix.indices, indptr), shape=(len(indptr) - 1,) * 2)
+    return padded[places][:, places]

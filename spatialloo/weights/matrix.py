@@ -13,10 +13,13 @@ from scipy.sparse.csgraph import connected_components
 from ..errors import InputError, counted, first_few, warn
 from ..inputs.areas import name_areas
 from .files import SUFFIXES, read_links
+from .formats.square import from_frame
 from .graphs import SOURCES, from_graph, from_w
-from .labels import Labelled, align
 from .links import Links
-from .locality import looks_shuffled, warn_shuffled
+from .matching.labels import align
+from .matching.locality import misfit, warn_of_distances
+
+_RESCALED = "_spatialloo_rescaled"
 
 
 def _as_csr(weights: object) -> sparse.csr_array:
@@ -34,16 +37,31 @@ def _as_csr(weights: object) -> sparse.csr_array:
     return sparse.csr_array(matrix, dtype=np.float64)
 
 
-def _from_frame(frame: pd.DataFrame) -> Labelled:
-    rows, columns = frame.index.astype(str), frame.columns.astype(str)
-    if len(rows) == len(columns) and not rows.equals(columns):
-        if not columns.is_unique or set(rows) != set(columns):
-            raise InputError(
-                f"The weights' rows ({first_few(rows)}) and columns ({first_few(columns)}) have different "
-                "labels. Label both by area, or pass .to_numpy() if they are in the data's row order."
-            )
-        frame = frame.iloc[:, columns.get_indexer(rows)]
-    return Labelled(_as_csr(frame), frame.index.to_flat_index(), "the weights")
+def _in_row_order(weights: object, data: pd.DataFrame) -> Links:
+    matrix = _as_csr(weights)
+    if matrix.shape[0] != len(data):
+        raise InputError(
+            f"The weights are {matrix.shape[0]:,} × {matrix.shape[1]:,}, but the data has "
+            f"{counted(len(data), 'row')}. A matrix needs one row an area, in the data's order."
+        )
+    if fault := misfit(matrix, data):
+        warn(
+            f"The links in the weights {fault} "
+            "A matrix has no labels: sort it as the rows are, or pass a Graph."
+        )
+    return Links(matrix, is_matrix=True)
+
+
+def _from_object(weights: object, data: pd.DataFrame) -> Links:
+    # By class name, since libpysal is slow to import. Asking a Graph for `neighbors` would compute them.
+    classes = {kind.__name__ for kind in type(weights).__mro__ if kind.__module__.startswith("libpysal")}
+    if "Graph" in classes:
+        return replace(align(from_graph(weights), data), sources=getattr(weights, SOURCES, ()))
+    if "W" in classes:
+        return align(from_w(weights), data)
+    if isinstance(weights, pd.DataFrame):
+        return replace(align(from_frame(weights), data), is_matrix=True)
+    return _in_row_order(weights, data)
 
 
 def resolve(weights: object, data: pd.DataFrame) -> Links:
@@ -52,28 +70,15 @@ def resolve(weights: object, data: pd.DataFrame) -> Links:
         isinstance(weights, str)
         and (Path(weights).suffix.lower() in SUFFIXES or (os.path.isfile(weights) and "." in weights))
     ):
-        return read_links(weights, data)
-    if isinstance(weights, str):
+        links = read_links(weights, data)
+    elif isinstance(weights, str):
         from .specs import build_links
 
         return build_links(data, weights)
-    # By class name, since libpysal is slow to import. Asking a Graph for `neighbors` would compute them.
-    classes = {kind.__name__ for kind in type(weights).__mro__ if kind.__module__.startswith("libpysal")}
-    if "Graph" in classes:
-        return replace(align(from_graph(weights), data), sources=getattr(weights, SOURCES, ()))
-    if "W" in classes:
-        return align(from_w(weights), data)
-    if isinstance(weights, pd.DataFrame):
-        return align(_from_frame(weights), data)
-    matrix = _as_csr(weights)
-    if matrix.shape[0] != len(data):
-        raise InputError(
-            f"The weights are {matrix.shape[0]:,} × {matrix.shape[1]:,}, but the data has "
-            f"{counted(len(data), 'row')}. A matrix needs one row an area, in the data's order."
-        )
-    if looks_shuffled(matrix, data):
-        warn_shuffled("the weights", "A matrix has no labels: sort it as the rows are, or pass a Graph.")
-    return Links(matrix)
+    else:
+        links = _from_object(weights, data)
+    warn_of_distances(links.matrix, data)
+    return links
 
 
 def _rows_with(matrix: sparse.csr_array, entries: NDArray[np.bool_]) -> NDArray[np.bool_]:
@@ -179,5 +184,13 @@ def model_matrix(
     if symmetric:
         return _symmetric(W, labels)
     if transform == "row":
-        W.data /= np.repeat(W @ np.ones(len(labels)), np.diff(W.indptr))
+        sums = np.repeat(W @ np.ones(len(labels)), np.diff(W.indptr))
+        W.data /= sums
+        # A standardised matrix that was saved with a few decimals has rows that sum to nearly 1.
+        setattr(W, _RESCALED, links.is_matrix and np.abs(sums - 1).max() > 0.005)
     return W
+
+
+def is_rescaled_matrix(W: sparse.csr_array) -> bool:
+    """Whether `model_matrix` made `W` by standardising a matrix whose rows had other sums."""
+    return bool(getattr(W, _RESCALED, False))

@@ -7,8 +7,9 @@ from libpysal.graph import Graph
 
 import spatialloo as sl
 from spatialloo.errors import recording
-from spatialloo.weights.files import parse_gal, parse_gwt
-from spatialloo.weights.labels import align
+from spatialloo.weights.formats.gal import parse_gal
+from spatialloo.weights.formats.gwt import parse_gwt
+from spatialloo.weights.matching.labels import align
 
 DATA = pd.DataFrame({"id": ["07", "03", "09", "05"]}, index=list("abcd"))
 LINKS = [[0, 1, 0, 1], [1, 0, 0, 0], [0, 0, 0, 0], [1, 0, 0, 0]]
@@ -106,3 +107,57 @@ def test_any_text_is_read_or_refused(text):
         except sl.InputError:
             continue
         assert matrix.shape == (4, 4) and np.isfinite(matrix.data).all()
+
+
+def written(links, ids, suffix, header):
+    """As spdep's write.nb.gal and write.sn2gwt write them."""
+    rows = [[ids[j] for j in np.flatnonzero(row)] for row in links]
+    if suffix == "gal":
+        return header + "".join(
+            f"\n{area} {len(row)}\n{' '.join(row)}" for area, row in zip(ids, rows, strict=True)
+        )
+    return header + "".join(
+        f"\n{area} {other} 1" for area, row in zip(ids, rows, strict=True) for other in row
+    )
+
+
+NAMES = ["West Virginia", "Virginia", "Isle of Man", "Virginia Beach 2"]
+
+
+@pytest.mark.parametrize("suffix", ["gal", "gwt", "kwt"])
+@pytest.mark.parametrize(
+    ("theirs", "ours"),
+    [
+        (["1e+05", "100001", "2.5e+07", "3e+05"], [100_000, 100_001, 25_000_000, 300_000]),
+        (["1e+05", "100001", "2.5e+07", "3e+05"], ["1e+05", "100001", "2.5e+07", "3e+05"]),
+        (["1E5", "100000", "10E4", "2E5"], ["1E5", "100000", "10E4", "2E5"]),
+        (NAMES, NAMES),
+        ([f'"{name}"' for name in NAMES], NAMES),
+        ([f"Tract {i}" for i in range(4)], [f"Tract_{i}" for i in range(4)]),
+    ],
+)
+@pytest.mark.parametrize("header", ["0 4 my map area code", '0 4 "my map" "area code"', "4e+00"])
+def test_ids_as_r_and_geoda_write_them(tmp_path, notes, suffix, theirs, ours, header):
+    data = pd.DataFrame({"area code": ours} | ({"code": ours[::-1]} if "code" in header else {}))
+    assert read(tmp_path, written(LINKS, theirs, suffix, header), f"w.{suffix}", data) == LINKS
+    assert not notes
+
+
+@pytest.mark.parametrize("suffix", ["gal", "gwt"])
+def test_names_that_run_together_in_two_ways_are_refused_with_a_remedy_that_works(tmp_path, suffix):
+    names, links = ["a", "b c", "a b", "c"], np.array([[0, 1, 0, 0], [0] * 4, [0] * 4, [1, 1, 0, 0]])
+    data = pd.DataFrame({"id": names})
+    with pytest.raises(sl.InputError, match=r"line \d.*double quotes"):
+        read(tmp_path, written(links, names, suffix, "4"), f"w.{suffix}", data)
+    quoted = written(links, [f'"{name}"' for name in names], suffix, "4")
+    assert read(tmp_path, quoted, f"w.{suffix}", data) == links.tolist()
+
+
+def test_a_kwt_keeps_its_values_without_being_asked(tmp_path, notes):
+    assert read(tmp_path, GWT.replace("03 07 1", "03 07   2.5e-05"), "w.KWT")[1] == [2.5e-5, 0, 0, 0]
+    assert not notes
+
+
+def test_an_accent_is_the_same_as_one_character_or_two(tmp_path):
+    text = "2\nZu\u0308rich Bern 1\nBern Z\u00fcrich 1"
+    assert read(tmp_path, text, "w.gwt", pd.DataFrame({"id": ["Bern", "Zürich"]})) == [[0, 1], [1, 0]]

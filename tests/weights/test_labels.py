@@ -165,3 +165,67 @@ def test_label_areas_checks_its_column(grid):
     grid.loc[2, "fips"] = None
     with pytest.raises(sl.InputError, match=r"empty in 1 row \(3"):
         label_areas(grid, "fips")
+
+
+def gwt(folder, matrix, first, column="unknown"):
+    lines = [f"{i + first} {j + first} 1" for i, j in np.argwhere(matrix)]
+    (folder / "w.gwt").write_text("\n".join([f"0 {len(matrix)} unknown {column}", *lines]))
+    return folder / "w.gwt"
+
+
+@pytest.mark.parametrize(("first", "islands"), [(1, [35]), (1, [0, 35]), (0, [0]), (0, [0, 1]), (0, [35])])
+@pytest.mark.parametrize("index", [range(36), range(1, 37), [f"k{i}" for i in range(36)]])
+def test_unlisted_islands_at_either_end_leave_a_count_in_step(
+    grid, rook, tmp_path, notes, first, islands, index
+):
+    rook[islands] = rook[:, islands] = 0
+    data = grid.assign(place=ORDER + 1).set_axis(index)
+    np.testing.assert_array_equal(links(data, gwt(tmp_path, rook, first)), rook)
+    assert all("island" in message for message, _ in notes)
+
+
+@pytest.mark.parametrize("codes", [ORDER * 5 + 2, np.arange(36) * 2 + 1, np.delete(np.arange(2, 39), 9)])
+def test_codes_that_overlap_a_count_are_not_matched_to_it(grid, rook, tmp_path, notes, codes):
+    for weights in (gal(tmp_path, rook, range(1, 37)), graph(rook, range(36))):
+        np.testing.assert_array_equal(links(grid.set_axis(codes), weights), rook)
+    # R writes row numbers under a header that names a column of codes.
+    np.testing.assert_array_equal(links(grid.assign(code=codes), gwt(tmp_path, rook, 1, "code")), rook)
+    assert not notes
+    with pytest.raises(sl.InputError, match="column 'code'"):
+        sl.weights.read(tmp_path / "w.gwt", grid.assign(code=codes), ids="code")
+
+
+def test_one_wrong_label_in_a_shuffled_count_is_an_error(grid, rook):
+    with pytest.raises(sl.InputError, match=r"1 area \(99\)"):
+        links(grid.iloc[ORDER].rename(index={5: 99}), graph(rook, range(36)))
+
+
+@pytest.mark.parametrize("has_map", [True, False])
+@pytest.mark.parametrize(
+    "form", [pd.DataFrame, lambda m: graph(m, range(36)), lambda m: graph(m, range(36)).to_W()]
+)
+def test_positions_against_a_sorted_index_come_with_a_remedy_that_works(grid, rook, notes, form, has_map):
+    data, weights = (
+        (grid if has_map else pd.DataFrame(grid[["y", "x"]])).iloc[ORDER],
+        form(among(rook, ORDER)),
+    )
+    links(data, weights)
+    [(message, _)] = notes
+    assert "data.reset_index(drop=True)" in message
+    notes.clear()
+    np.testing.assert_array_equal(links(data.reset_index(drop=True), weights), among(rook, ORDER))
+    assert not notes
+
+
+def test_a_graph_built_here_is_known_to_hold_labels(grid, rook, notes):
+    table = pd.DataFrame(grid[["y", "x"]]).iloc[ORDER]
+    np.testing.assert_array_equal(links(table, sl.weights.build(grid, "rook")), among(rook, ORDER))
+    assert not notes
+
+
+def test_without_geometry_a_column_that_counts_is_named_whether_used_or_not(grid, rook, notes):
+    table = pd.DataFrame(grid[["y", "x"]]).assign(place=ORDER + 1)
+    links(table, graph(rook, range(1, 37)))
+    assert "row order was assumed, though column 'place'" in notes[0][0]
+    links(table.set_axis(grid.fips)[:30], graph(rook, range(1, 37)))
+    assert "column 'place', which counts too" in notes[1][0]
