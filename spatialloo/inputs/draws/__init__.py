@@ -1,0 +1,6 @@
+"""Another sampler's draws, from a table, a mapping, files or an ArviZ tree, under our names."""
+
+from .checking import Imported, import_draws
+from .containers import IMPUTED, INDEPENDENT, storable
+
+__all__ = ["IMPUTED", "INDEPENDENT", "Imported", "import_draws", "storable"]
