@@ -31,7 +31,7 @@ class Model:
         A GeoDataFrame, a DataFrame, or a path that `read_data` opens.
     weights
         ``"queen"``, ``"rook"``, ``"knn:6"``, ``"band:500"``, ``"delaunay"`` or ``"kernel:500"``; a libpysal
-        ``Graph`` or ``W``; a sparse or dense matrix in row order; or the path of a GAL or GWT file.
+        ``Graph`` or ``W``; a sparse or dense matrix in row order; or the path of a GAL, GWT or KWT file.
     family
         ``"normal"``; ``"student"``, one multivariate t; or ``"robust"``, independent t innovations.
     priors
@@ -93,7 +93,8 @@ class Model:
     def from_draws(self, draws: object, eta: object = None) -> Fit[Self]:
         """A `Fit` from another sampler's draws: a DataFrame, a dict, a CSV or netCDF path, or an ArviZ tree.
 
-        brms's names work. `eta` (draws × areas) stands in for Xβ where the predictor is not linear.
+        A list of paths is several chains, and CmdStan's warm-up is left out. brms's names work. `eta`
+        (draws × areas) stands in for Xβ where the predictor is not linear.
         """
         return Fit(self, import_fit(self._record, draws, eta))
 

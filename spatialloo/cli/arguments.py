@@ -41,7 +41,7 @@ def argument_parser() -> argparse.ArgumentParser:
     add_several(
         "--weights",
         metavar="W",
-        help="queen, rook, delaunay, knn:K, band:D, kernel:D, or a GAL or GWT file (default: queen for "
+        help="queen, rook, delaunay, knn:K, band:D, kernel:D, or a GAL, GWT or KWT file (default: queen for "
         "polygons, knn:6 for points)",
     )
     add_several(
