@@ -27,9 +27,9 @@ def scores(kind, data, weights, formula="y ~ a + b", **options):
     return build(kind, data, weights, formula, **options).fit(draws=25).loo(diagnostics=False).pointwise.elpd
 
 
-@few
+@pytest.mark.parametrize("kind", KINDS)
+@settings(max_examples=2)
 @given(
-    kinds,
     seeds,
     st.permutations(range(30)),
     st.lists(st.text("abc012", min_size=1), min_size=30, max_size=30),

@@ -2,16 +2,20 @@
 
 import subprocess
 import sys
+import tracemalloc
 
 import numpy as np
 import pytest
+from scipy import stats
 
+import spatialloo as sl
 from tests.examples import ROOT, build, lattice, simulated
 
 CAPPED = """
 import resource
 import numpy as np, psutil
 from scipy import sparse
+import spatialloo as sl
 import spatialloo as sl
 from tests.examples import build, lattice, simulated
 
@@ -54,3 +58,16 @@ def test_a_quarter_of_a_million_areas_recover_the_truth():
     assert abs(fit.draws.rho.mean() - 0.5) < 4 * fit.draws.rho.std()
     assert table.z_score.std() == pytest.approx(1, abs=0.01)
     assert (table.elpd - table.elpd_psis).abs().max() < 0.01
+
+
+@pytest.mark.slow
+def test_normal_priors_on_many_coefficients_take_little_memory():
+    C = lattice(30)
+    data = simulated(C, np.random.default_rng(1), rho=0.4, lam=0.3).assign(g=np.arange(900) % 81)
+    model = sl.SAC("y ~ a + C(g)", data, C, priors=sl.Priors(coefficients={"C(g)": stats.norm(0, 1)}))
+    tracemalloc.start()
+    try:
+        assert model.fit(seed=1).loo().pointwise.elpd.count() == 900
+        assert tracemalloc.get_traced_memory()[1] < 0.7 * 2**30
+    finally:
+        tracemalloc.stop()

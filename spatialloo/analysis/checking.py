@@ -6,7 +6,6 @@ import numpy as np
 
 from ..constants import FAMILIES
 from ..errors import InputError, first_few, warn
-from ..inference.identification import Coding
 from ..inference.problem import Problem
 from ..inference.process import Process
 from ..inference.quadrature.student import StudentScale
@@ -52,9 +51,7 @@ def _problem(kind: Kind, design: Design, options: Options) -> Problem:
     priors = resolve(options.priors, design, process, options.family != "normal")
     student = options.family == "student"
     scale = StudentScale(priors.sigma, priors.nu) if student and priors.nu else priors.sigma
-    return Problem(
-        process, design.y, design.X, priors, scale, options.family == "robust", Coding.plain(design.X)
-    )
+    return Problem(process, design.y, design.X, priors, scale, options.family == "robust", design.coding)
 
 
 def _determined(problem: Problem, design: Design) -> tuple[Problem, Indices, Indices]:

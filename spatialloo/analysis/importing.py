@@ -8,7 +8,6 @@ from ..inference.imputation import with_samples
 from ..inference.problem import Draws
 from ..inputs.draws import Imported, import_draws
 from ..runtime.terminal import working
-from ..weights.matrix import is_rescaled_matrix
 from .parameters import check_range
 from .records import CheckedModel, FittedModel
 
@@ -27,7 +26,7 @@ def import_fit(model: CheckedModel, source: object, eta: object) -> FittedModel:
             check_range(problem.process, name, table[name].min())
             check_range(problem.process, name, table[name].max())
         if eta is not None:
-            problem = problem.on_columns(np.zeros(problem.X.shape[1], dtype=bool), problem.y)
+            problem = problem.without_predictors()
         draws = Draws(
             phi=table[spatial].to_numpy(float),
             beta=table[coefficients].to_numpy(float),
@@ -76,7 +75,7 @@ def _warn_of_weights(model: CheckedModel, found: Imported) -> None:
         return
     if model.kind.specification.error == "conditional":
         warn("The draws have brms's errorsar, which is the λ of a simultaneous error term. Use SEM, not CAR.")
-    elif is_rescaled_matrix(W):
+    elif model.design.rescaled:
         warn(
             "brms takes a matrix of weights as it is, but this model standardised its rows. If brms had this "
             "matrix, pass transform=None. If it had an nb or standardised weights, divide each row of the "

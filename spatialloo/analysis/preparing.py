@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from ..errors import InputError, counted, first_few, recording, warn
+from ..inference.identification import Coding
 from ..inputs.areas import geometry_of, name_areas, sources_of
 from ..inputs.design import Design
 from ..inputs.formulas.parsing import ROW_SUM, Formula, parse_formula
@@ -19,12 +20,12 @@ from ..inputs.rows.places import unlocated_rows
 from ..inputs.rows.totals import warn_of_totals
 from ..inputs.tables.frames import as_table
 from ..weights.links import Links
-from ..weights.matrix import model_matrix, resolve
+from ..weights.matrix import is_unstandardised_matrix, model_matrix, resolve
 
 _RESERVED = ("Intercept", "rho", "lam", "sigma", "nu")
 
 
-def _unlocated(table: pd.DataFrame, weights: object) -> NDArray[np.bool_]:
+def unlocated_for(table: pd.DataFrame, weights: object) -> NDArray[np.bool_]:
     """The rows that lack the geometry from which `weights` are to be built."""
     if isinstance(weights, str) and geometry_of(table) is not None:
         from ..weights.specs import KINDS
@@ -67,7 +68,7 @@ def _kept_rows(
             'values, or pass missing="drop" to leave those areas out.'
         )
     if excluded is not None and (others := np.asarray(excluded, bool) & ~dropped).any():
-        counts.append(f"another formula's predictor in {others.sum():,}")
+        counts.append(f"another model's predictor or location in {others.sum():,}")
         dropped |= others
     if dropped.all():
         raise InputError(f"Every area has a missing {what}: {first_few(counts)}. Remove the empty column.")
@@ -168,6 +169,13 @@ def _independent_columns(
     return [j for j in range(K) if j not in redundant]
 
 
+def _coding(columns: Columns, lagged: list[int], keep: list[int]) -> Coding:
+    """For the formula's columns and then the lags of those `lagged`, of which only `keep` stay."""
+    source = np.array([*range(len(columns.names)), *lagged])
+    block = np.append(columns.blocks, columns.blocks.max() + 1 + columns.blocks[lagged])
+    return Coding(columns.levels, source[keep], block[keep], np.eye(len(keep)))
+
+
 def _warn_of_origin(
     W: sparse.csr_array,
     X: NDArray[np.float64],
@@ -222,7 +230,7 @@ def prepare(
         parsed = parse_formula(formula, table)
     # Before the weights, which a row too many would not match.
     warn_of_totals(table, parsed.quantities)
-    unlocated = _unlocated(table, weights)
+    unlocated = unlocated_for(table, weights)
     located = table[~unlocated] if unlocated.any() else table
     links = None if weights is None else _links(weights, located, parsed)
     if "." in formula:
@@ -276,6 +284,8 @@ def prepare(
         terms=tuple("Intercept" if terms[j] == "1" else terms[j] for j in keep),
         lags={lagged[j - n_own]: position for position, j in enumerate(keep) if j >= n_own},
         W=W,
+        coding=_coding(columns, lagged, keep),
+        rescaled=bool(links and transform and not symmetric and is_unstandardised_matrix(links)),
         sources=(*sources_of(table), *(links.sources if links else ())),
         reads=parsed.reads,
         categorical=columns.categorical,

@@ -16,6 +16,7 @@ from .. import datasets, models
 from ..analysis.checking import check_model
 from ..analysis.fitting import fit_model
 from ..analysis.groups import NEIGHBOURS
+from ..analysis.preparing import unlocated_for
 from ..analysis.ranking import rank
 from ..analysis.records import CheckedModel, Options, Ranking, ScoreSet
 from ..analysis.validation import leave_groups_out, leave_one_out
@@ -163,6 +164,8 @@ def _build(
 ) -> tuple[dict[str, CheckedModel], dict[str, str]]:
     """The models, all on the areas that every formula can use, and why any could not be built."""
     excluded = np.zeros(len(data), dtype=bool)
+    for spec in weights.values():
+        excluded |= unlocated_for(data, spec)
     for formula in dict.fromkeys(each.formula for each in combinations):
         with suppress(InputError):  # building its models reports it
             usable = usable_rows(formula, data)

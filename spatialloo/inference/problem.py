@@ -1,5 +1,6 @@
 """One model with its data, as the engine sees it, and the draws that come of it."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -57,10 +58,6 @@ class Problem:
         X, priors = self.X[:, :0], self.priors.on_columns(np.zeros(self.X.shape[1], dtype=bool))
         return replace(self, X=X, priors=priors, coding=Coding.plain(X))
 
-    def on_columns(self, kept: Mask, y: Floats) -> "Problem":
-        """Temporary."""
-        return self.without_predictors()
-
     def fragile(self, groups: Indices) -> Mask:
         """Which groups (G, size) may take all that is known about some coefficient with them."""
         return may_be_short(self._leverage_basis, groups)
@@ -112,5 +109,15 @@ class Draws:
 
     def take(self, chosen: Indices | slice) -> "Draws":
         """Some of the draws, no longer as chains."""
-        arrays = {name: value for name, value in vars(self).items() if isinstance(value, np.ndarray)}
-        return replace(self, chains=None, **{name: value[chosen] for name, value in arrays.items()})
+        return replace(
+            self.with_arrays({name: value[chosen] for name, value in self.arrays.items()}), chains=None
+        )
+
+    @property
+    def arrays(self) -> dict[str, Floats]:
+        """The fields that have a row for each draw."""
+        return {name: value for name, value in vars(self).items() if isinstance(value, np.ndarray)}
+
+    def with_arrays(self, arrays: Mapping[str, Floats]) -> "Draws":
+        """The same with other values in those fields."""
+        return Draws(**{**vars(self), **arrays})

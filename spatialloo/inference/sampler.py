@@ -47,7 +47,7 @@ def _start(problem: Problem, place: list[float]) -> Draws:
 
 def _interleaved(runs: list[Draws], chosen: Indices) -> Draws:
     """Each draw from the run that was chosen for it."""
-    names = [name for name, value in vars(runs[0]).items() if isinstance(value, np.ndarray)]
-    stacks = {name: np.array([getattr(run, name) for run in runs]) for name in names}
-    taken = {name: stack[chosen, np.arange(len(chosen))] for name, stack in stacks.items()}
-    return Draws(**vars(runs[0]) | taken)
+    stacks = {name: np.array([getattr(run, name) for run in runs]) for name in runs[0].arrays}
+    return runs[0].with_arrays(
+        {name: stack[chosen, np.arange(len(chosen))] for name, stack in stacks.items()}
+    )

@@ -1,4 +1,4 @@
 """What users pass in, checked once: tables, their rows, formulas, imported draws and plain arguments.
 
-It may import `linalg`, `runtime` and `errors`.
+It may import the engine: `crossval` and what lies below it.
 """

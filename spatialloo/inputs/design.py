@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from ..errors import first_few, warn
+from ..inference.identification import Coding
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +28,8 @@ class Design:
     terms: tuple[str, ...]  # (K,) the formula term that each column belongs to
     lags: dict[int, int]  # column of X -> the column that holds its spatial lag
     W: sparse.csr_array | None  # (N, N) canonical, positive, no diagonal, transformed; None without weights
+    coding: Coding
+    rescaled: bool  # whether W is a matrix of the user's whose rows had other sums
     sources: tuple[Path, ...] = ()  # the files of the data and weights, which no output may replace
     reads: dict[str, tuple[Hashable, ...]] = field(
         default_factory=dict

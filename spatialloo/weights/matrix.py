@@ -19,8 +19,6 @@ from .links import Links
 from .matching.labels import align
 from .matching.locality import misfit, warn_of_distances
 
-_RESCALED = "_spatialloo_rescaled"
-
 
 def _as_csr(weights: object) -> sparse.csr_array:
     try:
@@ -184,13 +182,14 @@ def model_matrix(
     if symmetric:
         return _symmetric(W, labels)
     if transform == "row":
-        sums = np.repeat(W @ np.ones(len(labels)), np.diff(W.indptr))
-        W.data /= sums
-        # A standardised matrix that was saved with a few decimals has rows that sum to nearly 1.
-        setattr(W, _RESCALED, links.is_matrix and np.abs(sums - 1).max() > 0.005)
+        W.data /= np.repeat(W @ np.ones(len(labels)), np.diff(W.indptr))
     return W
 
 
-def is_rescaled_matrix(W: sparse.csr_array) -> bool:
-    """Whether `model_matrix` made `W` by standardising a matrix whose rows had other sums."""
-    return bool(getattr(W, _RESCALED, False))
+def is_unstandardised_matrix(links: Links) -> bool:
+    """Whether the weights came as a matrix whose rows do not sum to 1."""
+    if not links.is_matrix:
+        return False
+    sums = links.matrix @ np.ones(links.matrix.shape[0])
+    # A standardised matrix that was saved with a few decimals has rows that sum to nearly 1.
+    return bool((np.abs(sums[sums != 0] - 1) > 0.005).any())

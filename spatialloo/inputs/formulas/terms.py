@@ -17,6 +17,7 @@ from . import operators
 from .expressions import Factor
 from .factors import categories
 from .functions import functions
+from .levels import level_blocks
 from .parsing import Formula, parse_formula
 from .variables import Variables
 
@@ -32,7 +33,9 @@ class Columns:
     X: NDArray[np.float64]  # (N, K)
     names: list[str]  # (K,) not yet unique
     terms: list[str]  # (K,) "1" for the intercept
-    categorical: frozenset[str] = frozenset()  # the terms that are made of categories alone
+    categorical: frozenset[str]  # the terms that are made of categories alone
+    levels: NDArray[np.float64]  # (N, K) X, but with 1 for the numbers in a block that has categories
+    blocks: NDArray[np.intp]  # (K,) see `level_blocks`
 
 
 def missing_values(factors: list[Factor], variables: Variables) -> dict[Hashable, NDArray[np.bool_]]:
@@ -155,6 +158,12 @@ def _is_categorical(values: Any) -> bool:
     return getattr(getattr(values, "dtype", None), "name", None) == "category"
 
 
+def _as_ones(values: Any) -> NDArray[np.float64]:
+    """Ones in the place of a factor's numbers."""
+    inner = getattr(values, "__wrapped__", values)
+    return np.ones(np.shape(pd.DataFrame(inner) if isinstance(inner, dict) else inner))
+
+
 def _width(factor: Factor, values: Any) -> int:
     """The most columns that a factor can take."""
     if not _is_categorical(values):
@@ -194,24 +203,27 @@ def predictor_columns(
         for term in formula.terms.values()
     ]
     spec = ModelSpec(SimpleFormula(terms, _ordering="none"), na_action="ignore", output="numpy")
+    rows = pd.DataFrame(index=pd.RangeIndex(len(kept)))
     try:
         with np.errstate(all="ignore"):
-            matrix = spec.get_model_matrix(pd.DataFrame(index=pd.RangeIndex(len(kept))), context=values)
+            matrix = spec.get_model_matrix(rows, context=values)
     except Exception as error:
         raise InputError(
             f"Cannot code the formula's categories: {error}. Check the arguments of C()."
         ) from error
     structure = list(zip(formula.terms, matrix.model_spec.structure, strict=True))
-    columns = Columns(
-        np.asarray(matrix.__wrapped__, np.float64),
-        [str(name) for _, part in structure for name in part.columns],
-        [label for label, part in structure for _ in part.columns],
-        frozenset(
-            label
-            for label, term in formula.terms.items()
-            if term and all(_is_categorical(values[f.text]) for f in term)
-        ),
-    )
+    X = np.asarray(matrix.__wrapped__, np.float64)
+    names = [str(name) for _, part in structure for name in part.columns]
+    labels = [label for label, part in structure for _ in part.columns]
+    coded = {text: _is_categorical(each) for text, each in values.items()}
+    kinds = {label: {coded[f.text] for f in term} for label, term in formula.terms.items()}
+    blocks = level_blocks(names, [[f.text for f in formula.terms[label]] for label in labels], coded)
+    levels = X
+    if (slopes := np.isin(blocks, blocks[[len(kinds[label]) == 2 for label in labels]])).any():
+        ones = {text: each if coded[text] else _as_ones(each) for text, each in values.items()}
+        levels = np.where(slopes, np.asarray(spec.get_model_matrix(rows, context=ones)), X)
+    categorical = frozenset(label for label in formula.terms if kinds[label] == {True})
+    columns = Columns(X, names, labels, categorical, levels, blocks)
     for j, label in enumerate(columns.terms):
         if len(formula.terms[label]) > 1 and not (finite := np.isfinite(columns.X[:, j])).all():
             areas = name_areas(variables.data.index[kept], ~finite)

@@ -11,7 +11,6 @@ import pandas as pd
 
 from ...errors import InputError
 from .cells import Row, to_frame
-from .text import FilePath, locate, read_text
 
 # In order of preference on a tie: a comma also occurs inside numbers and names, and a tab does not.
 _SEPARATORS = ("\t", ";", "|", ",")
@@ -67,10 +66,3 @@ def parse_delimited(text: str, name: str) -> pd.DataFrame:
         separator = _separator(text, name)
     bare_commas = separator == "," and '\n"' not in text[: 2**16]
     return to_frame(list(_rows(text, separator, name)), name, "," if separator == ";" else ".", bare_commas)
-
-
-def read_table(path: FilePath) -> pd.DataFrame:
-    """A CSV file of numbers such as MCMC draws. Lines that start with #, as in CmdStan's, are skipped."""
-    source = locate(path)
-    # A spreadsheet's #DIV/0! or #N/A in the first column is a bad value, and no comment.
-    return parse_delimited(re.sub(r"(?m)^#(?![A-Z/0]+[!?,;\t]).*", "", read_text(source)), source.name)

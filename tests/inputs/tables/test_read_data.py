@@ -13,7 +13,7 @@ import spatialloo as sl
 from spatialloo.analysis.preparing import prepare
 from spatialloo.errors import recording
 from spatialloo.inputs.areas import sources_of
-from spatialloo.inputs.tables.delimited import parse_delimited, read_table
+from spatialloo.inputs.tables.delimited import parse_delimited
 from spatialloo.inputs.tables.text import decode
 
 COLUMNS = {
@@ -213,10 +213,13 @@ def test_unreadable_files_get_one_clear_error(tmp_path, name, content, options, 
 
 
 def test_draws_are_read_to_the_last_digit_between_comments(tmp_path):
-    draws = np.random.default_rng(0).normal(size=(5, 2)) * [1, 1e-12]
+    draws = np.random.default_rng(0).normal(size=(5, 2)) ** 2 * [1, 1e-12]
     rows = "".join(f"{a!r},{b!r}\n" for a, b in draws.tolist())
-    (tmp_path / "d.csv").write_text(f"# model = a,b\nrho,b.1\n# Adaptation\n# 1, 2\n{rows}#\n# Elapsed\n")
-    assert read_table(tmp_path / "d.csv").to_dict("list") == {"rho": [*draws[:, 0]], "b.1": [*draws[:, 1]]}
+    (tmp_path / "d.csv").write_text(
+        f"# model = a,b\nIntercept,sigma\n# Adaptation\n# 1, 2\n{rows}#\n# Elapsed\n"
+    )
+    found = sl.OLS("y ~ 1", pd.DataFrame({"y": [1.0, 3, 4]})).from_draws(tmp_path / "d.csv").draws
+    assert found.to_dict("list") == {"Intercept": [*draws[:, 0]], "sigma": [*draws[:, 1]]}
 
 
 CELLS = st.sampled_from(
