@@ -35,7 +35,8 @@ class Comparison:
         """One row for each model, best first.
 
         It has `elpd` and `se`; `elpd_diff` from the best and its `se_diff`; `p_worse`, the probability of
-        predicting worse than the best; the stacking `weight`; `p_loo`; and `n_flagged`.
+        predicting worse than the best; the stacking `weight`; `p_loo`; `n_flagged`; and
+        `se_spatial`, the error of the difference that allows for dependence, on which `p_worse` rests.
         """
         return self._record.table
 

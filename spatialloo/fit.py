@@ -57,7 +57,8 @@ class Fit(Generic[ModelType]):
         method
             ``"exact"``, the default for normal and student fits made here; ``"psis"``, the default for
             imported draws; ``"reloo"``, PSIS with flagged areas done again properly, the default for
-            robust fits; or ``"refit"``, one sampler run for each area.
+            robust fits; or ``"refit"``, one sampler run for each area. Where `sigma` has too many terms for
+            a grid, ``"exact"`` gives way to ``"integrated"``, the same sums on sampled nodes.
         diagnostics
             False skips the pass over draws × areas, where the method can do without, and with it Pareto k.
         max_refits

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from typing import ClassVar, Self
 
+from numpy.typing import ArrayLike
 from scipy import sparse
 
 from .analysis import parameters
@@ -41,6 +42,11 @@ class Model:
     missing
         ``"drop"`` leaves out areas with a missing predictor, and ``"raise"`` refuses them. An area with
         a missing outcome always stays.
+    case_weights
+        A column or an array of positive w, such as population. An innovation's variance is σ²/w, with w
+        scaled to a geometric mean of 1.
+    sigma
+        A formula such as ``"~ age + log(size)"``, on which the logarithm of an innovation's sd depends.
 
     Examples
     --------
@@ -65,8 +71,17 @@ class Model:
         priors: Priors | None = None,
         transform: str | None = "row",
         missing: str = "drop",
+        case_weights: str | ArrayLike | None = None,
+        sigma: str | None = None,
     ) -> None:
-        options = Options(family=family, priors=priors, transform=transform, missing=missing)
+        options = Options(
+            family=family,
+            priors=priors,
+            transform=transform,
+            missing=missing,
+            case_weights=case_weights,
+            sigma=sigma,
+        )
         self._record = check_model(self._kind(), formula, data, weights, options)
 
     @classmethod
@@ -103,7 +118,7 @@ class Model:
         return parameters.spatial_filter(self._record, params)
 
     def precision(self, params: Parameters) -> sparse.csr_array:
-        """The sparse Σ⁻¹ = W̃ᵀW̃/σ², or (D − λC)/σ² for CAR."""
+        """The sparse Σ⁻¹ = W̃ᵀS⁻²W̃/σ², or S⁻¹(D − λC)S⁻¹/σ² for CAR, with S the relative sds."""
         return parameters.precision(self._record, params)
 
     def mean(self, params: Parameters) -> Floats:
@@ -134,8 +149,18 @@ class DurbinModel(Model):
         priors: Priors | None = None,
         transform: str | None = "row",
         missing: str = "drop",
+        case_weights: str | ArrayLike | None = None,
+        sigma: str | None = None,
     ) -> None:
-        options = Options(durbin=durbin, family=family, priors=priors, transform=transform, missing=missing)
+        options = Options(
+            durbin=durbin,
+            family=family,
+            priors=priors,
+            transform=transform,
+            missing=missing,
+            case_weights=case_weights,
+            sigma=sigma,
+        )
         self._record = check_model(self._kind(), formula, data, weights, options)
 
 

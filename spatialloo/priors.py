@@ -21,6 +21,7 @@ class Priors(StatedPriors):
         By default uniform on (−1/r, 1/r), with r the spectral radius of the weights.
     coefficients
         Normal priors by coefficient name, or by term for all of a term's columns. The others are flat.
+        Those of `sigma=`, such as ``sigma_age``, are set here too, and by default have sd 1/sd(column).
 
     Examples
     --------

@@ -29,7 +29,7 @@ class Loo:
 
     @property
     def method(self) -> str:
-        """``"exact"``, ``"psis"``, ``"reloo"`` or ``"refit"``."""
+        """``"exact"``, ``"integrated"``, ``"psis"``, ``"reloo"`` or ``"refit"``."""
         return self._record.method
 
     @property

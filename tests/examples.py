@@ -17,6 +17,11 @@ KINDS = ["OLS", "SLX", "SAR", "SEM", "SDM", "SDEM", "SAC", "CAR"]
 PREDICTIVE = ["elpd", "loo_mean", "loo_sd", "pit"]
 
 
+def slow_if(values, *slow):
+    """Parameters, of which those named are left to the slow tests."""
+    return [pytest.param(value, marks=[pytest.mark.slow] * (value in slow)) for value in values]
+
+
 def reference(name):
     return pd.read_csv(ROOT / "tests" / "reference" / name, index_col=0)
 

@@ -28,11 +28,14 @@ def standardised(C):
 
 
 class Oracle:
-    """`X` has the intercept first. `coefficients` maps columns to the (mean, sd) of a normal prior."""
+    """`X` has the intercept first. `coefficients` maps columns to the (mean, sd) of a normal prior.
+
+    `z` is one column for the log sd, whose coefficient is integrated over `gammas`: two ends and a count.
+    """
 
     def __init__(
         self, kind, y, X, C, *, transform="row", family="normal", coefficients=None, sigma=None, spatial=None,
-        nodes=None, box=None, scales=None,
+        nodes=None, box=None, scales=None, case_weights=None, z=None, gammas=(-2.5, 2.5, 30),
     ):  # fmt: skip
         self.kind, self.y, self.coefficients = kind, np.asarray(y, float), coefficients or {}
         self.W = C / C[C > 0].mean() if kind == "CAR" else standardised(C) if transform else C
@@ -40,16 +43,19 @@ class Oracle:
         self.radius = 1 if kind == "CAR" else np.abs(np.linalg.eigvals(self.W)).max()
         self.sigma = sigma or stats.t(3, scale=np.nanstd(y, ddof=1))
         self.family, self.spatial, self.box, self.scales, self.nodes = family, spatial, box, scales, nodes
+        self.sds = np.ones(len(y)) if case_weights is None else np.asarray(case_weights) ** -0.5
+        self.sds = self.sds / stats.gmean(self.sds)
+        self.z, self.gammas = np.zeros(len(y)) if z is None else np.asarray(z - z.mean()), gammas
 
     def matrices(self, params):
         """A square root of the covariance at σ = 1, and A⁻¹."""
-        identity = np.eye(len(self.y))
+        identity, S = np.eye(len(self.y)), np.diag(self.sds * np.exp(self.z * params.get("gamma", 0)))
         if self.kind == "CAR":
             sums = self.W.sum(axis=1)
             precision = np.diag(np.where(sums > 0, sums, 1)) - params["lam"] * self.W
-            return np.linalg.inv(np.linalg.cholesky(precision)).T, identity
+            return S @ np.linalg.inv(np.linalg.cholesky(precision)).T, identity
         unlag = np.linalg.inv(identity - params.get("rho", 0) * self.W)
-        return unlag @ np.linalg.inv(identity - params.get("lam", 0) * self.W), unlag
+        return unlag @ np.linalg.inv(identity - params.get("lam", 0) * self.W) @ S, unlag
 
     def log_likelihood(self, params, beta):
         """log p(yᵢ | y₋ᵢ, θ) as a ratio of two marginal densities."""
@@ -79,6 +85,13 @@ class Oracle:
         log_w = np.log(w) + (self.spatial.logpdf(x) if self.spatial else 0)
         cells = [list(cell) for cell in product(range(len(x)), repeat=len(names))]
         self.phi = np.array([x[cell] for cell in cells])
+        log_phi = np.array([log_w[cell].sum() for cell in cells])
+        if self.z.any():
+            (low, high, count), names = self.gammas, (*names, "gamma")
+            g, w = leggauss(count)
+            g = (low + high) / 2 + (high - low) / 2 * g
+            self.phi = np.array([[*row, value] for row in self.phi for value in g])
+            log_phi = (log_phi[:, None] + np.log(w) - (g * self.z.std(ddof=1)) ** 2 / 2).ravel()
         parts = [self.matrices(dict(zip(names, row, strict=True))) for row in self.phi]
         self.roots, self.Z = (
             np.array([part[0] for part in parts]),
@@ -87,9 +100,7 @@ class Oracle:
         low, high = np.log(self.scales or np.nanstd(self.y) * np.array([2e-2, 3e2]))
         v, w = leggauss(130)
         self.s = np.exp((low + high) / 2 + (high - low) / 2 * v)
-        self.log_prior = np.array([log_w[cell].sum() for cell in cells])[:, None] + np.log(
-            w * self._scale_prior()
-        )
+        self.log_prior = log_phi[:, None] + np.log(w * self._scale_prior())
 
     def _scale_prior(self):
         """The density of log s."""

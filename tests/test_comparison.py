@@ -31,11 +31,13 @@ def test_the_table_follows_from_the_reference_scores(crime, sar):
         "weight",
         "p_loo",
         "n_flagged",
+        "se_spatial",
     ]
     gaps = exact.sub(exact["sem"], axis=0)
     expected = np.column_stack([exact.sum(), 7 * exact.std(), gaps.sum(), 7 * gaps.std()])
     assert_allclose(table.iloc[:, :4], expected, atol=1e-5)
-    assert_allclose(table.p_worse[1:], stats.norm.cdf(-expected[1:, 2] / expected[1:, 3]), atol=1e-5)
+    assert (table.se_spatial >= table.se_diff).all()
+    assert table.p_worse[1:].between(0.5, stats.norm.cdf(-expected[1:, 2] / expected[1:, 3])).all()
     assert_allclose(comparison.pointwise[table.index], exact, atol=1e-6)
     assert "these cannot be told apart: error, lag" in repr(comparison)
     assert "fewer than 100 areas" in repr(comparison)

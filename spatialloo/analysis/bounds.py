@@ -4,7 +4,6 @@ import numpy as np
 
 from ..errors import warn
 from ..inference.priors import SpatialAxis
-from ..inference.quadrature import sampling
 from ..linalg.arrays import Floats
 from .records import FittedModel
 
@@ -21,7 +20,9 @@ def warn_if_piled(fit: FittedModel) -> None:
     if all(_distances(axis, phi[:, j]).min() > _NEAR for j, axis in enumerate(axes)):
         return
     if fit.quadrature:  # so that the verdict depends on neither the seed nor the number of draws
-        phi = sampling.draw_phi(fit.quadrature, 20_000, np.random.default_rng(0))
+        phi = fit.quadrature.draw_phi(
+            4000 if fit.problem.process.varying else 20_000, np.random.default_rng(0)
+        )
     for j, (name, axis) in enumerate(zip(process.specification.parameters, axes, strict=True)):
         for upper, distance in enumerate(_distances(axis, phi[:, j])):
             bound, median = (axis.low, axis.high)[upper], np.median(distance)

@@ -9,6 +9,7 @@ from ..errors import InputError, first_few, warn
 from ..inference.problem import Problem
 from ..inference.process import Process
 from ..inference.quadrature.student import StudentScale
+from ..inference.variances import Variances
 from ..inputs.areas import name_areas
 from ..inputs.design import Design
 from ..inputs.options import choice
@@ -39,6 +40,8 @@ def check_model(kind: Kind, formula: str, data: object, weights: object, options
             symmetric=conditional,
             uses_weights=kind.needs_weights,
             excluded=options.excluded,
+            case_weights=options.case_weights,
+            sigma=options.sigma,
         )
         problem, columns, unpredicted = _determined(_problem(kind, design, options), design)
     return CheckedModel(
@@ -47,7 +50,8 @@ def check_model(kind: Kind, formula: str, data: object, weights: object, options
 
 
 def _problem(kind: Kind, design: Design, options: Options) -> Problem:
-    process = Process(kind.specification, design.W, len(design.y))
+    variances = Variances(design.spread.case_weights, design.spread.z)
+    process = Process(kind.specification, design.W, len(design.y), variances)
     priors = resolve(options.priors, design, process, options.family != "normal")
     student = options.family == "student"
     scale = StudentScale(priors.sigma, priors.nu) if student and priors.nu else priors.sigma

@@ -21,8 +21,9 @@ from .records import FittedModel
 
 def draws_table(fit: FittedModel) -> pd.DataFrame:
     """Draws × parameters. Draws that came with their own η have no coefficients."""
-    names = fit.model.parameters if fit.draws.eta is None else fit.model.scalars
-    return pd.DataFrame(fit.draws.values(), columns=names)
+    values, model = fit.draws.values(), fit.model
+    table = pd.DataFrame(values, columns=model.parameters[-values.shape[1] :])
+    return table[model.coefficients * (fit.draws.eta is None) + model.scalars]
 
 
 def summary(fit: FittedModel) -> pd.DataFrame:

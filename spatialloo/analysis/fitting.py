@@ -8,7 +8,7 @@ from ..errors import AccuracyWarning, counted, first_few, warn
 from ..inference import sampler
 from ..inference.mcmc import convergence
 from ..inference.quadrature import sampling
-from ..inference.quadrature.posterior import integrate
+from ..inference.quadrature.integration import integrate
 from ..inputs.options import FEWEST_DRAWS, Seed, fixed_seed, whole_number
 from ..linalg.arrays import Floats
 from ..runtime import memory
@@ -16,22 +16,24 @@ from ..runtime.parallel import Workers
 from ..runtime.terminal import working
 from .bounds import warn_if_piled
 from .records import CheckedModel, FittedModel
+from .spread import warn_if_collapsed
 
 
 def fit_model(model: CheckedModel, count: int, seed: Seed, executor: Workers | None = None) -> FittedModel:
-    """Fit by quadrature, or by Gibbs sampling if the family is robust."""
+    """Fit by quadrature, or by Gibbs sampling if the family is robust or sampled nodes degenerate."""
     count, seed = whole_number("draws", count, FEWEST_DRAWS), fixed_seed(seed)
     problem, rng = model.problem, np.random.default_rng(seed)
     memory.require(40.0 * count * len(model.parameters), counted(count, "draw"), "Ask for fewer.")
     with working(executor) as notes:
-        if problem.robust:
+        posterior = None if problem.robust else integrate(problem, seed)
+        if posterior and not posterior.degenerate:
+            draws = sampling.draw(posterior, count, rng)
+        else:
             posterior, draws = None, sampler.sample(problem, count, rng)
             _warn_of_poor_mixing(model.parameters, draws.by_chain())
-        else:
-            posterior = integrate(problem)
-            draws = sampling.draw(posterior, count, rng)
         fit = FittedModel(model, problem, draws, seed, (), quadrature=posterior)
         warn_if_piled(fit)
+        warn_if_collapsed(fit)
     return replace(fit, notes=(*model.notes, *notes))
 
 

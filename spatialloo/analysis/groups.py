@@ -1,7 +1,7 @@
 """From what a user calls groups to the sets of areas that are held out together."""
 
 import reprlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from numbers import Integral
 
@@ -11,7 +11,7 @@ import pandas as pd
 from ..errors import InputError, counted
 from ..inputs.areas import find_name, geometry_of, name_areas, variable, variable_names
 from ..inputs.design import Design
-from ..inputs.options import warn_if_counting, whole_number
+from ..inputs.options import in_row_order, whole_number
 from ..linalg.arrays import Floats, Indices, Mask
 from ..weights.geometry import coordinates, number_rows
 
@@ -48,19 +48,7 @@ def _codes(groups: object, design: Design, known: Mask) -> Indices:
     table = design.table
     if isinstance(groups, str):
         groups = variable(table, find_name(groups, variable_names(table))).to_numpy()
-    elif isinstance(groups, Mapping):
-        groups = pd.Series(dict(groups))
-    if isinstance(groups, pd.Series) and not groups.index.equals(table.index):
-        if not groups.index.is_unique or not (
-            groups.index.nlevels == table.index.nlevels and design.labels.isin(groups.index).all()
-        ):
-            raise InputError(
-                "groups is a Series whose index does not label the data's rows. Index it as the data is, or "
-                "pass groups.to_numpy() if it is in row order."
-            )
-        warn_if_counting("groups", groups.index, table.index)
-        groups = groups.reindex(table.index)
-    codes = _factorised(groups, len(table))[design.kept]
+    codes = _factorised(in_row_order("groups", groups, table.index, design.labels), len(table))[design.kept]
     if (absent := (codes < 0) & known).any():
         raise InputError(f"No group is given for {name_areas(design.labels, absent)}. Fill them in.")
     return codes

@@ -28,7 +28,7 @@ def import_fit(model: CheckedModel, source: object, eta: object) -> FittedModel:
         if eta is not None:
             problem = problem.without_predictors()
         draws = Draws(
-            phi=table[spatial].to_numpy(float),
+            phi=table[model.phi_names].to_numpy(float),
             beta=table[coefficients].to_numpy(float),
             sigma=table["sigma"].to_numpy(),
             nu=table["nu"].to_numpy() if problem.priors.nu else None,
@@ -62,6 +62,7 @@ def _misfit(model: CheckedModel, found: Imported, W: sparse.csr_array) -> float:
     eta = problem.X @ mean[model.coefficients].to_numpy() if found.eta is None else found.eta.mean(axis=0)
     errors = model.design.y - mean.get("rho", 0) * (W @ model.design.y) - eta
     innovations = errors - mean.get("lam", 0) * (W @ errors)
+    innovations = innovations * problem.process.inverse_sds(mean[model.phi_names].to_numpy()[None])[:, 0]
     known = innovations[~np.isnan(innovations)] / mean["sigma"]
     if not known.any():
         return 0

@@ -24,7 +24,7 @@ def spatial_filter(model: CheckedModel, params: Parameters) -> sparse.csr_array:
 
 def precision(model: CheckedModel, params: Parameters) -> sparse.csr_array:
     """Σ⁻¹."""
-    phi = _values(params, model.kind.specification.parameters)
+    phi = _values(params, model.phi_names)
     return operators.precision(model.problem.process, phi) / _positive(params, "sigma") ** 2
 
 
@@ -38,7 +38,8 @@ def mean(model: CheckedModel, params: Parameters) -> Floats:
 def simulate(model: CheckedModel, params: Parameters, seed: Seed) -> Floats:
     """A⁻¹(Xβ + B⁻¹ε)."""
     process = model.problem.process
-    phi = _solvable(process, params, process.specification.parameters)
+    _solvable(process, params, process.specification.parameters)
+    phi = _values(params, model.phi_names)
     rng = np.random.default_rng(fixed_seed(seed))
     noise = _positive(params, "sigma") * rng.standard_normal(process.error_terms[0].shape[0])
     if model.options.family != "normal":

@@ -1,6 +1,7 @@
 """From a formula, data and weights to a checked `Design`."""
 
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -19,6 +20,7 @@ from ..inputs.rows.checks import warn_of_repeated_areas
 from ..inputs.rows.places import unlocated_rows
 from ..inputs.rows.totals import warn_of_totals
 from ..inputs.tables.frames import as_table
+from ..inputs.variances import SpreadRequest
 from ..weights.links import Links
 from ..weights.matrix import is_unstandardised_matrix, model_matrix, resolve
 
@@ -46,15 +48,13 @@ def _links(weights: object, table: pd.DataFrame, formula: Formula) -> Links:
 
 
 def _kept_rows(
-    formula: Formula,
-    variables: Variables,
+    gaps: dict[Hashable, NDArray[np.bool_]],
+    labels: pd.Index,
     missing: str,
     excluded: NDArray[np.bool_] | None,
     unlocated: NDArray[np.bool_],
 ) -> tuple[NDArray[np.intp], str]:
     """The rows of the model, and a sentence about the others if there are any."""
-    labels = variables.data.index
-    gaps = missing_values(formula.factors, variables)
     what = "predictor"
     if unlocated.any():
         what, gaps = "predictor or location" if gaps else "location", {**gaps, "the geometry": unlocated}
@@ -213,6 +213,8 @@ def prepare(
     symmetric: bool = False,
     uses_weights: bool = True,
     excluded: NDArray[np.bool_] | None = None,
+    case_weights: object = None,
+    sigma: object = None,
 ) -> Design:
     """Check a model's input, and turn it into arrays.
 
@@ -236,7 +238,9 @@ def prepare(
     if "." in formula:
         parsed = parse_formula(formula, table, links.id_columns if links else ())
     variables = Variables(table)
-    kept, dropped = _kept_rows(parsed, variables, missing, excluded, unlocated)
+    request = SpreadRequest.of(case_weights, sigma, formula, variables)
+    gaps = missing_values(parsed.factors, variables) | request.gaps(variables)
+    kept, dropped = _kept_rows(gaps, table.index, missing, excluded, unlocated)
     y = outcome_values(parsed, variables, kept)
 
     W = row_sums = None
@@ -250,7 +254,7 @@ def prepare(
             symmetric=symmetric,
             quiet=not uses_weights,
         )
-        if any("row_sum" in factor.text for factor in parsed.factors):
+        if "row_sum" in f"{formula} {sigma}":
             row_sums = (
                 np.sign(np.diff(W.indptr)).astype(float) if transform and not symmetric else W.sum(axis=1)
             )
@@ -274,6 +278,8 @@ def prepare(
         X = X[:, keep]
     if (lag or lagged) and W is not None:
         _warn_of_origin(W, X, transform, intercept, lag, bool(lagged))
+    spread = request.on(variables, kept, row_sums, X, y)
+    spread = replace(spread, names=tuple(_unique_names([*names, *spread.names], intercept)[len(names) :]))
     return Design(
         table=table,
         kept=kept,
@@ -285,6 +291,7 @@ def prepare(
         lags={lagged[j - n_own]: position for position, j in enumerate(keep) if j >= n_own},
         W=W,
         coding=_coding(columns, lagged, keep),
+        spread=spread,
         rescaled=bool(links and transform and not symmetric and is_unstandardised_matrix(links)),
         sources=(*sources_of(table), *(links.sources if links else ())),
         reads=parsed.reads,

@@ -7,10 +7,11 @@ import numpy as np
 from scipy import stats
 
 from ..errors import InputError
-from ..inference.priors import Axis, Distribution, PriorSet, SpatialAxis
+from ..inference.priors import Axis, Distribution, PriorSet, SpatialAxis, VarianceAxis
 from ..inference.process import Process
 from ..inputs.areas import find_name
 from ..inputs.design import Design
+from ..linalg.arrays import Floats
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -66,11 +67,23 @@ def resolve(priors: StatedPriors | None, design: Design, process: Process, has_n
                 f"The prior for {name} has no mass {allowed}, where {name} lies. Move or widen it."
             )
 
-    mean, sd = np.zeros(len(design.names)), np.full(len(design.names), np.inf)
-    # Terms first, so that a prior for one column overrides its term's.
-    for key, prior in sorted((priors.coefficients or {}).items(), key=lambda item: item[0] in design.names):
-        key = str(find_name(key, dict.fromkeys(design.names + design.terms), "coefficient"))
-        chosen = np.array(design.names if key in design.names else design.terms) == key
-        mean[chosen], sd[chosen] = prior.mean(), prior.std()
+    mean, sd = _normal_priors(priors.coefficients or {}, design)
+    K, z = len(design.names), design.spread.z
+    variance = () if z is None else tuple(map(VarianceAxis, mean[K:], sd[K:], z.T))
     stated = any(getattr(priors, name) for name in (*names, "sigma", "coefficients"))
-    return PriorSet(spatial, sigma, nu, mean, sd, stated)
+    return PriorSet(spatial, sigma, nu, mean[:K], sd[:K], stated, variance)
+
+
+def _normal_priors(stated: Mapping[str, Distribution], design: Design) -> tuple[Floats, Floats]:
+    """The means and sds of β and then γ."""
+    spread = design.spread
+    names, terms = design.names + spread.names, design.terms + tuple(f"sigma_{term}" for term in spread.terms)
+    mean, sd = np.zeros(len(names)), np.full(len(names), np.inf)
+    if spread.z is not None:
+        sd[len(design.names) :] = 1 / spread.z.std(axis=0, ddof=1)
+    # Terms first, so that a prior for one column overrides its term's.
+    for key, prior in sorted(stated.items(), key=lambda item: item[0] in names):
+        key = str(find_name(key, dict.fromkeys(names + terms), "coefficient"))
+        chosen = np.array(names if key in names else terms) == key
+        mean[chosen], sd[chosen] = prior.mean(), prior.std()
+    return mean, sd

@@ -9,7 +9,7 @@ import pandas as pd
 from ..errors import Note
 from ..inference.problem import Draws, Problem
 from ..inference.process import Specification
-from ..inference.quadrature.posterior import Posterior
+from ..inference.quadrature.integration import Posterior
 from ..inputs.design import Design
 from ..linalg.arrays import Indices, Mask
 from .labelling import standard_error
@@ -35,6 +35,8 @@ class Options:
     transform: str | None = "row"
     missing: str = "drop"
     durbin: Iterable[str] | None = None  # the terms to lag, in a kind that lags any; None for all
+    case_weights: object = None
+    sigma: str | None = None
     excluded: Mask | None = None  # rows to drop, as if a predictor were missing there
 
 
@@ -60,12 +62,19 @@ class CheckedModel:
     @property
     def scalars(self) -> list[str]:
         """The names of the other parameters."""
-        return [*self.kind.specification.parameters, "sigma", *["nu"] * (self.options.family != "normal")]
+        nu = ["nu"] * (self.options.family != "normal")
+        return [*self.kind.specification.parameters, "sigma", *nu, *self.design.spread.names]
+
+    @property
+    def phi_names(self) -> list[str]:
+        """The names of φ's columns."""
+        return [*self.kind.specification.parameters, *self.design.spread.names]
 
     @property
     def parameters(self) -> list[str]:
         """All the names, in the order of `Draws.values`."""
-        return self.coefficients + self.scalars
+        nu = ["nu"] * (self.options.family != "normal")
+        return [*self.coefficients, *self.phi_names, "sigma", *nu]
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,6 +108,7 @@ class ScoreSet:
     scheme: str | None = None  # how areas were grouped; None for leave-one-out
     company: Indices | None = None  # for each row, a hash of the areas held out with it
     notes: tuple[Note, ...] = ()  # the fit's too
+    mcse: float | None = None  # of the total, on sampled nodes, which give the areas' errors much in common
 
     def total(self, column: str) -> float:
         """The sum over areas; NaN if none has a value."""
@@ -120,6 +130,7 @@ class Ranking:
     rows: dict[str, Indices]  # each model's row for each row of `pointwise`, or −1
     count: int  # of areas compared
     left_out: int  # areas that only some models score
+    spatial: bool  # whether geometry or links told which areas are near, for `se_spatial`
     notes: tuple[Note, ...] = ()  # those that belong to no one model
     command: str | None = None  # of a command-line run
     failures: dict[str, str] = field(default_factory=dict)  # why that run's other models could not be fitted

@@ -9,7 +9,11 @@ from ..crossval import exact, psis, streaming
 from ..crossval.refits import NOISY, Refit, refit
 from ..crossval.scores import Fold, Scores, merged
 from ..errors import AccuracyWarning, InputError, Note, counted, first_few, warn
-from ..inference.quadrature.posterior import Posterior, integrate
+from ..inference.quadrature.integration import Posterior, integrate
+from ..inference.quadrature.nodes import monte_carlo_error
+from ..inference.quadrature.sampled import SampledPosterior
+from ..inputs.areas import name_areas
+from ..inputs.design import Design
 from ..inputs.options import FEWEST_DRAWS, Seed, choice, fixed_seed, whole_number
 from ..linalg.arrays import Floats, Indices
 from ..runtime.parallel import Workers
@@ -21,7 +25,7 @@ from .labelling import pointwise
 from .records import FittedModel, ScoreSet
 
 MOST_REFITS = 20
-_METHODS = ("exact", "psis", "reloo", "refit")
+_METHODS = ("exact", "integrated", "psis", "reloo", "refit")
 _FEWEST_IN_A_REFIT = 400
 
 
@@ -35,13 +39,9 @@ def leave_one_out(
 ) -> ScoreSet:
     """Score each area from all the others. `method` None is the fit's default."""
     problem, model = fit.problem, fit.model
-    default = "psis" if fit.imported else "reloo" if problem.robust else "exact"
-    method = choice("method", default if method is None else method, _METHODS)
     max_refits, seed = whole_number("max_refits", max_refits, 0), _seed(fit, seed)
-    if method == "exact" and problem.robust:
-        raise InputError(
-            'The robust family has no closed form, so no "exact" method. Use "reloo" or "refit".'
-        )
+    default = "psis" if fit.imported else "exact" if fit.quadrature else "reloo"
+    method = choice("method", default if method is None else method, _METHODS)
     weighted = method in ("psis", "reloo")
     if (diagnostics or weighted) and len(fit.draws) < FEWEST_DRAWS:
         raise InputError(
@@ -55,6 +55,10 @@ def leave_one_out(
         if len(lost := problem.unpredictable[0]):
             cause = "no other area tells anything about a coefficient, as in a category with one member"
             warn_of_flat_prior(model.design, lost, model.columns[problem.unpredictable[1]], "score", cause)
+        posterior = None if method in ("psis", "refit") else _posterior(fit, seed)
+        if posterior is None and method in ("exact", "integrated"):
+            cause = "The robust family" if problem.robust else "A model with so many terms in sigma"
+            raise InputError(f'{cause} has no closed form, so no "{method}" method. Use "reloo" or "refit".')
         parts, refits = [], []
         if threshold is not None:
             parts += streaming.importance_scores(problem, fit.draws, predictive=weighted)
@@ -63,11 +67,11 @@ def leave_one_out(
             k = merged(len(problem.y), parts).get("pareto_k", np.zeros(0))
             flagged = np.argsort(-k, kind="stable")[: np.count_nonzero(k > threshold)]
             again, left_over = np.split(flagged, [max_refits if method == "reloo" else 0])
-        if method == "refit" or problem.robust:
+        if posterior is None:
             refits = _refit(fit, [Fold(area, 1) for area in again[:, None]], seed)
             parts += [each.scores for each in refits]
         elif len(again):
-            parts += exact.leave_one_out(_posterior(fit), again, influence=threshold is not None)
+            parts += exact.leave_one_out(posterior, again, influence=threshold is not None)
         if method == "refit" and problem.robust:
             parts.append(streaming.t_weights(problem, fit.draws))
         if method == "reloo" and len(left_over):
@@ -77,6 +81,8 @@ def leave_one_out(
                 f"{len(again) + len(left_over)}.",
                 AccuracyWarning,
             )
+        if posterior and not weighted:
+            method = _name_of(posterior, parts, model.design)
     scores = _labelled(fit, method, parts, refits, notes, threshold)
     return replace(scores, unreliable=tuple(model.design.labels[left_over]))
 
@@ -96,19 +102,19 @@ def leave_groups_out(
                 f"{counted(flat, 'coefficient')} and sigma. Use smaller groups."
             )
         _use_own_priors(fit, "cross_validate()")
-        if problem.robust:
-            refits = _refit(fit, folds, seed)
+        if (posterior := _posterior(fit, seed)) is None:
+            method, refits = "refit", _refit(fit, folds, seed)
             parts, blamed = [each.scores for each in refits], np.any([each.blamed for each in refits], axis=0)
-            parts.append(streaming.t_weights(problem, fit.draws))
+            parts += [streaming.t_weights(problem, fit.draws)] if problem.robust else []
         else:
-            parts, blamed = exact.leave_groups_out(_posterior(fit), folds)
+            parts, blamed = exact.leave_groups_out(posterior, folds)
+            method = _name_of(posterior, parts, model.design)
         scored = np.isfinite(merged(len(problem.y), parts).get("elpd", problem.y * np.nan))
         if len(lost := np.flatnonzero(problem.known & ~scored)):
             cause = (
                 "a group takes with it all that is known about a coefficient, as when it is a whole category"
             )
             warn_of_flat_prior(model.design, lost, model.columns[blamed], "score", cause)
-    method = "refit" if problem.robust else "exact"
     return replace(
         _labelled(fit, method, parts, [], notes, None), scheme=scheme, company=_company(fit, folds)
     )
@@ -118,8 +124,26 @@ def _seed(fit: FittedModel, seed: Seed) -> int:
     return fixed_seed(fit.generator() if seed is None else seed)
 
 
-def _posterior(fit: FittedModel) -> Posterior:
-    return fit.quadrature or integrate(fit.problem)
+def _posterior(fit: FittedModel, seed: int) -> Posterior | None:
+    """The quadrature, with this seed's nodes if they are sampled. None where only the sampler can serve."""
+    found = integrate(fit.problem, seed) if fit.imported and not fit.problem.robust else fit.quadrature
+    if isinstance(found, SampledPosterior):
+        return None if found.degenerate else replace(found, seed=seed)
+    return found
+
+
+def _name_of(posterior: Posterior, parts: list[Scores], design: Design) -> str:
+    """What to call the method that gave these scores. It warns if sampled nodes left some of them rough."""
+    if not isinstance(posterior, SampledPosterior):
+        return "exact"
+    mcse = merged(len(design.y), parts).get("mcse", np.zeros(len(design.y)))
+    if (rough := mcse > NOISY).any():
+        warn(
+            f"The score of {name_areas(design.labels, rough)} rests on a few nodes, with a Monte Carlo "
+            f"error of up to {np.nanmax(mcse):.2f}. Check those outcomes, or use fewer terms in sigma.",
+            AccuracyWarning,
+        )
+    return "integrated"
 
 
 def _use_own_priors(fit: FittedModel, what: str) -> None:
@@ -174,6 +198,7 @@ def _labelled(
     parts = [Scores(np.arange(len(design.y)), {"observed": design.y}), *parts]
     found = merged(len(design.table), [Scores(design.kept[part.areas], part.columns) for part in parts])
     refits = [each for each in refits if each.imputed is not None]
+    sampled = method == "integrated" and "errors" in found
 
     def by_refit(columns: list[Floats | None]) -> pd.DataFrame:
         labels = fit.model.design.labels[[each.scores.areas[0] for each in refits]]
@@ -187,4 +212,5 @@ def _labelled(
         imputed=by_refit([each.imputed for each in refits]),
         conditional=by_refit([each.conditional for each in refits]),
         notes=(*fit.notes, *notes),
+        mcse=float(monte_carlo_error(np.nansum(found["errors"], axis=0))) if sampled else None,
     )

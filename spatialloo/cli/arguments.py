@@ -22,8 +22,8 @@ def argument_parser() -> argparse.ArgumentParser:
     command = parser.add_subparsers(dest="command", required=True).add_parser(
         "compare",
         help="fit spatial models and rank them by how well they predict",
-        description="Fit every combination of formula, model, weights and family on the same areas, and rank "
-        "them by cross-validation.",
+        description="Fit every combination of formula, model, weights, family and variance on the same "
+        "areas, and rank them by cross-validation.",
         epilog="example: spatialloo compare tracts.shp --formula 'CRIME ~ INC + HOVAL' --out results. Exit "
         "status: 0, done; 1, some models could not be fitted; 2, bad input.",
     )
@@ -51,6 +51,8 @@ def argument_parser() -> argparse.ArgumentParser:
         choices=FAMILIES,
         help="%(choices)s (default: normal)",
     )
+    add_several("--case-weights", metavar="COLUMN", help="positive weights such as population, or none")
+    add_several("--sigma", metavar="FORMULA", help="what the errors' sd depends on, such as '~ age', or none")
     add("--ids", metavar="COLUMN", help="labels the areas in the output, and matches them to a weights file")
     add("--coords", metavar=("X", "Y"), nargs=2, help="the coordinate columns of a table")
     add("--crs", help="their coordinate system, such as EPSG:4326")

@@ -4,25 +4,22 @@ import json
 import os
 from argparse import Namespace
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import asdict, dataclass, replace
-from itertools import pairwise, product
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from .. import datasets, models
-from ..analysis.checking import check_model
+from .. import datasets
 from ..analysis.fitting import fit_model
 from ..analysis.groups import NEIGHBOURS
-from ..analysis.preparing import unlocated_for
 from ..analysis.ranking import rank
-from ..analysis.records import CheckedModel, Options, Ranking, ScoreSet
+from ..analysis.records import CheckedModel, Ranking, ScoreSet
 from ..analysis.validation import leave_groups_out, leave_one_out
 from ..errors import InputError, import_extra
 from ..inputs.areas import default_weights, geometry_of, label_areas
-from ..inputs.formulas.terms import usable_rows
 from ..inputs.options import FEWEST_DRAWS, whole_number
 from ..inputs.tables.files import read_data
 from ..output.files import absolute, staged
@@ -32,17 +29,9 @@ from ..output.printouts import ranking_text
 from ..runtime import parallel, progress
 from ..runtime.parallel import Workers
 from ..runtime.terminal import Display, working
+from .combinations import build, combine, legend
 
-
-@dataclass(frozen=True)
-class Combination:
-    """One model of the run."""
-
-    name: str
-    model: str
-    formula: str
-    weights: str | None
-    family: str
+_NEWER = ["case_weights", "sigma"]  # columns that go after those released before them
 
 
 @dataclass(frozen=True)
@@ -64,8 +53,8 @@ def run(options: Namespace, command: str) -> Outcome:
     display.live &= not options.quiet
     with _client(options.scheduler) as client, working(client, display) as notes:
         data, formulas, weights = _inputs(options)
-        combinations = _combinations(options, formulas, list(weights))
-        built, failures = _build(combinations, data, weights)
+        combinations = combine(options, formulas, list(weights))
+        built, failures = build(combinations, data, weights)
         _check_one_outcome(list(built.values()))
         if folder:
             _check_outputs(folder, data)
@@ -83,7 +72,7 @@ def run(options: Namespace, command: str) -> Outcome:
             raise InputError(next(iter(failures.values())))
         ranking = replace(rank(loos, notes), command=command, failures=failures)
         table = pd.DataFrame(map(asdict, combinations)).set_index("name").loc[ranking.table.index]
-        table = table.join(ranking.table)
+        table = table.drop(columns=_NEWER).join(ranking.table).join(table[_NEWER])
         if folder:
             _write(ranking, table, folder)
     if options.json:
@@ -91,12 +80,7 @@ def run(options: Namespace, command: str) -> Outcome:
         return Outcome(
             json.dumps({"models": rows.where(rows.notna(), None).to_dict("records")}, indent=2), failures
         )
-    legend = (
-        [f"f{number}: {formula}" for number, formula in enumerate(formulas, 1)]
-        if len(formulas) > 1
-        else formulas
-    )
-    return Outcome("\n".join([*legend, ranking_text(ranking)]), failures)
+    return Outcome("\n".join([*legend(options, formulas), ranking_text(ranking)]), failures)
 
 
 @contextmanager
@@ -142,48 +126,6 @@ def _inputs(options: Namespace) -> tuple[pd.DataFrame, list[str], dict[str | Non
     return data, list(dict.fromkeys(formulas)), weights
 
 
-def _combinations(options: Namespace, formulas: list[str], weights: list[str | None]) -> list[Combination]:
-    """Each is named by its model, and by whatever else varies in the run."""
-    kinds, families = (
-        dict.fromkeys(options.models or ("ols", "sar", "sem")),
-        dict.fromkeys(options.family or ["normal"]),
-    )
-    short = {spec: Path(str(spec)).name for spec in weights}
-    labels = short if len(set(short.values())) == len(short) else {spec: str(spec) for spec in weights}
-    found = {}
-    for (number, formula), kind, spec, family in product(enumerate(formulas, 1), kinds, weights, families):
-        spatial = kind != "ols"  # OLS is the same whatever the weights, so it is fitted once
-        parts = [kind, *[labels[spec]] * (len(weights) > 1 and spatial), *[family] * (len(families) > 1)]
-        name = " ".join(parts + [f"f{number}"] * (len(formulas) > 1))
-        found[name] = Combination(name, kind, formula, spec if spatial else None, family)
-    return list(found.values())
-
-
-def _build(
-    combinations: list[Combination], data: pd.DataFrame, weights: dict[str | None, object]
-) -> tuple[dict[str, CheckedModel], dict[str, str]]:
-    """The models, all on the areas that every formula can use, and why any could not be built."""
-    excluded = np.zeros(len(data), dtype=bool)
-    for spec in weights.values():
-        excluded |= unlocated_for(data, spec)
-    for formula in dict.fromkeys(each.formula for each in combinations):
-        with suppress(InputError):  # building its models reports it
-            usable = usable_rows(formula, data)
-            excluded |= ~usable & usable.any()
-    built, failures = {}, {}
-    for each in combinations:
-        chosen = weights[each.weights or next(iter(weights))]
-        try:
-            kind = getattr(models, each.model.upper())._kind()  # noqa: SLF001
-            model = check_model(
-                kind, each.formula, data, chosen, Options(family=each.family, excluded=excluded)
-            )
-            built[each.name] = replace(model, weights_name=each.weights)
-        except InputError as error:
-            failures[each.name] = str(error)
-    return built, failures
-
-
 def _check_one_outcome(built: list[CheckedModel]) -> None:
     """The comparison would refuse too, but only after all the fitting."""
     for first, second in pairwise(model.design for model in built):
@@ -198,7 +140,7 @@ def _check_outputs(folder: Path, data: pd.DataFrame) -> None:
     """Writing would refuse too, but only after all the fitting."""
     areas = "areas.csv" if geometry_of(data) is None else "areas.gpkg"
     for name in ("comparison.csv", areas, "pareto_k.png", "report.html"):
-        refuse_overwrite(folder / name, ["model", *map(str, data.index.names)])
+        refuse_overwrite(folder / name, ["model", *map(str, data.index.names), "se_spatial", *_NEWER])
 
 
 def _score(settings: tuple[int, int, int | str | None], named: tuple[str, CheckedModel]) -> ScoreSet | str:

@@ -2,6 +2,9 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import reduce
+from itertools import combinations_with_replacement
+from operator import add
 from typing import Protocol
 
 import numpy as np
@@ -14,6 +17,7 @@ from ..inference.problem import Draws, Problem
 from ..inference.regression import CHUNK
 from ..linalg.arrays import LOG_2PI, Floats, Indices, outer_rows, slices
 from ..linalg.chebyshev import interpolate
+from ..linalg.polynomial import SparseSum
 from ..runtime import memory
 
 
@@ -65,35 +69,67 @@ class NormalConditionals:
         self.weights = weights.T / self.variance
         if self.innovations.linear:  # g is then a polynomial in the parameters: one product for a block
             self.features = np.ascontiguousarray(outer_rows(self.weights.T, self.innovations.features.T).T)
+        self.phi, self.q_terms = draws.phi, None  # without terms, q comes from M's entries
         if marginal:
             self.q_terms, basis = _marginal_diagonal(problem, draws.phi)
-        else:
+        elif not process.varying:
             self.q_terms, basis = process.filter.column_products(), outer_rows(weights, weights)
-        self.q_basis = None if basis is None else np.ascontiguousarray(basis.T / self.variance)
+        if self.q_terms is not None:
+            self.q_basis = None if basis is None else np.ascontiguousarray(basis.T / self.variance)
 
     def blocks(self, areas: Indices, size: float, shift: Floats | None = None) -> Iterator["NormalBlock"]:
         """The areas in runs of `size`. `shift` (areas, S) moves each one's own outcome, and no other."""
-        rows, columns = self.problem.process.filter.columns(areas)
-        pullbacks = [columns.term(index).T for index in range(len(self.weights))]
-        if self.innovations.linear:
-            local = self.problem.regression.flat_columns[rows]
-            basis = np.hstack([pullback @ local for pullback in pullbacks])
-        for part in slices(len(areas), size):
-            if self.innovations.linear:
-                g = basis[part] @ self.features
-            else:
-                near, local_filter = columns.columns(np.arange(part.start, part.stop))
-                e = self.innovations.on(rows[near])
-                g = sum(
-                    weight * (local_filter.term(index).T @ e) for index, weight in enumerate(self.weights)
-                )
-            terms = self.q_terms[areas[part]]
-            q = terms / self.variance if self.q_basis is None else terms @ self.q_basis
+        gradients = self._polynomial if self.innovations.linear else self._from_innovations
+        for part, (g, q) in zip(slices(len(areas), size), gradients(areas, size), strict=True):
             total = self.total
             if shift is not None:
                 total = None if total is None else total + shift[part] * (2 * g + q * shift[part])
                 g += q * shift[part]
             yield NormalBlock(g, q, self.nu, total, self.count)
+
+    def _polynomial(self, areas: Indices, size: float) -> Iterator[tuple[Floats, Floats]]:
+        """g and q (B, S) for each run, where g is a polynomial in the parameters."""
+        rows, columns = self.problem.process.filter.columns(areas)
+        local = self.problem.regression.flat_columns[rows]
+        basis = np.hstack([columns.term(index).T @ local for index in range(len(self.weights))])
+        for part in slices(len(areas), size):
+            yield basis[part] @ self.features, self._diagonal(areas[part])
+
+    def _from_innovations(self, areas: Indices, size: float) -> Iterator[tuple[Floats, Floats]]:
+        """The same as Mᵀe/σ² and diag(MᵀM)/σ²."""
+        process = self.problem.process
+        for part in slices(len(areas), size):
+            rows, local = process.filter.columns(areas[part])
+            if process.varying and process.root:
+                m = process.entries(local, self.phi)
+                g = local.column_sums(m * self.innovations.on(rows)[local.rows])
+                pair: tuple[Floats, Floats] = g / self.variance, local.column_sums(m * m) / self.variance
+            else:
+                pair = self._with_weighted_rows(rows, local)
+            yield pair if self.q_terms is None else (pair[0], self._diagonal(areas[part]))
+
+    def _with_weighted_rows(self, rows: Indices, local: SparseSum) -> tuple[Floats, Floats]:
+        """Where Ω is diagonal, term by term. q is left empty unless γ weights the rows."""
+        process, e = self.problem.process, self.innovations.before_scaling(rows)
+        terms = [local.term(index).T for index in range(len(self.weights))]
+        q = np.zeros((local.width, e.shape[1] * process.varying))
+        if process.varying:
+            omega = process.scales(2 * self.phi, rows)
+            e *= omega
+            for t, u in combinations_with_replacement(range(len(terms)), 2):
+                if (product := terms[t].multiply(terms[u])).nnz:
+                    q += (product @ omega) * (
+                        (1 + (t != u)) * self.weights[t] * self.weights[u] * self.variance
+                    )
+        return reduce(add, ((term @ e) * weight for term, weight in zip(terms, self.weights, strict=True))), q
+
+    def _diagonal(self, areas: Indices) -> Floats:
+        assert self.q_terms is not None
+        return (
+            self.q_terms[areas] / self.variance
+            if self.q_basis is None
+            else self.q_terms[areas] @ self.q_basis
+        )
 
 
 @dataclass(frozen=True, eq=False)

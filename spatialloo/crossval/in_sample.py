@@ -4,29 +4,49 @@ Less the exact score, they are an area's `p_loo` and its `influence`. Those are 
 map a mean over draws would be all noise.
 """
 
+from collections.abc import Sequence
 from functools import reduce
 
 import numpy as np
 from scipy.special import betaln, digamma
 
 from ..inference.quadrature import sampling
-from ..inference.quadrature.posterior import Posterior, integrate
+from ..inference.quadrature.integration import Posterior, integrate_near
 from ..linalg.arrays import LOG_2PI, Floats, Indices, log_sum_exp
-from ..runtime import parallel
 from .conditional import NormalConditionals
 from .node_sums import Batch
 from .scores import Scores
-from .shared_nodes import Folds, Walk
+from .shared_nodes import Block, Folds, Walk, tally
 
 
-def score(posterior: Posterior, areas: Indices) -> Scores:
+class InSampleTally:
+    """The two means for single areas, in the walk's unit."""
+
+    def __init__(self, walk: Walk) -> None:
+        count = len(walk.folds[0].members)
+        self.mean, self.lpd, self.weight = np.zeros(count), np.full((2, count), -np.inf), 0.0
+
+    def include(self, block: Block) -> None:
+        """Add a block."""
+        Q, sets = block.Q[..., 0, 0], block.sets
+        leverage, squares = block.explained / Q, block.r[..., 0] ** 2 / Q
+        self.mean[sets] += mean_log_density(Q, leverage, squares, block.batch)
+        self.lpd[:, sets] = np.logaddexp(
+            self.lpd[:, sets], log_mean_density(Q, leverage, squares, block.batch)
+        )
+        self.weight += np.exp(block.batch.log_weight).sum() * (sets.start == 0)
+
+
+def scores(walk: Walk, runs: Sequence[InSampleTally]) -> Scores:
     """`mean_log_lik`, and `lpd`, the log of the mean likelihood."""
-    mean, lpd, on_rim = _over_nodes(posterior, areas)
+    posterior, areas = walk.posterior, walk.folds[0].members[:, 0]
+    mean, lpd, on_rim = _totals(walk, runs)
     for deeper in (60, 300):  # a gross outlier's likelihood is highest where the posterior is low
-        if (far := on_rim > lpd + np.log(1e-4)).any():
-            _, lpd[far], on_rim[far] = _over_nodes(
-                integrate(posterior.problem, posterior, deeper=deeper), areas[far]
+        if (far := on_rim > lpd + np.log(100 * posterior.nodes.rim_share)).any():
+            wider = Walk.of(
+                integrate_near(posterior.problem, posterior, deeper=deeper), [Folds(areas[far, None], 1)]
             )
+            _, lpd[far], on_rim[far] = _totals(wider, [each for (each,) in tally(wider, _alone)])
     if posterior.problem.priors.nu:
         from_mean, from_lpd = _scale_factors_part(posterior, areas)
         mean, lpd = mean - from_mean, lpd - from_lpd
@@ -58,27 +78,14 @@ def log_mean_density(Q: Floats, leverage: Floats, squares: Floats, batch: Batch)
         return top + np.log(np.tensordot(batch.markers[[0, 2]], np.exp(terms, out=terms), 2))
 
 
-def _over_nodes(posterior: Posterior, areas: Indices) -> tuple[Floats, Floats, Floats]:
-    walk = Walk.of(posterior, [Folds(areas[:, None], 1)])
-    means, lpds, weights = zip(
-        *parallel.run(_sum_over_nodes, walk, walk.runs(), label="Influence"), strict=True
-    )
-    lpd, on_rim = reduce(np.logaddexp, lpds) - np.log(sum(weights) * walk.unit)
-    return sum(means) / sum(weights) - np.log(walk.unit), lpd, on_rim
+def _alone(walk: Walk) -> tuple[InSampleTally]:
+    return (InSampleTally(walk),)
 
 
-def _sum_over_nodes(walk: Walk, run: Indices) -> tuple[Floats, Floats, float]:
-    count = len(walk.folds[0].members)
-    mean, lpd, weight = np.zeros(count), np.full((2, count), -np.inf), 0.0
-    for block in walk.blocks(run):
-        Q = block.Q[..., 0, 0]
-        leverage, squares = np.einsum("...ak,...ak->...", block.T, block.T) / Q, block.r[..., 0] ** 2 / Q
-        mean[block.sets] += mean_log_density(Q, leverage, squares, block.batch)
-        lpd[:, block.sets] = np.logaddexp(
-            lpd[:, block.sets], log_mean_density(Q, leverage, squares, block.batch)
-        )
-        weight += np.exp(block.batch.log_weight).sum() * (block.sets.start == 0)
-    return mean, lpd, weight
+def _totals(walk: Walk, runs: Sequence[InSampleTally]) -> tuple[Floats, Floats, Floats]:
+    weight = sum(run.weight for run in runs)
+    lpd, on_rim = reduce(np.logaddexp, (run.lpd for run in runs)) - np.log(weight * walk.unit)
+    return sum(run.mean for run in runs) / weight - np.log(walk.unit), lpd, on_rim
 
 
 def _scale_factors_part(posterior: Posterior, areas: Indices) -> Floats:

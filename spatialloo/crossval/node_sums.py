@@ -1,21 +1,13 @@
 """Sum the held-out areas' predictive distributions over nodes, and check that the nodes could serve them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import ndtr
 
-from ..inference.quadrature.posterior import Posterior
+from ..inference.quadrature.nodes import Nodes
 from ..inference.quadrature.predictive import diverges
 from ..linalg.arrays import LOG_2PI, Floats, Indices, Mask
-
-RIM = 1e-6  # the share of a fold's integral that may lie where the posterior has no mass
-
-
-def parity_allowed(posterior: Posterior) -> float:
-    """How far odd and even nodes may disagree on a fold's integral."""
-    # A grid that could not converge has been reported, and a fold's own would do no better.
-    return max(2e-3, *(4 * posterior.grid.parity(axis) for axis in range(len(posterior.grid.axes))))
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,9 +21,8 @@ class Batch:
     markers: Floats  # (3 + axes, n, J): 1 everywhere; on extreme nodes; on the rim; ±1 along each axis
 
     @classmethod
-    def of(cls, posterior: Posterior, chosen: Indices, unit: float) -> "Batch":
+    def of(cls, nodes: Nodes, chosen: Indices, unit: float) -> "Batch":
         """The nodes `chosen`, with scales measured in `unit`."""
-        nodes = posterior.nodes
         scales = np.flatnonzero(nodes.needed[chosen].any(axis=0))
         cells, extreme = np.ix_(chosen, scales), nodes.extreme[chosen]
         signs = (-1.0) ** scales, *nodes.signs[chosen].T[:, :, None]
@@ -60,12 +51,15 @@ class Sums:
     extreme_square: Floats  # the part of `square` from extreme nodes
     cdf: Floats
     marked: Floats  # (markers, G, 1) of the weights alone, times each of the batches' markers
+    squared_weight: Floats  # (G,) of the squares of the nodes' weights, each summed over its scales
 
     @classmethod
     def zeros(cls, folds: int, scored: int, axes: int) -> "Sums":
         """Before any node."""
         density, shift, square, extreme_square, cdf = np.zeros((5, folds, scored))
-        return cls(density, shift, square, extreme_square, cdf, np.zeros((3 + axes, folds, 1)))
+        return cls(
+            density, shift, square, extreme_square, cdf, np.zeros((3 + axes, folds, 1)), np.zeros(folds)
+        )
 
     def __add__(self, other: "Sums") -> "Sums":
         return Sums(**{name: values + getattr(other, name) for name, values in vars(self).items()})
@@ -74,6 +68,7 @@ class Sums:
         """Add a batch, whose weights (n, J, G) are those of the posterior without each of the `folds`."""
         self.marked[:, folds, 0] += np.tensordot(batch.markers, weight, 2)
         plain, squared = _times_scale(weight, batch, normal, (0, 2))
+        self.squared_weight[folds] += (plain.sum(axis=1) ** 2).sum(axis=0)
         self.shift[folds] += _weighted(plain, normal.shift)
         squares = (plain[..., None] * normal.shift**2 + squared[..., None] * normal.variance).sum(axis=1)
         self.square[folds] += squares.sum(axis=0)
@@ -84,13 +79,16 @@ class Sums:
 
     def means(self) -> "Sums":
         """The sums over the total weight."""
-        return Sums(**{name: values / self.marked[0] for name, values in vars(self).items()})
+        linear = {name: values for name, values in vars(self).items() if name != "squared_weight"}
+        return replace(self, **{name: values / self.marked[0] for name, values in linear.items()})
 
-    def trusted(self, parity: float) -> Mask:
+    def trusted(self, nodes: Nodes) -> Mask:
         """For means: (G,) which folds the nodes hold and resolve, with a variance that converges."""
         _, on_extreme, on_rim, *imbalance = self.marked
         finite = np.isfinite(self.density + self.shift + self.square + self.extreme_square + self.cdf)
-        held = (self.density > 0) & (on_rim < RIM) & (np.abs(imbalance) < parity).all(axis=0)
+        held = (
+            (self.density > 0) & (on_rim < nodes.rim_share) & (np.abs(imbalance) < nodes.parity).all(axis=0)
+        )
         # Both sums of squares are about the outcome, so centre them on the predictive mean.
         extreme = self.extreme_square - on_extreme * self.shift**2
         return (finite & held & ~diverges(self.square - self.shift**2, extreme, on_extreme)).all(axis=1)

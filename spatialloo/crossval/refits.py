@@ -31,7 +31,7 @@ class Refit:
 def refit(problem: Problem, folds: list[Fold], draws: int, seed: int) -> list[Refit]:
     """One run for each fold. A fold's random numbers depend on the seed and its first area alone."""
     threads = parallel.fits_at_once(problem.process.size)
-    if problem.process.dimensions:
+    if problem.process.spatial:
         _ = problem.process.log_det.rough  # once, before the work is shared out
     return parallel.run(_refit, (problem, draws, seed), folds, label="Refitting", threads=threads)
 

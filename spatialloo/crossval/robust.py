@@ -26,8 +26,7 @@ class RobustConditionals:
 
     def __init__(self, problem: Problem, draws: Draws) -> None:
         assert draws.nu is not None
-        self.filter, self.innovations = problem.process.filter, Innovations(problem, draws)
-        self.weights = problem.process.weights(draws.phi).T
+        self.process, self.phi, self.innovations = problem.process, draws.phi, Innovations(problem, draws)
         self.nu = np.minimum(draws.nu, 1e9)  # normal to nine digits; more would be lost beside the 1
         self.unit = draws.sigma * np.sqrt(self.nu)
 
@@ -45,13 +44,14 @@ class RobustConditionals:
         self, areas: Indices, shift: Floats | None, levels: Floats | None, stride: int = 1
     ) -> Floats:
         """(1 or 4, B, draws): the log density and, given `levels`, the mean, the CDF and those quantiles."""
-        rows, columns = self.filter.columns(areas)
+        rows, columns = self.process.filter.columns(areas)
         nu, unit = self.nu[::stride], self.unit[::stride]
         x = self.innovations.on(rows)[:, ::stride] / unit
+        values = self.process.entries(columns, self.phi[::stride])
         result = np.empty((1 if levels is None else 4, len(areas), len(nu)))
         for index, area in enumerate(areas):
             entries = slice(*columns.starts[index : index + 2])
-            near, m = columns.rows[entries], columns.values[:, entries].T @ self.weights[:, ::stride]
+            near, m = columns.rows[entries], values[entries]
             here = x[near] if shift is None else x[near] + m * (shift[index, ::stride] / unit)
             result[:, index], failed = t_product.integrate(
                 here, m, nu, int((rows[near] == area).argmax()), levels
@@ -82,7 +82,7 @@ class _RobustBlock:
     def describe(self) -> Callable[[Floats], dict[str, Floats]]:
         # On a large map the draws barely differ, and a part of them gives these columns as well as all.
         # Not so in a refit, where they differ in the imputed neighbours.
-        draws, large = len(self.source.nu), self.source.filter.width > 2000 and self.shift is None
+        draws, large = len(self.source.nu), self.source.process.size > 2000 and self.shift is None
         stride = max(draws // 500, 1) if large else 1
         # Evenly spread levels: their quantiles sample the mixture with far less noise than random ones.
         levels = (0.5 + _GOLDEN * np.arange(-(-draws // stride))) % 1

@@ -1,10 +1,12 @@
 """What cross-validation holds out, and what it finds for each area."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from ..inference.problem import Problem
+from ..inference.quadrature.nodes import monte_carlo_error
 from ..linalg.arrays import Floats, Indices, Mask
 
 
@@ -29,11 +31,13 @@ class Scores:
     columns: dict[str, Floats] = field(default_factory=dict)
 
     @classmethod
-    def exact(cls, areas: Indices, elpd: Floats, mean: Floats, sd: Floats, pit: Floats) -> "Scores":
-        """Scores by quadrature, which have no Monte Carlo error."""
-        return cls(
-            areas, {"elpd": elpd, "loo_mean": mean, "loo_sd": sd, "pit": pit, "mcse": np.zeros(len(areas))}
-        )
+    def integrated(cls, areas: Indices, predictive: Sequence[Floats] | Floats, errors: Floats) -> "Scores":
+        """By quadrature: `elpd`, `loo_mean`, `loo_sd` and `pit`, and the replicates' `errors` (areas, R).
+
+        A grid has no replicates, and so no Monte Carlo error.
+        """
+        columns = dict(zip(("elpd", "loo_mean", "loo_sd", "pit"), predictive, strict=True))
+        return cls(areas, columns | {"mcse": monte_carlo_error(errors), "errors": errors})
 
     @classmethod
     def joined(cls, areas: Indices, parts: list[dict[str, Floats]]) -> "Scores":
@@ -47,6 +51,6 @@ def merged(size: int, parts: list[Scores]) -> dict[str, Floats]:
     for part in parts:
         for name, values in part.columns.items():
             if name not in table:
-                table[name] = np.full(size, np.nan)
+                table[name] = np.full((size, *values.shape[1:]), np.nan)
             table[name][part.areas] = values
     return table

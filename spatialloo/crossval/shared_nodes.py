@@ -7,23 +7,22 @@ posterior without H. P = Q − UG⁻¹Uᵀ is never formed.
 Shapes: n nodes of φ, J scales, G held-out sets of |H| areas each, K coefficients.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import reduce
-from operator import add
+from functools import cached_property
+from typing import Protocol, TypeVar
 
 import numpy as np
 
 from ..inference.coefficients import Coefficients
 from ..inference.marginal import MarginalPrecision
 from ..inference.problem import Problem
-from ..inference.quadrature.posterior import Posterior
+from ..inference.quadrature.integration import Posterior
 from ..inference.regression import CHUNK, Regression
-from ..linalg.arrays import LOG_2PI, Floats, Indices, Mask, back_substitute, cholesky_or_nan, diagonal, slices
+from ..linalg.arrays import Floats, Indices, back_substitute, cholesky_or_nan, diagonal, slices
 from ..linalg.polynomial import multiply
 from ..runtime import parallel
-from .node_sums import Batch, HeldOutNormal, Sums, parity_allowed
-from .scores import Scores
+from .node_sums import Batch, HeldOutNormal
 
 _CELLS = 2**17  # of nodes × areas at a time, to stay in cache
 _CANCELLED = 1e-7  # a pivot of P under this share of Q's has lost too many digits
@@ -31,10 +30,10 @@ _CANCELLED = 1e-7  # a pivot of P under this share of Q's has lost too many digi
 
 def pulled_back(regression: Regression, phi: Floats) -> Floats:
     """[U, Qy] = Mᵀ[BX, My], with missing outcomes integrated out: (n, N, K + 1)."""
-    process, columns = regression.process, regression.flat_columns @ regression.mixer(phi)
+    process, columns = regression.process, regression.rows_at(phi)
     if held := regression.held:
         columns[:, held.rows] = held.at(phi).residuals(columns[:, held.rows])
-    return multiply(process.filter.at(process.weights(phi)).T, columns)
+    return multiply(process.at(phi).T, columns)
 
 
 def without_coefficients(pulled: Floats, solution: Coefficients, members: Indices) -> tuple[Floats, Floats]:
@@ -47,9 +46,9 @@ def without_coefficients(pulled: Floats, solution: Coefficients, members: Indice
     return T.reshape(*shape, T.shape[-1]), r.reshape(shape)
 
 
-def one_held_out(Q: Floats, T: Floats, r: Floats) -> HeldOutNormal:
+def one_held_out(Q: Floats, explained: Floats, r: Floats) -> HeldOutNormal:
     """yᵢ has mean yᵢ − rᵢ/Pᵢᵢ and variance s²/Pᵢᵢ, with Pᵢᵢ = Qᵢᵢ − |Tᵢ|². Q is (n, 1, G, 1, 1)."""
-    P = Q[..., 0] - np.einsum("...k,...k->...", T, T)
+    P = Q[..., 0] - explained[..., None]
     P[_CANCELLED * Q[..., 0] > P] = np.nan
     shift = r / P
     return HeldOutNormal(1, np.log(P[..., 0]), (r * shift)[..., 0], shift, 1 / P)
@@ -97,10 +96,15 @@ class Block:
     T: Floats  # (n, J, G, |H|, K)
     r: Floats  # (n, J, G, |H|)
 
+    @cached_property
+    def explained(self) -> Floats:
+        """|T_H|²: (n, J, G)."""
+        return np.einsum("...ak,...ak->...", self.T, self.T)
+
     def normal(self, scored: int) -> HeldOutNormal:
         """Each set's distribution, given all other outcomes."""
         if self.Q.shape[-1] == 1:
-            return one_held_out(self.Q, self.T, self.r)
+            return one_held_out(self.Q, self.explained, self.r)
         return several_held_out(self.Q, self.T, self.r, scored)
 
 
@@ -118,13 +122,15 @@ class Walk:
     def of(cls, posterior: Posterior, folds: list[Folds]) -> "Walk":
         """Prepare the pass."""
         problem, nodes = posterior.problem, posterior.nodes
-        precision = _precision_within(problem, folds)
+        precision = precision_within(problem, folds)
         unit = float(nodes.scale[nodes.log_weight.max(axis=0).argmax()])
         return cls(posterior, folds, precision, problem.regression.triangles(nodes.phi)[0], unit)
 
     def runs(self) -> list[Indices]:
-        """The nodes of φ, shared among the cores if there is enough to do."""
+        """The nodes of φ, shared among the cores if there is enough to do. Replicates stay apart."""
         nodes = self.posterior.nodes
+        if nodes.replicates:
+            return nodes.replicate_runs()
         cores = parallel.CORES if nodes.needed.sum() * len(self.precision.rows) > 5e5 else 1
         return np.array_split(np.arange(len(nodes.phi)), min(len(nodes.phi), cores))
 
@@ -134,7 +140,7 @@ class Walk:
         ends = np.cumsum([folds.members.size * folds.members.shape[1] for folds in self.folds])
         cost = self.precision.cost + regression.columns[:, 0].size + scales * len(self.R[0]) + self.R[0].size
         for part in slices(len(run), min(CHUNK / cost, _CELLS / 64 / scales)):
-            batch = Batch.of(self.posterior, run[part], self.unit)
+            batch = Batch.of(self.posterior.nodes, run[part], self.unit)
             solution = regression.coefficients(self.R[run[part]], batch.phi, self.unit * batch.scale[None])
             pulled = pulled_back(regression, batch.phi)
             for position, entries in enumerate(np.split(self.precision(batch.phi), ends[:-1], axis=1)):
@@ -147,58 +153,33 @@ class Walk:
                     yield Block(position, sets, batch, Q[:, :, sets], T, r / self.unit)
 
 
-def _precision_within(problem: Problem, folds: list[Folds]) -> MarginalPrecision:
+def precision_within(problem: Problem, folds: list[Folds]) -> MarginalPrecision:
+    """The entries of every set's Q_HH, fold after fold."""
     pairs = [np.broadcast_arrays(fold.members[:, :, None], fold.members[:, None, :]) for fold in folds]
     rows, columns = (np.concatenate([pair[side].ravel() for pair in pairs]) for side in (0, 1))
     return MarginalPrecision(problem.process, problem.regression.held, rows, columns)
 
 
-def score(posterior: Posterior, folds: list[Folds]) -> list[tuple[Scores, Mask]]:
-    """For each of the `folds`, the scores that the nodes could be trusted with, and (G,) which those are."""
-    walk = Walk.of(posterior, folds)
-    sums = parallel.run(_sum_over_nodes, walk, walk.runs(), label="Exact cross-validation")
-    return [_finish(walk, fold, reduce(add, parts)) for fold, *parts in zip(folds, *sums, strict=True)]
+class Tally(Protocol):
+    """Something that is added up over the blocks of a run."""
+
+    def include(self, block: Block) -> None:
+        """Add one."""
 
 
-def _sum_over_nodes(walk: Walk, run: Indices) -> list[Sums]:
-    sums = [Sums.zeros(len(fold.members), fold.scored, len(walk.posterior.grid.axes)) for fold in walk.folds]
+Tallies = TypeVar("Tallies", bound=tuple[Tally, ...])
+
+
+def tally(walk: Walk, start: Callable[[Walk], Tallies]) -> list[Tallies]:
+    """The tallies that `start` makes, filled by each run."""
+    return parallel.run(_tally_run, (walk, start), walk.runs(), label="Exact cross-validation")
+
+
+def _tally_run(shared: tuple[Walk, Callable[[Walk], Tallies]], run: Indices) -> Tallies:
+    walk, start = shared
+    tallies = start(walk)
     with np.errstate(all="ignore"):  # what overflows is not trusted, and gets nodes of its own
         for block in walk.blocks(run):
-            normal = block.normal(walk.folds[block.position].scored)
-            sums[block.position].include(
-                block.sets, block.batch, normal, weights_without(block.batch, normal)
-            )
-    return sums
-
-
-def _may_change_mode(walk: Walk, folds: Folds) -> Mask:
-    """(G,) the sets without which the posterior may jump to a mode that has no nodes.
-
-    Where a prior has overruled the data, the outcomes that fit the data worst may be all that lets it.
-    """
-    problem, nodes, (count, size) = walk.posterior.problem, walk.posterior.nodes, folds.members.shape
-    if not problem.priors.stated or walk.posterior.rival < 20 + 10 * size:
-        return np.full(count, problem.priors.stated)
-    regression, peak = problem.regression, [nodes.log_weight.max(axis=1).argmax()]
-    phi, least = nodes.phi[peak], 1e-6 * walk.unit
-    solution = regression.coefficients(walk.R[peak], phi, np.array([[least]]))  # as with flat priors
-    T, r = without_coefficients(pulled_back(regression, phi), solution, folds.members)
-    Q = _precision_within(problem, [folds])(phi).reshape(1, 1, count, size, size)
-    squares, own = solution.squares.item(), several_held_out(Q, T, r, 1).distance[0, 0]
-    overruled = (squares - own) / regression.observed < walk.unit**2 / 3
-    return overruled & (own > 9 * squares / (regression.observed + 9))
-
-
-def _finish(walk: Walk, folds: Folds, sums: Sums) -> tuple[Scores, Mask]:
-    problem = walk.posterior.problem
-    with np.errstate(all="ignore"):
-        means = sums.means()
-        trusted = means.trusted(parity_allowed(walk.posterior)) & ~problem.fragile(folds.members)
-        trusted &= ~_may_change_mode(walk, folds)
-    areas = folds.members[trusted, : folds.scored].ravel()
-    density, shift, square, cdf = (
-        values[trusted].ravel() for values in (means.density, means.shift, means.square, means.cdf)
-    )
-    elpd = np.log(density / walk.unit) - LOG_2PI / 2
-    mean, sd = problem.y[areas] - walk.unit * shift, walk.unit * np.sqrt(square - shift**2)
-    return Scores.exact(areas, elpd, mean, sd, np.clip(cdf, 0, 1)), trusted
+            for each in tallies:
+                each.include(block)
+    return tallies

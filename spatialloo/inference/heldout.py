@@ -104,8 +104,6 @@ class HeldOut:
         )
         pattern = self.filter.pattern()
         self.band = checked_band(product_pattern(pattern.T, pattern))
-        tiny = len(self.rows) * len(areas) <= _TINY
-        self._tiny_terms = self.terms.toarray().reshape(len(self.filter.values), -1) if tiny else None
 
     def cost(self, columns: int) -> int:
         """Numbers held for each value of φ."""
@@ -113,11 +111,11 @@ class HeldOut:
 
     def at(self, phi: Floats, roots: Floats | None = None) -> Projection:
         """M_H at each φ, with its rows scaled by `roots` (n, rows)."""
-        weights = self.process.weights(phi)
-        if self._tiny_terms is not None:
-            dense = (weights @ self._tiny_terms).reshape(len(phi), len(self.rows), -1)
+        if len(self.rows) * len(self.areas) <= _TINY:
+            dense = np.zeros((len(phi), len(self.rows), len(self.areas)))
+            dense[:, self.filter.rows, self.filter.entry_columns] = self.process.entries(self.filter, phi).T
             return _Tiny(dense if roots is None else dense * roots[:, :, None])
-        M = self.filter.at(weights)
+        M = self.process.at(phi, self.filter)
         if roots is not None:
             M.data *= roots.ravel()[M.indices]
         return _Banded(M, self.band)

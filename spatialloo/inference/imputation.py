@@ -91,5 +91,5 @@ def unknown_terms(regression: Regression, phi: Floats) -> Floats:
     held = regression.held
     assert held is not None
     projection = held.at(phi)
-    solution = projection.regress(regression.flat_columns[held.rows] @ regression.mixer(phi))
+    solution = projection.regress(regression.rows_at(phi, held.rows))
     return np.concatenate([solution, projection.variances()[:, :, None]], axis=2)

@@ -1,4 +1,4 @@
-"""The innovations e = B(Ay − Xβ) of every draw, a few rows at a time."""
+"""The innovations e = Ω^½B(Ay − Xβ) of every draw, a few rows at a time."""
 
 from functools import cached_property
 
@@ -14,7 +14,8 @@ class Innovations:
     """Unknown outcomes take the values in `draws.imputed`, or without them the regression's fill."""
 
     def __init__(self, problem: Problem, draws: Draws) -> None:
-        self.regression, process = problem.regression, problem.process
+        self.process, self.phi, self.rows = problem.process, draws.phi, len(problem.regression.columns)
+        self.regression, process = problem.regression.core, problem.regression.core.process
         self.features = self.regression.features(self.regression.to_gamma(draws.beta, draws.phi), draws.phi).T
         # Each further part of e is a sum over terms of (a weight for each draw) × sparse matrix @ values.
         self._parts: list[tuple[Floats, list[sparse.csr_array], Floats]] = []
@@ -31,10 +32,30 @@ class Innovations:
     @property
     def linear(self) -> bool:
         """Whether e is the regression's columns times `features`, and nothing more."""
-        return not self._parts
+        return not self._parts and not self.process.varying
 
     def on(self, rows: Indices | slice) -> Floats:
         """(rows, S)."""
+        process = self.process
+        if not process.varying:
+            return self.before_scaling(rows)
+        if not process.root:
+            return self._scaled(rows)
+        terms = [F[rows] for F in process.root_terms]
+        near = np.unique(np.concatenate([F.indices for F in terms]))
+        values = self._scaled(near)
+        weights = process.root_weights(self.phi).T
+        return np.sum(
+            [weight * (F[:, near] @ values) for weight, F in zip(weights, terms, strict=True)], axis=0
+        )
+
+    def _scaled(self, areas: Indices | slice) -> Floats:
+        values = self.before_scaling(areas)
+        values *= self.process.scales(self.phi, areas)
+        return values
+
+    def before_scaling(self, rows: Indices | slice) -> Floats:
+        """The same on the core's rows, before γ's scales: the innovations themselves if there is no γ."""
         values = self.regression.flat_columns[rows] @ self.features
         for weights, terms, inputs in self._parts:
             for weight, term in zip(weights, terms, strict=True):
@@ -48,5 +69,5 @@ class Innovations:
         """eᵀe for each draw."""
         if self.linear and not self.regression.held:
             return ((self.regression.settled_triangle @ self.features) ** 2).sum(axis=0)
-        runs = slices(len(self.regression.columns), CHUNK / self.features.shape[1])
+        runs = slices(self.rows, CHUNK / self.features.shape[1])
         return np.sum([(self.on(run) ** 2).sum(axis=0) for run in runs], axis=0)

@@ -1,5 +1,8 @@
 """The precision of the observed outcomes alone: Q̃ = Q − Q_·H Q_HH⁻¹ Q_H·, at chosen entries."""
 
+from functools import cached_property, reduce
+from operator import add
+
 import numpy as np
 from scipy import sparse
 
@@ -34,14 +37,10 @@ class MarginalPrecision:
 
     def __call__(self, phi: Floats) -> Floats:
         """(n, entries)."""
-        weights, size = self.process.weights(phi), self.process.size
-        if self.diagonal:
-            entries: Floats = outer_rows(weights, weights) @ self.products.T
-            if not self.held:
-                return entries
-        M, shift = self.process.filter.at(weights), size * np.arange(len(phi))[:, None]
-        if not self.diagonal:
-            entries = self._read(M.T @ M, shift)
+        if self.diagonal and not self.held:
+            return self._own_diagonal(phi)
+        M, shift = self.process.at(phi), self.process.size * np.arange(len(phi))[:, None]
+        entries = self._own_diagonal(phi) if self.diagonal else self._read(M.T @ M, shift)
         if not self.held:
             return entries
         unknown = (self.held.areas + shift).ravel()
@@ -50,6 +49,26 @@ class MarginalPrecision:
         if self.diagonal:
             return entries - spread.multiply(reach).sum(axis=1)[self.rows + shift]
         return entries - self._read(spread @ reach.T, shift)
+
+    def _own_diagonal(self, phi: Floats) -> Floats:
+        """diag(Q), before unknown outcomes are integrated out."""
+        process = self.process
+        if process.varying and process.root:
+            return process.filter.column_sums(process.entries(process.filter, phi) ** 2)[self.rows].T
+        pairs = outer_rows(weights := process.weights(phi), weights)
+        if not process.varying:
+            return pairs @ self.products.T
+        omega = process.scales(2 * phi)
+        return reduce(add, (pairs[:, k, None] * (each @ omega).T for k, each in self._row_products))[
+            :, self.rows
+        ]
+
+    @cached_property
+    def _row_products(self) -> list[tuple[int, sparse.csr_array]]:
+        """For each pair of M's terms that overlap, what takes a diagonal Ω to diag(MₜᵀΩMᵤ)."""
+        terms = [self.process.filter.term(index).T for index in range(len(self.process.filter.values))]
+        products = (sparse.csr_array(first.multiply(second)) for first in terms for second in terms)
+        return [(position, each) for position, each in enumerate(products) if each.nnz]
 
     def _read(self, matrix: sparse.sparray, shift: Indices) -> Floats:
         matrix = sparse.csr_array(matrix)

@@ -30,11 +30,7 @@ def moran(problem: Problem, draws: Draws, rng: np.random.Generator) -> tuple[Flo
     observed, replicated = np.empty((2, count))
     for part in slices(count, CHUNK / process.size):
         some = draws.take(part)
-        if process.conditional:
-            e = _whitened(process, some.phi[:, 0], _deviations(problem, some))
-        else:
-            e = Innovations(problem, some).on(slice(None))
-        e = e[known]
+        e = white_innovations(problem, some)[known]
         # I ignores scale, so the multivariate t's replicates are normal.
         noise = (
             rng.standard_t(some.nu, e.shape)
@@ -43,6 +39,14 @@ def moran(problem: Problem, draws: Draws, rng: np.random.Generator) -> tuple[Flo
         )
         observed[part], replicated[part] = _statistic(W, e), _statistic(W, noise)
     return observed, replicated
+
+
+def white_innovations(problem: Problem, draws: Draws) -> Floats:
+    """One for each area and draw (N, S), uncorrelated and of one variance under the model."""
+    process = problem.process
+    if not process.conditional:
+        return Innovations(problem, draws).on(slice(None))
+    return _whitened(process, draws.phi[:, 0], _deviations(problem, draws) * process.inverse_sds(draws.phi))
 
 
 def _statistic(W: sparse.csr_array, values: Floats) -> Floats:

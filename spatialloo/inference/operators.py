@@ -18,9 +18,12 @@ def filter_matrix(process: Process, phi: Floats) -> sparse.csr_array:
 
 def precision(process: Process, phi: Floats) -> sparse.csr_array:
     """Q, the precision at σ = 1."""
+    scaling = sparse.diags_array(process.inverse_sds(phi[None])[:, 0])
     if process.conditional:
-        return sparse.csr_array(sparse.diags_array(process.degrees) - phi[0] * process.W)
-    M = filter_matrix(process, phi)
+        return sparse.csr_array(
+            scaling @ (sparse.diags_array(process.degrees) - phi[0] * process.W) @ scaling
+        )
+    M = scaling @ filter_matrix(process, phi[: process.spatial])
     return sparse.csr_array(M.T @ M)
 
 
@@ -30,15 +33,13 @@ def unlag(process: Process, phi: Floats, values: Floats) -> Floats:
 
 
 def disturbances(process: Process, phi: Floats, innovations: Floats) -> Floats:
-    """B⁻¹ε, for one innovation to each row of B."""
+    """B⁻¹Sε, for one standardised innovation to each row of M."""
     if process.conditional:
-        B = process.filter.at(process.weights(phi[None]))
-        return _solve(precision(process, phi), B.T @ innovations)
-    return (
-        _solve(process.log_det.pencil.at(phi[-1]), innovations)
-        if process.specification.error
-        else innovations
-    )
+        return _solve(precision(process, phi), process.at(phi[None]).T @ innovations)
+    scaled = innovations / process.inverse_sds(phi[None])[:, 0]
+    if not process.specification.error:
+        return scaled
+    return _solve(process.log_det.pencil.at(phi[process.spatial - 1]), scaled)
 
 
 def in_range(process: Process, value: float) -> bool:

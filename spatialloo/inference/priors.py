@@ -67,6 +67,10 @@ class Axis:
     def _log_jacobian(self, u: Floats) -> Floats:
         return log_expit(u) + log_expit(-u) if self.bounded else u
 
+    def first_range(self) -> tuple[float, float]:
+        """Where to start looking for the posterior."""
+        return self.limits
+
     def mass(self) -> float:
         """How much of the prior lies in the range."""
         assert self.prior is not None
@@ -150,6 +154,30 @@ class FocusedAxis(SpatialAxis):
         return super()._log_jacobian(plain) - np.log(slope)
 
 
+class VarianceAxis(Axis):
+    """One γ, with a normal prior. In u its posterior has an sd of roughly 1/√(2N), whatever the units."""
+
+    def __init__(self, mean: float, sd: float, z: Floats) -> None:
+        super().__init__(None, -np.inf)
+        self.mean, self.sd = mean, sd
+        information = 2 * z @ z + sd**-2
+        self.centre, self.unit = mean / sd**2 / information, np.sqrt(2 * len(z) / information)
+        reach = 150 / np.abs(z).max() / self.unit  # further out, squares of exp(zγ) could overflow
+        self.limits = (-reach, reach)
+
+    def value(self, u: Floats) -> Floats:
+        return self.centre + self.unit * u
+
+    def locate(self, value: Floats) -> Floats:
+        return (value - self.centre) / self.unit
+
+    def log_density(self, u: Floats) -> Floats:
+        return -(((self.value(u) - self.mean) / self.sd) ** 2) / 2
+
+    def first_range(self) -> tuple[float, float]:
+        return max(self.limits[0], -1.0), min(self.limits[1], 1.0)
+
+
 @dataclass(frozen=True, eq=False)
 class PriorSet:
     """The priors of one model."""
@@ -160,6 +188,12 @@ class PriorSet:
     mean: Floats  # (K,) of the coefficients
     sd: Floats  # (K,) infinite where the prior is flat
     stated: bool = False  # whether any is the user's own, and so may be far from the data
+    variance: tuple[VarianceAxis, ...] = ()
+
+    @property
+    def axes(self) -> tuple[Axis, ...]:
+        """One for each column of φ."""
+        return *self.spatial, *self.variance
 
     @property
     def flat(self) -> Mask:
@@ -167,16 +201,16 @@ class PriorSet:
         return np.isinf(self.sd)
 
     def phi(self, u: Floats) -> Floats:
-        """The spatial parameters at u (n, d)."""
+        """φ at u (n, d), or its first columns at those of u."""
         phi = np.empty_like(u)
-        for index, axis in enumerate(self.spatial):
+        for index, axis in enumerate(self.axes[: u.shape[1]]):
             phi[:, index] = axis.value(u[:, index])
         return phi
 
     def locate(self, phi: Floats) -> Floats:
         """The u of φ (n, d)."""
         u = np.empty_like(phi)
-        for index, axis in enumerate(self.spatial):
+        for index, axis in enumerate(self.axes):
             u[:, index] = axis.locate(phi[:, index])
         return u
 

@@ -53,6 +53,11 @@ class Problem:
         y[area] = value
         return replace(self, y=y)
 
+    def with_known_variances(self) -> "Problem":
+        """The same model at γ = 0."""
+        priors = replace(self.priors, variance=())
+        return replace(self, process=self.process.with_known_variances(), priors=priors)
+
     def without_predictors(self) -> "Problem":
         """The same model with no columns in X, for draws that bring their own η."""
         X, priors = self.X[:, :0], self.priors.on_columns(np.zeros(self.X.shape[1], dtype=bool))

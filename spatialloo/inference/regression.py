@@ -6,7 +6,18 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import qr
 
-from ..linalg.arrays import LOG_2PI, Floats, back_substitute, diagonal, outer_rows, slices, triangle
+from ..linalg.arrays import (
+    LOG_2PI,
+    Floats,
+    Indices,
+    back_substitute,
+    diagonal,
+    outer_rows,
+    root_of,
+    slices,
+    triangle,
+    weighted_products,
+)
 from ..linalg.chebyshev import Interpolant, interpolate
 from ..runtime import parallel
 from .coefficients import Coefficients
@@ -15,6 +26,7 @@ from .priors import PriorSet
 from .process import Process
 
 CHUNK = 2**20  # numbers in one working array
+_FEW_ROWS = 200  # up to here, QR at each γ costs little more than inner products, and keeps more digits
 _COSTLY = 20_000  # numbers per value of φ, above which interpolating over φ pays
 
 
@@ -29,6 +41,8 @@ class Regression:
     def __init__(self, process: Process, y: Floats, X: Floats, priors: PriorSet) -> None:
         self.process, self.priors, self.K = process, priors, X.shape[1]
         unknown = np.isnan(y)
+        # Where γ scales the rows, they are kept as they are before it.
+        self.core = Regression(process.core, y, X, priors) if process.varying else self
         self.held = HeldOut(process, np.flatnonzero(unknown)) if unknown.any() else None
         self.observed = int((~unknown).sum())
         self.fill = float(np.median(y[~unknown])) if self.held else 0.0
@@ -37,9 +51,9 @@ class Regression:
         basis, self.T = qr(X, mode="economic", check_finite=False)
         self.origin = responses.T @ basis
         plain = np.hstack([basis, responses - basis @ self.origin.T])
-        error = process.specification.error
+        unfiltered = not process.specification.error and process.variances.case_weights is None
         # (rows of M, terms of B, K + terms of A)
-        self.columns = np.stack([B @ plain for B in process.error_terms], axis=1) if error else plain[:, None]
+        self.columns = plain[:, None] if unfiltered else np.stack([B @ plain for B in process.error_terms], 1)
         self._interpolant: Interpolant | None = None
 
     def to_gamma(self, beta: Floats, phi: Floats) -> Floats:
@@ -86,23 +100,57 @@ class Regression:
         """The rows with no unknown outcome in them, reduced to a triangle with the same inner products."""
         return triangle(np.delete(self.flat_columns, self.held.rows, 0) if self.held else self.flat_columns)
 
+    def rows_at(self, phi: Floats, rows: Indices | slice = slice(None)) -> Floats:
+        """Those rows of [BX̃, Mỹ]: (n, rows, K + 1)."""
+        process, core = self.process, self.core
+        if not process.varying:
+            return self.flat_columns[rows] @ self.mixer(phi)
+        if process.root:
+            return process.whiten(phi, core.rows_at(phi))[:, rows]
+        values = core.rows_at(phi, rows)
+        values *= process.scales(phi, rows).T[:, :, None]
+        return values
+
+    def _settled_rows(self, phi: Floats) -> Floats:
+        """Rows with the same inner products as those of [BX̃, Mỹ] that have no unknown outcome in them."""
+        if not self.process.varying:
+            return self.settled_triangle @ self.mixer(phi)
+        settled = np.delete(np.arange(len(self.columns)), self.held.rows if self.held else [])
+        if self._by_inner_products:
+            mixer = self.mixer(phi)
+            products = weighted_products(
+                self.flat_columns, settled, lambda run: self.process.scales(2 * phi, run)
+            )
+            return root_of(mixer.mT @ products @ mixer)
+        rows = self.rows_at(phi, settled if self.held else slice(None))
+        return rows if self.process.size <= _FEW_ROWS else root_of(rows.mT @ rows)
+
+    @property
+    def _by_inner_products(self) -> bool:
+        """Whether γ only weights the rows, and they are too many to scale for each γ in turn."""
+        return self.process.varying and not self.process.root and self.process.size > _FEW_ROWS
+
     @property
     def cost(self) -> int:
         """Numbers held for each value of φ."""
-        return self.flat_columns.shape[1] * (self.K + 1) + (self.held.cost(self.K + 1) if self.held else 0)
+        rows = self.flat_columns.shape[1]
+        if self.process.varying:
+            rows += 4 * rows if self._by_inner_products else len(self.columns)
+        return rows * (self.K + 1) + (self.held.cost(self.K + 1) if self.held else 0)
 
     @property
     def costly(self) -> bool:
-        """Whether so many outcomes are unknown that each value of φ is worth saving."""
+        """Whether so many outcomes are unknown, or rows scaled, that each value of φ is worth saving."""
+        if self.process.varying and self.process.size > 2000:
+            return True
         return self.held is not None and self.cost > _COSTLY
 
     def at_each(self, function: Callable[["Regression", Floats], Floats], phi: Floats) -> Floats:
         """function(self, φ) in parts that fit in memory, on all cores if they are costly."""
         parts = [phi[part] for part in slices(len(phi), CHUNK / 4 / self.cost)]
-        values = (
-            parallel.run(function, self, parts) if self.costly else [function(self, part) for part in parts]
-        )
-        return np.concatenate(values)
+        if self.costly and len(parts) > 1:
+            return np.concatenate(parallel.run(function, self, parts))
+        return np.concatenate([function(self, part) for part in parts])
 
     def triangles(self, phi: Floats, *, rough: bool = False) -> tuple[Floats, Floats]:
         """R (n, K + 1, K + 1) of [BX̃, Mỹ] with the unknown outcomes integrated out, and log|Q_HH| (n,).
@@ -117,16 +165,16 @@ class Regression:
         return packed[:, 1:].reshape(len(phi), self.K + 1, self.K + 1), packed[:, 0]
 
     def _packed(self, phi: Floats) -> Floats:
-        _ = self.settled_triangle  # once, before the work is shared out
+        if not self.process.varying:
+            _ = self.settled_triangle  # once, before the work is shared out
         return self.at_each(Regression._packed_part, phi)
 
     def _packed_part(self, phi: Floats) -> Floats:
-        mixer = self.mixer(phi)
-        rows = self.settled_triangle @ mixer
+        rows = self._settled_rows(phi)
         log_det: Floats = np.zeros(len(phi))
         if self.held:
             projection = self.held.at(phi)
-            residuals = projection.residuals(self.flat_columns[self.held.rows] @ mixer)
+            residuals = projection.residuals(self.rows_at(phi, self.held.rows))
             rows, log_det = np.concatenate([rows, residuals], axis=1), projection.log_det()
         return np.column_stack([log_det, triangle(rows).reshape(len(phi), -1)])
 

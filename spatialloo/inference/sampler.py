@@ -14,11 +14,11 @@ _MOST_MODES = 4
 
 
 def sample(problem: Problem, count: int, rng: np.random.Generator) -> Draws:
-    """`count` draws in four chains. The modes are those of the same model with normal errors."""
+    """`count` draws in four chains. The modes are found with normal errors of known variance."""
     if not problem.priors.stated:
         return gibbs.sample(problem, count, rng)
     with recording(silent=True):
-        heights, places = zip(*peaks(problem)[:_MOST_MODES], strict=True)
+        heights, places = zip(*peaks(problem.with_known_variances())[:_MOST_MODES], strict=True)
     runs = [gibbs.sample(problem, count, rng, _start(problem, place)) for place in places]
     if len(runs) == 1:
         return runs[0]
@@ -36,8 +36,9 @@ def sample(problem: Problem, count: int, rng: np.random.Generator) -> Draws:
 
 
 def _start(problem: Problem, place: list[float]) -> Draws:
-    """For every chain, the parameters at a peak."""
+    """For every chain, the parameters at a peak, with γ at zero."""
     regression, u = problem.regression, np.tile(place, (gibbs.CHAINS, 1))
+    u = np.insert(u, [-1] * problem.process.variances.terms, 0, axis=1)
     phi, scale = problem.priors.phi(u[:, :-1]), problem.scale.value(u[:, -1])
     R = regression.with_priors(regression.triangles(phi)[0], phi, scale)
     return Draws(

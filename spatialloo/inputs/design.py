@@ -13,6 +13,7 @@ from scipy import sparse
 
 from ..errors import first_few, warn
 from ..inference.identification import Coding
+from .variances import Spread
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,8 +30,9 @@ class Design:
     lags: dict[int, int]  # column of X -> the column that holds its spatial lag
     W: sparse.csr_array | None  # (N, N) canonical, positive, no diagonal, transformed; None without weights
     coding: Coding
+    spread: Spread
     rescaled: bool  # whether W is a matrix of the user's whose rows had other sums
-    sources: tuple[Path, ...] = ()  # the files of the data and weights, which no output may replace
+    sources: tuple[Path, ...] = ()  # the files of the data and weights, which the report names
     reads: dict[str, tuple[Hashable, ...]] = field(
         default_factory=dict
     )  # term -> the variables that it reads

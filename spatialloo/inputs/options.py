@@ -1,6 +1,6 @@
 """Checks of the plain arguments: choices, counts, seeds and arrays of numbers."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from numbers import Integral
 
 import numpy as np
@@ -41,6 +41,22 @@ def warn_if_counting(name: str, labels: pd.Index, index: pd.Index) -> None:
             f"{name} is labelled 0, 1, 2, ... and was matched to the data's index, which is in another "
             "order. If it is in the order of the rows, pass it with .to_numpy()."
         )
+
+
+def in_row_order(name: str, values: object, index: pd.Index, needed: pd.Index | None = None) -> object:
+    """A Series or a mapping in the order of `index`, of which it must label the rows `needed`, or all."""
+    if isinstance(values, Mapping):
+        values = pd.Series(dict(values))
+    if not isinstance(values, pd.Series) or values.index.equals(index):
+        return values
+    comparable = values.index.is_unique and values.index.nlevels == index.nlevels
+    if not (comparable and (index if needed is None else needed).isin(values.index).all()):
+        raise InputError(
+            f"{name} is a Series whose index does not label the data's rows. Index it as the data is, or "
+            f"pass {name}.to_numpy() if it is in row order."
+        )
+    warn_if_counting(name, values.index, index)
+    return values.reindex(index)
 
 
 def numbers(name: str, values: object, *, finite: bool = True) -> Floats:

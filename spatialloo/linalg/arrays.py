@@ -1,6 +1,6 @@
 """Array types, and small dense algebra on stacks of matrices."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from numpy.typing import NDArray
@@ -33,6 +33,35 @@ def triangle(matrix: Floats) -> Floats:
         matrix = np.concatenate([matrix, np.zeros((*matrix.shape[:-2], width - rows, width))], axis=-2)
     R = np.asarray(np.linalg.qr(matrix, mode="r"))
     return R * np.where(diagonal(R) < 0, -1.0, 1.0)[..., None]
+
+
+def weighted_products(columns: Floats, rows: Indices, weights: Callable[[Indices], Floats]) -> Floats:
+    """Σᵢ wᵢcᵢcᵢᵀ over some rows of `columns` (N, K), for n sets of weights at once: (n, K, K).
+
+    `weights` gives them for a run of rows, as (run, n). All n sums are then one matrix product.
+    """
+    first, second = np.tril_indices(columns.shape[1])
+    total = np.zeros((len(first), weights(rows[:0]).shape[1]))
+    for run in slices(len(rows), 512):
+        part = np.ascontiguousarray(columns[rows[run]].T)
+        total += (part[first] * part[second]) @ weights(rows[run])
+    products = np.empty((total.shape[1], columns.shape[1], columns.shape[1]))
+    products[:, first, second] = products[:, second, first] = total.T
+    return products
+
+
+def root_of(products: Floats) -> Floats:
+    """Square matrices (n, K, K) whose columns have these inner products, singular or not.
+
+    What rounding leaves of a direction is taken as a little too long, never as nothing.
+    """
+    lengths = np.sqrt(np.maximum(diagonal(products), 1e-300))[:, None]
+    unit = products / lengths / lengths.mT + 1e-15 * np.eye(products.shape[-1])
+    try:
+        return np.linalg.cholesky(unit).mT * lengths
+    except np.linalg.LinAlgError:
+        values, vectors = np.linalg.eigh(np.nan_to_num(unit, posinf=0, neginf=0))
+        return np.sqrt(np.maximum(values, 1e-15))[:, :, None] * vectors.mT * lengths
 
 
 def diagonal(stack: Floats) -> Floats:

@@ -1,7 +1,8 @@
 """A sparse matrix that is a weighted sum of fixed terms, evaluated for many weights at once."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -17,6 +18,7 @@ class SparseSum:
     rows: Indices  # (entries,)
     starts: Indices  # (columns + 1,)
     height: int
+    via: Indices | None = None  # (entries,) where a diagonal factor scales the entries, which of its own does
 
     @classmethod
     def of(cls, terms: Sequence[sparse.csr_array]) -> "SparseSum":
@@ -41,7 +43,11 @@ class SparseSum:
 
     def at(self, coefficients: Floats) -> sparse.csc_array:
         """The sums for coefficients (n, T), as the n diagonal blocks of one matrix."""
-        count, values = len(coefficients), (coefficients @ self.values).ravel()
+        return self.blocks(coefficients @ self.values)
+
+    def blocks(self, values: Floats) -> sparse.csc_array:
+        """The same from their entries (n, entries)."""
+        count, values = len(values), values.ravel()
         if count == 1:
             return self._matrix(values)
         block = np.arange(count)[:, None]
@@ -54,7 +60,33 @@ class SparseSum:
         lengths = self.starts[chosen + 1] - self.starts[chosen]
         entries = ranges(self.starts[chosen], lengths)
         touched, rows = np.unique(self.rows[entries], return_inverse=True)
-        return touched, SparseSum(self.values[:, entries], rows, np.append(0, lengths.cumsum()), len(touched))
+        starts, via = np.append(0, lengths.cumsum()), None if self.via is None else self.via[entries]
+        return touched, SparseSum(self.values[:, entries], rows, starts, len(touched), via)
+
+    def by_rows(self) -> "SparseSum":
+        """The same, to be scaled by a diagonal matrix on its left."""
+        return replace(self, via=self.rows)
+
+    def through(self, left: sparse.sparray, right: sparse.sparray) -> "SparseSum":
+        """The same, as a product with a diagonal matrix between two patterns. Each entry has one path."""
+        numbered = sparse.csr_array(left @ sparse.diags_array(np.arange(1.0, left.shape[1] + 1)) @ right)
+        return replace(self, via=numbered[self.rows, self.entry_columns].astype(np.intp) - 1)
+
+    @property
+    def entry_columns(self) -> Indices:
+        """(entries,) the column of each."""
+        return np.repeat(np.arange(self.width), np.diff(self.starts))
+
+    def column_sums(self, values: Floats) -> Floats:
+        """Add up values (entries, n) within each column: (columns, n)."""
+        if values.shape[1] == 1:
+            return np.add.reduceat(values[:, 0], self.starts[:-1])[:, None]
+        return self._summing @ values
+
+    @cached_property
+    def _summing(self) -> sparse.csr_array:
+        count = len(self.rows)
+        return sparse.csr_array((np.ones(count), np.arange(count), self.starts), shape=(self.width, count))
 
     def column_products(self) -> Floats:
         """diag(MₜᵀMᵤ) for every t and u: (columns, T·T). No column may be empty."""

@@ -8,7 +8,7 @@ from ..analysis.records import CheckedModel, FittedModel, Ranking, ScoreSet
 from ..errors import counted
 from . import sentences
 
-_FORMATS = {"p_worse": "{:.2f}", "weight": "{:.2f}", "n_flagged": "{:.0f}"}
+_FORMATS = {"p_worse": "{:.3f}", "weight": "{:.2f}", "n_flagged": "{:.0f}"}
 
 
 def model_text(model: CheckedModel) -> str:
@@ -21,12 +21,12 @@ def fit_text(fit: FittedModel) -> str:
     """For a terminal."""
     formats = {"ess": "{:.0f}".format, "r_hat": "{:.3f}".format}
     table = _medians(fit).to_string(float_format="{:.4g}".format, formatters=formats)
-    return f"{sentences.fit_heading(fit)}\n\n{table}"
+    return "\n\n".join([sentences.fit_heading(fit), table, *sentences.of_spread(fit)])
 
 
 def fit_card(fit: FittedModel) -> str:
     """For a notebook."""
-    return _card(sentences.fit_heading(fit), _medians(fit), [])
+    return _card(sentences.fit_heading(fit), _medians(fit), sentences.of_spread(fit))
 
 
 def scores_text(scores: ScoreSet) -> str:
@@ -54,7 +54,9 @@ def ranking_card(ranking: Ranking) -> str:
 
 def ranking_cells(ranking: Ranking) -> pd.DataFrame:
     """The table as text, without the columns that are empty."""
-    table = ranking.table.dropna(axis=1, how="all").rename_axis(None)
+    table = ranking.table.drop(columns="se_spatial")
+    table.insert(table.columns.get_loc("p_worse"), "se_spatial", ranking.table["se_spatial"])
+    table = table.dropna(axis=1, how="all").rename_axis(None)
     columns = {
         name: ["" if pd.isna(value) else _FORMATS.get(name, "{:.1f}").format(value) for value in table[name]]
         for name in table

@@ -128,7 +128,7 @@ def _listed(
 
 def _bars(table: pd.DataFrame) -> dict[str, object]:
     """Each difference and its standard error, in hundredths of an axis that holds two errors either side."""
-    gap, error = floats(table["elpd_diff"]), np.nan_to_num(floats(table["se_diff"]))
+    gap, error = floats(table["elpd_diff"]), np.nan_to_num(floats(table["se_spatial"]))
     drawn = np.isfinite(gap)
     low, high = (gap - 2 * error)[drawn].min(initial=0), (gap + 2 * error)[drawn].max(initial=0)
     unit = 92 / (high - low or 1)
@@ -187,6 +187,7 @@ def _settings(loo: ScoreSet) -> dict[str, str]:
         "Formula": model.formula,
         "Model": model.kind.name,
         "Family": model.options.family,
+        **sentences.variance_settings(model),
         "Lagged terms": ", ".join(design.names[column] for column in design.lags),
         "Weights": model.weights_name and f"{model.weights_name}, transform={model.options.transform!r}",
         "Priors": _priors(model.options.priors),

@@ -4,12 +4,15 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from ..analysis.records import FittedModel, Ranking, ScoreSet
+from ..analysis.records import CheckedModel, FittedModel, Ranking, ScoreSet
+from ..analysis.spread import suggested_sigma
 from ..errors import counted, first_few
 
 # Under these, the normal approximation to a difference is poor (Sivula, Magnusson, Matamoros and Vehtari).
 SMALL_DIFFERENCE, FEW_AREAS = 4, 100
+SURE = 0.977  # two standard errors, were there no doubt about the standard error
 _METHODS = {
+    "integrated": "{} on sampled nodes",
     "exact": "exact {}",
     "psis": "PSIS {}",
     "reloo": "PSIS {}, with flagged areas redone,",
@@ -18,7 +21,28 @@ _METHODS = {
 
 
 def _title(fit: FittedModel) -> str:
-    return f"{fit.model.kind.name}, {fit.model.options.family}"
+    return ", ".join([fit.model.kind.name, fit.model.options.family, *variance_settings(fit.model).values()])
+
+
+def variance_settings(model: CheckedModel) -> dict[str, str]:
+    """What the innovations' variance depends on."""
+    options, found = model.options, {}
+    if options.case_weights is not None:
+        found["Case weights"] = (
+            f"weighted by {options.case_weights}" if isinstance(options.case_weights, str) else "case weights"
+        )
+    if terms := dict.fromkeys(model.design.spread.terms):
+        found["Sigma"] = f"sigma ~ {' + '.join(terms)}"
+    return found
+
+
+def of_spread(fit: FittedModel | None, subject: str = "The innovations' spread") -> list[str]:
+    """A hint, if the innovations' spread clearly follows a predictor."""
+    terms, formula = suggested_sigma(fit) if fit else ([], "")
+    if not terms:
+        return []
+    quoted = repr(formula) if '"' in formula else f'"{formula}"'
+    return [f"{subject} clearly follows {_listed(terms)}. Try sigma={quoted}, and compare."]
 
 
 def fit_heading(fit: FittedModel) -> str:
@@ -59,7 +83,9 @@ def of_scores(loo: ScoreSet, the_map: str = '.plot("pareto_k")') -> list[str]:
         lines.append("The scores need no diagnostics. To find influential areas, run .loo() with them.")
     else:
         lines += _of_flags(loo, loo.threshold, the_map)
-    return lines + _of_size(int(table["elpd"].count()))
+    if loo.mcse is not None:
+        lines.append(f"The total has a Monte Carlo error of {loo.mcse:.2g}, from sampling the nodes.")
+    return lines + of_spread(loo.fit) + _of_size(int(table["elpd"].count()))
 
 
 def _of_flags(loo: ScoreSet, threshold: float, the_map: str) -> list[str]:
@@ -67,7 +93,7 @@ def _of_flags(loo: ScoreSet, threshold: float, the_map: str) -> list[str]:
         loo.pointwise["pareto_k"][loo.pointwise["flagged"].to_numpy()].sort_values(ascending=False).index
     )
     if not len(flagged):
-        trust = "" if loo.method in ("exact", "refit") else ", so the approximation is reliable"
+        trust = "" if loo.method in ("exact", "integrated", "refit") else ", so the approximation is reliable"
         return [f"No area is highly influential: every Pareto k is under {threshold:.2g}{trust}."]
     lines = [
         f"{_subject(len(flagged), 'is', 'are')} highly influential (Pareto k above {threshold:.2g}): "
@@ -83,7 +109,8 @@ def _of_flags(loo: ScoreSet, threshold: float, the_map: str) -> list[str]:
             f"PSIS is unreliable for {counted(len(loo.unreliable))}, and likely too hopeful. {remedy}",
         ]
     robust = bool(fit and fit.problem.robust)
-    how = "from a refit" if robust or loo.method == "refit" else "exact"
+    how = "integrated without PSIS" if loo.method == "integrated" else "exact"
+    how = "from a refit" if robust or len(loo.imputed) else how
     scores, them = ("Its score is", "it") if len(flagged) == 1 else ("Their scores are", "them")
     could_be_robust = fit and not robust and not fit.problem.process.conditional
     step = ', or try family="robust"' if could_be_robust else ""
@@ -92,7 +119,7 @@ def _of_flags(loo: ScoreSet, threshold: float, the_map: str) -> list[str]:
 
 def indistinct(table: pd.DataFrame) -> pd.Series:
     """Which models cannot be told from the best, itself included."""
-    return (-table["elpd_diff"] < SMALL_DIFFERENCE) | ~(-table["elpd_diff"] >= 2 * table["se_diff"])
+    return (-table["elpd_diff"] <= SMALL_DIFFERENCE) | ~(table["p_worse"] > SURE)
 
 
 def of_ranking(ranking: Ranking) -> list[str]:
@@ -105,17 +132,22 @@ def of_ranking(ranking: Ranking) -> list[str]:
     elif len(tied):
         lines = [
             f"{best} scores highest, but these cannot be told apart: {_listed([best, *tied])}.",
-            f"They differ by less than {SMALL_DIFFERENCE}, or by less than two standard errors.",
+            f"They differ by less than {SMALL_DIFFERENCE}, or by too little for their se_spatial.",
         ]
         if len(behind):
             verb = "is" if len(behind) == 1 else "are"
-            lines.append(f"{_listed(list(behind))} {verb} behind it by more than both.")
+            lines.append(f"{_listed(list(behind))} {verb} behind it on both counts.")
     else:
         second = table.iloc[1]
         lines = [
             f"{best} predicts best: it is {-second['elpd_diff']:,.1f} ahead of {table.index[1]}, "
-            f"with a standard error of {second['se_diff']:,.1f}."
+            f"with a standard error of {second['se_spatial']:,.1f}."
         ]
+    if len(table) > 1 and not ranking.spatial:
+        lines.append(
+            "No geometry or links tell which areas are near each other, so se_spatial equals se_diff and "
+            "treats them as independent."
+        )
     if ranking.left_out:
         lines.append(
             f"{_subject(ranking.left_out, 'is', 'are')} left out, for lack of a score in some model."
@@ -124,6 +156,7 @@ def of_ranking(ranking: Ranking) -> list[str]:
         lines.append(
             f"PSIS is unreliable for some areas of {_listed(shaky)}: redo them before relying on this."
         )
+    lines += of_spread(ranking.scores[best].fit, f"In {best}, the innovations' spread")
     return lines + _of_size(ranking.count)
 
 

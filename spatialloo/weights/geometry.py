@@ -87,3 +87,14 @@ def number_rows(points: NDArray[np.float64]) -> NDArray[np.intp]:
     numbers = np.zeros(len(points), np.intp)
     numbers[order[1:]] = np.cumsum((ranked[1:] != ranked[:-1]).any(axis=1))
     return numbers
+
+
+def distinct_places(geometry: "GeometryArray") -> tuple[NDArray[np.intp], NDArray[np.float64]]:
+    """Each area's number among the distinct centroids, or −1 without geometry, and those in sorted order."""
+    shapes = np.asarray(geometry)
+    located = np.isfinite(shapely.bounds(shapes)).all(axis=1)
+    points, place = centroids(shapes[located], radians_per_unit(geometry)), np.full(len(shapes), -1)
+    place[located] = number_rows(points)
+    places = np.empty((place.max() + 1, points.shape[1]))
+    places[place[located]] = points
+    return place, places

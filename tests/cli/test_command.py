@@ -171,3 +171,27 @@ def test_a_missing_extra_says_how_to_install_it(command, sar, monkeypatch):
     assert 'pip install ".[dask]"' in err
     with pytest.raises(ImportError, match=r"pip install .*\[arviz\]"):
         sar.to_datatree()
+
+
+def test_case_weights_and_sigma_multiply_into_the_combinations_on_the_same_areas(command, crime, tmp_path):
+    data = crime.data.assign(DISCBD=crime.data.DISCBD.drop([7]))
+    data.to_parquet(tmp_path / "t.parquet")
+    options = [
+        "--models",
+        "ols",
+        "--case-weights",
+        "none",
+        "DISCBD",
+        "--sigma",
+        "none",
+        "~ INC",
+        "--draws",
+        100,
+    ]
+    status, out, _ = command(tmp_path / "t.parquet", *FORMULA, *options, "--json")
+    rows = {row["name"]: row for row in json.loads(out)["models"]}
+    assert (status, set(rows)) == (0, {"ols", "ols s1", "ols by DISCBD", "ols by DISCBD s1"})
+    assert (rows["ols"]["sigma"], rows["ols by DISCBD s1"]["sigma"]) == (None, "~ INC")
+    alone = sl.OLS("CRIME ~ INC + HOVAL", data.drop(7), case_weights="DISCBD", sigma="~ INC").fit().loo()
+    assert rows["ols by DISCBD s1"]["elpd"] == pytest.approx(alone.elpd, abs=1e-6)
+    assert "s1: sigma ~ INC" in command(tmp_path / "t.parquet", *FORMULA, *options)[1]

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from tests.examples import KINDS, build, lattice, simulated
+from tests.examples import KINDS, build, lattice, simulated, slow_if
 
 pytestmark = pytest.mark.filterwarnings("ignore:No (score|prediction) for", "ignore:The posterior of")
 C = lattice(8)
@@ -33,7 +33,7 @@ def scores(kind, data, formula, groups=None):
     return (fit.loo(diagnostics=False) if groups is None else fit.cross_validate(groups)).pointwise.elpd
 
 
-@pytest.mark.parametrize("kind", [pytest.param(k, marks=[pytest.mark.slow] * (k == "SAC")) for k in KINDS])
+@pytest.mark.parametrize("kind", slow_if(KINDS, "SAC"))
 @settings(max_examples=3)
 @given(st.sampled_from(FORMULAS), st.permutations("pqr"), st.integers(0, 99))
 def test_names_and_codes_change_no_score(kind, formula, names, seed):

@@ -29,18 +29,21 @@ class Chains:
         priors, process = problem.priors, problem.process
         self.covers = [Cover(process.log_det) for _ in priors.spatial]
         self.scale_axes = [priors.sigma, *([priors.nu] if priors.nu else [])]
-        self.columns = np.ascontiguousarray(regression.flat_columns.T)[None]
+        # The columns (C or 1, columns, rows) with the unknown outcomes at their present values, before γ.
+        self.core = np.ascontiguousarray(regression.core.flat_columns.T)[None]
         self.unknown = np.full((count, int((~problem.known).sum())), regression.fill)
         if regression.held:
-            self.columns = np.repeat(self.columns, count, axis=0)
+            self.core = np.repeat(self.core, count, axis=0)
 
         # Scattered starts, so that R-hat can tell whether the chains have met.
-        self.spatial = EllipticalSlice(rng.uniform(-0.7, 0.7, (count, process.dimensions)), tries=5)
-        self.phi = priors.phi(self.spatial.position)
-        self.gamma: Floats = np.zeros((count, regression.K))
-        if start is not None:
-            self.phi, self.gamma = start.phi, regression.to_gamma(start.beta, start.phi)
-            self.spatial = EllipticalSlice(priors.locate(start.phi), tries=5)
+        u = rng.uniform(-0.7, 0.7, (count, process.spatial)) if start is None else priors.locate(start.phi)
+        self.spatial = EllipticalSlice(u[:, : process.spatial], tries=5)
+        self.variance = _variance_block(problem, count, rng)
+        self.phi = priors.phi(np.hstack([self.spatial.position, self.variance.position]))
+        self.gamma = (
+            np.zeros((count, regression.K)) if start is None else regression.to_gamma(start.beta, start.phi)
+        )
+        self.columns = self._scaled_columns()
         spread = np.sqrt((self._innovations() ** 2).sum(axis=1) / process.size)
         scales = [priors.sigma.locate(spread * np.exp(rng.uniform(-0.5, 0.5, count)))]
         if priors.nu:
@@ -51,6 +54,8 @@ class Chains:
 
     def sweep(self) -> None:
         """Update everything once."""
+        if self.problem.process.varying:
+            self._update_variance()
         roots = self._update_scales()
         gram, before = self._gram(roots), self.phi
         if self.covers:
@@ -59,6 +64,12 @@ class Chains:
             self._update_with_unknown(held, gram, roots)
         else:
             self._update_coefficients(gram, before)
+
+    def adapt(self, last: int) -> None:
+        """Fit each block's proposal to its last positions."""
+        for block in (self.scales, self.spatial, self.variance):
+            if block.history:
+                block.adapt(last)
 
     def keep(self) -> None:
         """Record the present state: φ, γ, σ and ν, and the unknown outcomes."""
@@ -72,22 +83,58 @@ class Chains:
     def _innovations(self) -> Floats:
         return (self.regression.features(self.gamma, self.phi)[:, None] @ self.columns)[:, 0]
 
-    def _update_scales(self) -> Floats:
-        """Draw σ, ν and the weights. Return √weight/σ: (C, rows), or (C, 1) where all are the same."""
-        squares, size = self._innovations() ** 2, self.problem.process.size
-        if not self.problem.robust:
-            squares = squares.sum(axis=1, keepdims=True)
-        groups = squares.shape[1]  # of innovations that share a weight
-        half = size / groups / 2
+    def _scaled_columns(self) -> Floats:
+        """The regression's columns at the present γ: `core` itself if there is none."""
+        process = self.problem.process
+        if not process.varying:
+            return self.core
+        scaled = self.core * process.scales(self.phi).T[:, None]
+        if not process.root:
+            return scaled
+        flat = scaled.reshape(-1, process.size).T
+        return np.hstack([(F @ flat).T.reshape(*scaled.shape[:2], -1) for F in process.root_terms])
+
+    def _grouped(self, squares: Floats) -> Floats:
+        """Squared innovations (..., rows), summed over each group that shares a weight."""
+        return squares if self.problem.robust else squares.sum(axis=-1, keepdims=True)
+
+    def _log_likelihood(self, squares: Floats, sigma: Floats, nu: Floats | None = None) -> Floats:
+        """With the weights integrated out, for squares (C, m or 1, groups) and the rest (C, m or 1)."""
+        size = self.problem.process.size
+        if nu is None:
+            return -size * np.log(sigma) - squares[:, :, 0] / (2 * sigma**2)
+        unit = nu * sigma**2
+        terms = squares * (1 / unit)[:, :, None]
+        return t_log_likelihood(np.log1p(terms, out=terms).sum(axis=2), nu, unit, size, squares.shape[2])
+
+    def _update_variance(self) -> None:
+        """Draw the γ of the innovations' sds."""
+        process, axes = self.problem.process, self.problem.priors.variance
+        core = self.regression.core.features(self.gamma, self.phi)[:, None] @ self.core
+        scales = self._scales(self.scales.position[:, None])
 
         def log_density(u: Floats) -> Floats:
-            sigma, *nu = self._scales(u)
-            total = sum(axis.quick_log_density(u[..., index]) for index, axis in enumerate(self.scale_axes))
-            if not nu:
-                return total - size * np.log(sigma) - squares / (2 * sigma**2)
-            unit = nu[0] * sigma**2
-            terms = squares[:, None] * (1 / unit)[:, :, None]
-            return total + t_log_likelihood(np.log1p(terms, out=terms).sum(axis=2), nu[0], unit, size, groups)
+            spatial = np.broadcast_to(self.spatial.position[:, None], (*u.shape[:2], process.spatial))
+            phi = self.problem.priors.phi(
+                np.concatenate([spatial, u], axis=2).reshape(-1, process.dimensions)
+            )
+            e = process.whiten(phi, np.repeat(core.mT, u.shape[1], axis=0)).reshape(*u.shape[:2], -1)
+            prior = sum(axis.log_density(u[..., index]) for index, axis in enumerate(axes))
+            return prior + self._log_likelihood(self._grouped(e**2), *scales)
+
+        self.variance.move(self.variance.propose(log_density, self.rng))
+        self.phi = self.problem.priors.phi(np.hstack([self.spatial.position, self.variance.position]))
+        self.columns = self._scaled_columns()
+
+    def _update_scales(self) -> Floats:
+        """Draw σ, ν and the weights. Return √weight/σ: (C, rows), or (C, 1) where all are the same."""
+        squares = self._grouped(self._innovations() ** 2)
+        groups = squares.shape[1]  # of innovations that share a weight
+        half = self.problem.process.size / groups / 2
+
+        def log_density(u: Floats) -> Floats:
+            prior = sum(axis.quick_log_density(u[..., index]) for index, axis in enumerate(self.scale_axes))
+            return prior + self._log_likelihood(squares[:, None], *self._scales(u))
 
         self.scales.move(self.scales.propose(log_density, self.rng))
         sigma, *nu = (values[:, None] for values in self._scales(self.scales.position))
@@ -140,9 +187,9 @@ class Chains:
                 heights = log_density(np.stack([position, position[:, ::-1]], axis=1))
                 swap = heights[:, 1] - heights[:, 0] > -self.rng.standard_exponential(len(position))
                 position = np.where(swap[:, None], position[:, ::-1], position)
-            self.phi = self.problem.priors.phi(position)
+            self.phi = self.problem.priors.phi(np.hstack([position, self.variance.position]))
             # Past the pilot run, a point outside the checked range extends it, and the step is taken again.
-            pairs = zip(self.covers, process.stretched(self.phi).T, strict=True)
+            pairs = zip(self.covers, process.stretched(self.phi[:, : len(axes)]).T, strict=True)
             if not any([cover.extend(t.min(), t.max()) for cover, t in pairs if cover.low < cover.high]):  # noqa: C419
                 break
         self.spatial.move(position)
@@ -173,8 +220,22 @@ class Chains:
         self.gamma = _coefficients(R, self.rng.standard_normal((count, regression.K, 1)))
         step = np.vecdot(solution[:, :, :-2], self.gamma[:, None]) - solution[:, :, -2] + solution[:, :, -1]
         self.unknown = self.unknown + step
-        by_term = self.columns.reshape(count, *regression.columns.shape[1:], -1)[:, :, regression.K :]
-        by_term[..., held.rows] += (held.terms @ step.T).T.reshape(*by_term.shape[:3], -1)
+        core, moved = regression.core, regression.core.held
+        assert moved is not None
+        by_term = self.core.reshape(count, *core.columns.shape[1:], -1)[:, :, regression.K :]
+        by_term[..., moved.rows] += (moved.terms @ step.T).T.reshape(*by_term.shape[:3], -1)
+
+
+def _variance_block(problem: Problem, count: int, rng: np.random.Generator) -> EllipticalSlice:
+    """The sampler of γ, which starts from the covariance that γ would have under normal errors."""
+    axes, z = problem.priors.variance, problem.process.variances.z
+    if z is None or not axes:
+        return EllipticalSlice(np.empty((count, 0)), tries=1)
+    units = np.array([axis.unit for axis in axes])
+    information = 2 * z[problem.known].T @ z[problem.known] + np.diag([axis.sd**-2 for axis in axes])
+    covariance = np.linalg.inv(information * np.outer(units, units))
+    start = rng.standard_normal((count, len(axes))) @ np.linalg.cholesky(covariance).T
+    return EllipticalSlice(start, tries=1 if len(z) > 500 else 5, expected=2 * covariance)
 
 
 def _coefficients(R: Floats, noise: Floats) -> Floats:

@@ -16,11 +16,16 @@ _FREEDOM = 6.0
 class EllipticalSlice:
     """One block of d parameters, in C chains at once."""
 
-    def __init__(self, start: Floats, tries: int) -> None:
-        """`tries` points are evaluated together: many where a call costs more than its arithmetic."""
-        self.position, self.tries = start, tries
+    def __init__(self, start: Floats, tries: int, expected: Floats | None = None) -> None:
+        """`tries` points are evaluated together: many where a call costs more than its arithmetic.
+
+        `expected` (d, d) is a guess at the covariance, for a block too large to learn all of it in warm-up.
+        """
+        self.position, self.tries, self.expected = start, tries, expected
         self.history: list[Floats] = []
-        self._aim(start, np.tile(np.eye(start.shape[1]), (len(start), 1, 1)))
+        self._aim(
+            start, np.tile(np.eye(start.shape[1]) if expected is None else expected, (len(start), 1, 1))
+        )
 
     def _aim(self, centre: Floats, covariance: Floats) -> None:
         self.centre, self.root = centre, np.linalg.cholesky(covariance)
@@ -32,6 +37,8 @@ class EllipticalSlice:
         centre = recent.mean(axis=1)
         covariance = (recent - centre[:, None]).mT @ (recent - centre[:, None]) / (last - 1)
         identity = np.eye(centre.shape[1])
+        if self.expected is not None:
+            covariance += (self.expected - covariance) / (1 + last / (10 * len(identity)))
         self._aim(centre, covariance * (1 + identity / last**1.5) + 1e-14 * identity)
 
     def propose(self, log_density: Callable[[Floats], Floats], rng: np.random.Generator) -> Floats:

@@ -48,7 +48,7 @@ def log_evidence(problem: Problem, draws: Draws, rng: np.random.Generator) -> tu
 
 def _axes(problem: Problem) -> list[Axis]:
     priors = problem.priors
-    return [*priors.spatial, priors.sigma, *([priors.nu] if priors.nu else [])]
+    return [*priors.axes, priors.sigma, *([priors.nu] if priors.nu else [])]
 
 
 def _log_joint(problem: Problem, points: Floats) -> Floats:
@@ -61,7 +61,7 @@ def _log_joint(problem: Problem, points: Floats) -> Floats:
     )
     total += sum(axis.log_density(column) for axis, column in zip(axes, inside.T, strict=True))
     phi = priors.phi(inside[:, : process.dimensions])
-    for t in process.stretched(phi).T:
+    for t in process.stretched(phi[:, : process.spatial]).T:
         total += process.log_det_power * Cover(process.log_det)(t)
     sigma, *nu = (axes[index].value(inside[:, index]) for index in range(process.dimensions, len(axes)))
     innovations = Innovations(problem, Draws(phi, beta, sigma, imputed=imputed))

@@ -80,13 +80,12 @@ def _advance(stage: tuple[int, int], chains: Chains) -> None:
             if thinning:
                 chains.keep()
     if not thinning:
-        for block in (chains.scales, chains.spatial) if chains.covers else (chains.scales,):
-            block.adapt(sweeps if sweeps > 25 else sweeps * 2 // 3)
+        chains.adapt(sweeps if sweeps > 25 else sweeps * 2 // 3)
 
 
 def _cover_pilot(problem: Problem, runs: list[Chains]) -> None:
     """Factorise once for all chains, across where the pilot ended."""
-    if not problem.process.dimensions:
+    if not problem.process.spatial:
         return
     recent = np.concatenate([position for run in runs for position in run.spatial.history[-15:]])
     for index, t in enumerate(problem.process.stretched(problem.priors.phi(recent)).T):

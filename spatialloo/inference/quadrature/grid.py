@@ -172,3 +172,29 @@ def refined(axis: Floats, factor: int) -> tuple[Floats, Floats]:
     edges = np.linspace(axis[0], axis[-1], factor * (len(axis) - 1) + 1)
     centres = (edges[1:] + edges[:-1]) / 2
     return centres, make_interp_spline(axis, np.eye(len(axis)), k=min(3, len(axis) - 1))(centres)
+
+
+def draw_leading(grid: Grid, count: int, rng: np.random.Generator) -> Floats:
+    """Points on all axes but the last, from their marginal, interpolated onto cells far narrower than it."""
+    axes = grid.axes[:-1]
+    if not axes:
+        return np.empty((count, 0))
+    values = floored(log_sum_exp(grid.values, axis=-1), axis=None)
+    factor = int(np.clip((2**20 / values.size) ** (1 / len(axes)), 2, 32))
+    cells = [refined(axis, factor) for axis in axes]
+    for _, onto in cells:
+        values = np.tensordot(values, onto, (0, 1))
+    total = np.exp(values).cumsum()
+    chosen = np.unravel_index(np.searchsorted(total, rng.random(count) * total[-1]), values.shape)
+    u = [within(cell[0], index, rng) for cell, index in zip(cells, chosen, strict=True)]
+    return np.column_stack(u)
+
+
+def floored(values: Floats, axis: int | None) -> Floats:
+    """A cliff far down would make the spline ring all the way up to the peak."""
+    return np.maximum(values - values.max(axis=axis, keepdims=True), -80)
+
+
+def within(centres: Floats, chosen: Indices, rng: np.random.Generator) -> Floats:
+    """A point in each chosen cell."""
+    return centres[chosen] + (centres[1] - centres[0]) * rng.uniform(-0.5, 0.5, len(chosen))

@@ -3,9 +3,13 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from ...linalg.arrays import Floats
 from ..problem import Problem
 from .grid import points_of
+
+_NOTHING = -1e100  # stands for the log of zero, and survives arithmetic
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,22 +28,47 @@ class Joint:
     @property
     def limits(self) -> list[tuple[float, float]]:
         """Of each axis, the scale's last."""
-        return [axis.limits for axis in (*self.problem.priors.spatial, self.problem.scale)]
+        return [axis.limits for axis in (*self.problem.priors.axes, self.problem.scale)]
 
     def __call__(self, axes: Sequence[Floats]) -> Floats:
         """On the product of the axes, the scale's last."""
-        phi, R, log_density = self.without_scale(axes[:-1])
-        likelihood = self.problem.regression.log_marginal(R, phi, self.problem.scale.value(axes[-1])[None])
-        values = log_density[:, None] + likelihood + self.problem.scale.log_density(axes[-1])
+        values = self._with_scale(*self.without_scale(axes[:-1]), axes[-1][None])
         return values.reshape([len(axis) for axis in axes])
 
     def without_scale(self, axes: Sequence[Floats]) -> tuple[Floats, Floats, Floats]:
         """φ on the product of its axes, its triangles, and the terms that do not hold s."""
-        process, priors = self.problem.process, self.problem.priors
-        parts = [
-            axis.log_density(u) + process.log_det_power * log_det(process.stretched(axis.value(u)))
-            for axis, u, log_det in zip(priors.spatial, axes, self.log_dets, strict=True)
-        ]
-        phi = priors.phi(points_of(axes))
+        phi = self.problem.priors.phi(points_of(axes))
         R, log_det_held = self.problem.regression.triangles(phi, rough=self.rough)
-        return phi, R, points_of(parts).sum(axis=1) - log_det_held / 2
+        return phi, R, points_of(self._separate_terms(axes)).sum(axis=1) - log_det_held / 2
+
+    def along_scale(self, points: Floats) -> tuple[Floats, Callable[[Floats], Floats]]:
+        """φ at the u of some points (n, d), and their density as a function of the scale's (n or 1, J)."""
+        inside = np.clip(points, *np.transpose(self.limits[:-1]))
+        phi = self.problem.priors.phi(inside)
+        with np.errstate(all="ignore"):
+            R, log_det_held = self.problem.regression.triangles(phi, rough=self.rough)
+        log_density = np.sum(self._separate_terms(list(inside.T)), axis=0) - log_det_held / 2
+        log_density -= 1e4 * np.abs(points - inside).sum(axis=1)  # a slope, which a climb can follow back
+
+        @np.errstate(all="ignore")
+        def on_scales(u: Floats) -> Floats:
+            return np.fmax(self._with_scale(phi, R, log_density, u), _NOTHING)
+
+        return phi, on_scales
+
+    def at(self, points: Floats) -> Floats:
+        """At points (n, d + 1), the scale's u last."""
+        return self.along_scale(points[:, :-1])[1](points[:, -1:])[:, 0]
+
+    def _separate_terms(self, coordinates: Sequence[Floats]) -> list[Floats]:
+        """For each axis of φ, the log prior and its part of ½log|Q|."""
+        process, axes = self.problem.process, self.problem.priors.axes
+        terms = [axis.log_density(u) for axis, u in zip(axes, coordinates, strict=True)]
+        for index, log_det in enumerate(self.log_dets):
+            t = process.stretched(axes[index].value(coordinates[index]))
+            terms[index] = terms[index] + process.log_det_power * log_det(t)
+        return terms
+
+    def _with_scale(self, phi: Floats, R: Floats, log_density: Floats, u: Floats) -> Floats:
+        likelihood = self.problem.regression.log_marginal(R, phi, self.problem.scale.value(u))
+        return log_density[:, None] + likelihood + self.problem.scale.log_density(u)

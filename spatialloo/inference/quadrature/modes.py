@@ -50,7 +50,7 @@ def _starts(rough: Joint) -> list[list[Floats]]:
     """A small box around each local maximum of a scan of the whole range, the highest first."""
     problem = rough.problem
     count = 13 if problem.regression.costly else 25
-    axes = [_scan(axis, np.linspace(*axis.limits, count)) for axis in problem.priors.spatial]
+    axes = [_scan(axis, np.linspace(*axis.first_range(), count)) for axis in problem.priors.axes]
     axes.append(_scan(problem.scale, _scales(rough, axes), problem.priors.sigma))
     boxes = []
     for peak in local_maxima(np.nan_to_num(rough(axes), nan=-1e100), 3):

@@ -10,14 +10,15 @@ import numpy as np
 from scipy.ndimage import binary_dilation, minimum_filter1d
 
 from ...errors import AccuracyWarning, warn
-from ...linalg.arrays import Floats, Mask, slices
+from ...linalg.arrays import Floats, slices
 from ...linalg.logdet import Cover
 from ..priors import FocusedAxis, SpatialAxis
 from ..problem import Problem
 from ..regression import CHUNK
-from .grid import Grid, Target, local_maxima, points_of, settle
+from .grid import Grid, Target, draw_leading, local_maxima, points_of, settle
 from .joint import Joint
 from .modes import other_modes, spanning
+from .nodes import Nodes, near_singular
 
 # One area moves the posterior of a small map much further than that of a large one, and nodes cost less.
 _SMALL_MAP = Target(depth=26, step=0.62, parity=1e-4)
@@ -25,20 +26,7 @@ _LARGE_MAP = Target(depth=19, step=0.75, parity=1e-3)
 
 
 @dataclass(frozen=True, eq=False)
-class Nodes:
-    """The n nodes of φ that carry mass, each with the same J scales."""
-
-    phi: Floats  # (n, d)
-    scale: Floats  # (J,)
-    log_weight: Floats  # (n, J) normalised
-    needed: Mask  # (n, J) the nodes with mass, and one layer around them
-    rim: Mask  # (n, J) where the posterior has no mass to speak of
-    signs: Floats  # (n, d) ±1, alternating along each axis of φ
-    extreme: Mask  # (n,) φ on the rim, or within 1e-7 of singular: what has not died away by there diverges
-
-
-@dataclass(frozen=True, eq=False)
-class Posterior:
+class GridPosterior:
     """p(φ, s | observed y) on a grid whose last axis is that of s."""
 
     problem: Problem
@@ -46,6 +34,23 @@ class Posterior:
     covers: tuple[Cover, ...]  # the log-determinant for each spatial parameter
     depth: float
     rival: float = np.inf  # how far below the peak the highest mode off the grid is
+
+    degenerate = False
+    deviations = np.empty(0)  # a grid has no replicates, and no Monte Carlo error
+
+    @property
+    def scale_axis(self) -> Floats:
+        """The u of the scales."""
+        return self.grid.axes[-1]
+
+    @property
+    def log_integral(self) -> float:
+        """The log marginal likelihood, less a constant."""
+        return self.grid.log_integral
+
+    def draw_phi(self, count: int, rng: np.random.Generator) -> Floats:
+        """Independent draws (count, d)."""
+        return self.problem.priors.phi(draw_leading(self.grid, count, rng))
 
     @cached_property
     def nodes(self) -> Nodes:
@@ -55,25 +60,27 @@ class Posterior:
         needed = binary_dilation(inside).reshape(-1, len(axes[-1]))
         kept = needed.any(axis=1)
         phi = self.problem.priors.phi(points_of(axes[:-1])[kept])
-        near_singular = np.abs(phi).max(axis=1, initial=0) * self.problem.process.radius > 1 - 1e-7
+        singular = near_singular(phi[:, : self.problem.process.spatial], self.problem.process.radius)
         return Nodes(
             phi=phi,
-            extreme=near_singular | ~inside.reshape(needed.shape)[kept].any(axis=1),
+            extreme=singular | ~inside.reshape(needed.shape)[kept].any(axis=1),
             scale=self.problem.scale.value(axes[-1]),
             log_weight=values.reshape(needed.shape)[kept],
             needed=needed[kept],
             rim=~inside.reshape(needed.shape)[kept],
             signs=points_of([(-1.0) ** np.arange(len(axis)) for axis in axes[:-1]])[kept],
+            # A grid that could not converge has been reported, and a fold's own would do no better.
+            parity=max(2e-3, *(4 * self.grid.parity(axis) for axis in range(len(axes)))),
         )
 
 
-def integrate(problem: Problem, near: Posterior | None = None, *, deeper: float = 0.0) -> Posterior:
+def integrate(problem: Problem, near: GridPosterior | None = None, *, deeper: float = 0.0) -> GridPosterior:
     """Find the posterior's range with a rough log-determinant, then integrate with the exact one.
 
     `near` is the posterior of the same process with fewer areas held out: its factorisations are reused.
     """
     posterior = _integrate(problem, near, deeper)
-    plain = [type(axis) for axis in problem.priors.spatial] == [SpatialAxis]
+    plain = [type(axis) for axis in problem.priors.axes] == [SpatialAxis]
     if plain and not posterior.grid.converged and problem.regression.observed < problem.regression.K + 10:
         # With hardly more areas than coefficients some values of φ fit perfectly, or nearly.
         focused = _integrate(_focused(problem), near, deeper)
@@ -90,9 +97,10 @@ def integrate(problem: Problem, near: Posterior | None = None, *, deeper: float 
     return posterior
 
 
-def peaks(problem: Problem) -> list[tuple[float, list[float]]]:
+def peaks(problem: Problem, *, rough: bool = False) -> list[tuple[float, list[float]]]:
     """The height and the u of each local maximum that carries mass, or might with other errors."""
-    grids, _ = _modes(Joint(problem, _covers(problem, None)), _target(problem, 60), None)
+    joint = Joint.roughly(problem) if rough else Joint(problem, covers_for(problem, None))
+    grids, _ = _modes(joint, _target(problem, 0 if rough else 60), None)
     found = [
         (float(grid.values[tuple(peak)]), [float(axis[i]) for axis, i in zip(grid.axes, peak, strict=True)])
         for grid in grids
@@ -106,22 +114,23 @@ def _target(problem: Problem, deeper: float) -> Target:
     return replace(target, depth=target.depth + deeper)
 
 
-def _covers(problem: Problem, near: Posterior | None) -> tuple[Cover, ...]:
-    if near:
-        return tuple(map(copy, near.covers))
+def covers_for(problem: Problem, earlier: tuple[Cover, ...] | None) -> tuple[Cover, ...]:
+    """A log-determinant for each spatial parameter, which starts from the earlier one's factorisations."""
+    if earlier:
+        return tuple(map(copy, earlier))
     return tuple(Cover(problem.process.log_det) for _ in problem.priors.spatial)
 
 
-def _integrate(problem: Problem, near: Posterior | None, deeper: float) -> Posterior:
-    target, covers = _target(problem, deeper), _covers(problem, near)
+def _integrate(problem: Problem, near: GridPosterior | None, deeper: float) -> GridPosterior:
+    target, covers = _target(problem, deeper), covers_for(problem, near.covers if near else None)
     joint = Joint(problem, covers)
     grids, rival = _modes(joint, target, near)
     grid = grids[0] if len(grids) == 1 else settle(joint, spanning(grids), joint.limits, target)
-    return Posterior(problem, grid, covers, target.depth, rival)
+    return GridPosterior(problem, grid, covers, target.depth, rival)
 
 
 @np.errstate(over="ignore", divide="ignore", invalid="ignore")
-def _modes(joint: Joint, target: Target, near: Posterior | None) -> tuple[list[Grid], float]:
+def _modes(joint: Joint, target: Target, near: GridPosterior | None) -> tuple[list[Grid], float]:
     """A grid for each mode that carries mass, and how far below the peak the highest other mode is."""
     grid = settle(joint, _locate(joint.problem, target, near), joint.limits, target)
     if not joint.problem.priors.stated:
@@ -150,9 +159,9 @@ def _focused(problem: Problem) -> Problem:
     return replace(problem, priors=replace(problem.priors, spatial=(FocusedAxis(axis, centres),)))
 
 
-def _locate(problem: Problem, target: Target, near: Posterior | None) -> list[Floats]:
+def _locate(problem: Problem, target: Target, near: GridPosterior | None) -> list[Floats]:
     """Axes that should hold the posterior, from its profile over s."""
-    regression, spatial = problem.regression, problem.priors.spatial
+    regression, parameters = problem.regression, problem.priors.axes
     freedom = max(regression.observed - int(problem.priors.flat.sum()), 1)
     rough = Joint.roughly(problem)
 
@@ -168,13 +177,15 @@ def _locate(problem: Problem, target: Target, near: Posterior | None) -> list[Fl
         return values.reshape([len(axis) for axis in axes]), scale[:, 0]
 
     axes: list[Floats] = []
-    if spatial:
-        axes = [np.linspace(*axis.limits, 13 if regression.costly else 25) for axis in spatial]
+    if parameters:
+        axes = [np.linspace(*axis.first_range(), 13 if regression.costly else 25) for axis in parameters]
         if near and regression.costly:
-            axes = [_stretched(u, 2.5, axis.limits) for u, axis in zip(near.grid.axes, spatial, strict=False)]
+            axes = [
+                _stretched(u, 2.5, axis.limits) for u, axis in zip(near.grid.axes, parameters, strict=False)
+            ]
         # Deeper than the target, to leave room for the rough log-determinant's error.
         coarse = Target(target.depth + 7, step=1.3, parity=np.inf, cells=6e4)
-        found = settle(lambda axes: profile(axes)[0], axes, [axis.limits for axis in spatial], coarse)
+        found = settle(lambda axes: profile(axes)[0], axes, [axis.limits for axis in parameters], coarse)
         axes = list(found.axes)
     values, scale = profile(axes)
     scale = scale[values.ravel() >= values.max() - target.depth]

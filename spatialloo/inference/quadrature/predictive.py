@@ -10,7 +10,7 @@ from ...errors import AccuracyWarning, warn
 from ...linalg.arrays import LOG_2PI, Floats, Mask, log_sum_exp, slices
 from ..imputation import interpolated_terms, unknown_terms
 from ..regression import CHUNK
-from .posterior import Posterior
+from .integration import Posterior
 
 
 def diverges(variance: Floats, extreme_part: Floats, extreme_weight: Floats) -> Mask:

@@ -46,6 +46,8 @@ def _candidates(table: pd.DataFrame, names: Sequence[str], design: Design) -> di
             spellings = list(_SCALARS[name])
         elif name == "Intercept" and from_brms:
             spellings = ["b_Intercept"]  # beside brms's names, plain Intercept is the centred one
+        elif name in design.spread.names:
+            spellings = [name, storable(name), brms.literal(name)]
         else:
             spellings = [name, storable(name), *([f"b_{name}", *speller.find(name)] if from_brms else [])]
         candidates[name] = [spelling for spelling in dict.fromkeys(spellings) if spelling in table]
@@ -115,6 +117,10 @@ def warn_of_others(given: Unmatched, found: dict[str, str], design: Design, *, h
         for alias in aliases
         if alias in spare
         and not (name in found and alias in table and table[alias].equals(table[found[name]]))
+    ]
+    variables = set(map(str, variable_names(design.table)))
+    others += [
+        name for name in spare if name.startswith("sigma_") and set(re.findall(r"\w+", name[6:])) & variables
     ]
     if from_brms:
         others += [name for name in spare if brms.RESIDUAL_TERMS.match(name) or name in brms.OTHER_FAMILIES]

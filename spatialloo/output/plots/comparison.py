@@ -14,13 +14,13 @@ _MOST_NAMED = 5
 
 
 def plot_differences(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
-    """Each row's `elpd_diff`, with bars of one and two `se_diff`, best at the top."""
+    """Each row's `elpd_diff`, with bars of one and two `se_spatial`, best at the top."""
     ax = axes_for(ax, 6.0, 1.1 + 0.34 * len(table))
-    rows, gap, error = np.arange(len(table)), floats(table["elpd_diff"]), floats(table["se_diff"])
+    rows, gap, error = np.arange(len(table)), floats(table["elpd_diff"]), floats(table["se_spatial"])
     ax.axvline(0, color=GREY, linewidth=0.8, linestyle=(0, (4, 3)), zorder=0)
     bars = [
         ax.hlines(rows, gap - reach * error, gap + reach * error, BLUE, linewidth=width, label=label)
-        for reach, width, label in ((1, 3.5, "± 1 se"), (2, 1.1, "± 2 se"))
+        for reach, width, label in ((1, 3.5, "± 1 se_spatial"), (2, 1.1, "± 2"))
     ]
     ax.scatter(gap, rows, 36, "white", edgecolors=INK, linewidths=1.3, zorder=3)
     ax.set_yticks(rows, [name_of(name, 36) for name in table.index], **VERBATIM)

@@ -28,7 +28,12 @@ from .maps import plot_values
 from .scales import column_values, flags_of, floats, pareto_scale
 from .text import name_of
 
-_REFERENCES = {"exact": "Exact elpd", "refit": "elpd by refitting", "reloo": "elpd with flagged areas redone"}
+_REFERENCES = {
+    "exact": "Exact elpd",
+    "integrated": "elpd on sampled nodes",
+    "refit": "elpd by refitting",
+    "reloo": "elpd with flagged areas redone",
+}
 _MOST_PANELS = 30
 
 
