@@ -5,6 +5,7 @@ With equal coefficients the models are equally good by symmetry.
 """
 
 import warnings
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -61,3 +62,20 @@ def rates(place, kind, blocks, runs, *, advantage=1.0, dependence=0.9, geometry=
         "se_diff": se_diff.mean() / gap.std(ddof=1),
         "se_spatial": se_spatial.mean() / gap.std(ddof=1),
     }
+
+
+def verdicts():
+    """False winners between equally good models, and how often a better one is found."""
+    for place, kind, blocks in product(("lattice", "boston"), ("OLS", "SEM"), (None, 10)):
+        equal, better = rates(place, kind, blocks, 200), rates(place, kind, blocks, 50, advantage=2)
+        figures = equal | {"found": better["found"]}
+        print(
+            f"  {place}, {kind}, {blocks or 'no'} blocks:",
+            *(f"{k} {v:.3f};" for k, v in figures.items()),
+            flush=True,
+        )
+    for label, options in (("links alone", {"geometry": False}), ("dependence 0.99", {"dependence": 0.99})):
+        print(
+            f"  lattice, OLS, {label}:",
+            *(f"{k} {v:.3f};" for k, v in rates("lattice", "OLS", None, 200, **options).items()),
+        )

@@ -9,12 +9,14 @@ from importlib.metadata import version
 import spatialloo as sl
 from spatialloo.runtime.parallel import CORES
 from tests.benchmarks import bundled, lattices
+from tests.verdicts import verdicts
 
 BENCHMARKS = {
     benchmark.__name__: benchmark
     for benchmark in (
         *(bundled.house, bundled.psis, lattices.million, lattices.scaling, bundled.knn, bundled.spreg),
         *(bundled.brms, bundled.specifications, bundled.robust, lattices.robust_scaling),
+        *(bundled.sigma, verdicts),
     )
 }
 

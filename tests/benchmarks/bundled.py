@@ -113,6 +113,20 @@ def specifications():
         )
 
 
+def _with_sigma(sigma):
+    d = sl.datasets.load("house")
+    seconds, loo = median_time(lambda: _sar(d, sigma=sigma).loo(), 3)
+    return seconds, peak_gib(), loo.elpd
+
+
+def sigma():
+    """Build, fit and `loo()` on house with four terms in sigma, against the same with none."""
+    plain = apart(_with_sigma, None)[0]
+    ours, gib, elpd = apart(_with_sigma, "~ age + I(age**2) + log(TLA) + log(lotsize)")
+    versus(f"with four terms, in {gib:.2f} GiB", ours, "plain SAR", plain)
+    check("elpd", elpd, -2634.2, 0.5)
+
+
 def _robust(name):
     d = sl.datasets.load(name)
     fit_time, fit = timed(lambda: _sar(d, family="robust"))

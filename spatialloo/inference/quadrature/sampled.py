@@ -54,7 +54,6 @@ class SampledPosterior:
     proposal: Proposal
     pilot: Weighted  # the points that the proposal was judged by
     modes: Floats  # (C, d + 1) u of φ and of s
-    depth: float
     seed: int
     rival = np.inf  # no mode is known that has no nodes
 
@@ -92,8 +91,8 @@ class SampledPosterior:
             rim=rim,
             signs=np.empty((len(rim), 0)),
             extreme=near_singular(found.phi[:, : process.spatial], process.radius),
-            parity=0.2,
-            rim_share=1e-3,
+            parity=2 * _scale_target(self.problem).parity,
+            rim_share=20 * np.exp(-_scale_target(self.problem).depth),
             replicates=REPLICATES,
         )
 
@@ -132,7 +131,7 @@ def integrate(problem: Problem, near: SampledPosterior | None, deeper: float, se
     shares = with_floor(softmax(heights + np.linalg.slogdet(covariances).logabsdet / 2))
     proposal = Proposal(shares, modes[:, :-1], roots, float(np.clip(size / 20, 6, 200)))
 
-    target = Target(depth=(16 if size <= 2000 else 10) + deeper, step=1.15, parity=0.1)
+    target = _scale_target(problem, deeper)
     reach = np.sqrt(2 * target.depth * covariances[:, -1, -1])
     axis = np.linspace((modes[:, -1] - reach).min(), (modes[:, -1] + reach).max(), 11 * len(modes))
     rng, tried = np.random.default_rng(0), []
@@ -140,11 +139,18 @@ def integrate(problem: Problem, near: SampledPosterior | None, deeper: float, se
         progress.report("Placing nodes", round_, _ROUNDS)
         points = proposal.sobol(_PILOT * (1 if size > 2000 else 2), rng)
         pilot = _with_own_axis(joint, proposal, points, axis, target)
-        tried.append(SampledPosterior(problem, covers, proposal, pilot, modes, target.depth, seed))
+        tried.append(SampledPosterior(problem, covers, proposal, pilot, modes, seed))
         if pilot.efficiency > _GOOD:
             break
         proposal, axis = proposal.matched(points, softmax(pilot.log_weight)), pilot.axis
     return max(tried, key=lambda each: each.pilot.efficiency)
+
+
+def _scale_target(problem: Problem, deeper: float = 0.0) -> Target:
+    """For the axis of s: coarser than a grid's, but with an error well under that of sampling the nodes."""
+    if problem.process.size <= 2000:
+        return Target(depth=16 + deeper, step=0.9, parity=0.03)
+    return Target(depth=10 + deeper, step=1.15, parity=0.1)
 
 
 def _starts(problem: Problem) -> Floats:

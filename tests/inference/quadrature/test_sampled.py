@@ -1,5 +1,7 @@
 """Sampled nodes, against grids and against themselves."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -31,10 +33,14 @@ def test_they_match_a_grid(crime, kind, sigma, monkeypatch):
     grid = model.fit(seed=1)
     monkeypatch.setattr(integration, "_MOST_AXES", 1)
     fit = model.fit(seed=1)
-    for run in (lambda fit: fit.loo(), lambda fit: fit.cross_validate(np.arange(49) % 5)):
-        found, expected = (run(each).pointwise.dropna(subset="elpd") for each in (fit, grid))
-        assert_within_monte_carlo_error(found.elpd - expected.elpd, found.mcse)
-        assert_allclose(found[["pit", "p_loo"]], expected[["pit", "p_loo"]], atol=0.01, rtol=0.03)
+    for run in (sl.Fit.loo, partial(sl.Fit.cross_validate, groups=np.arange(49) % 5)):
+        expected = run(grid).pointwise.dropna(subset="elpd")
+        # One set of nodes errs alike in all areas, so it takes several to judge the errors.
+        found = [run(fit, seed=seed).pointwise.dropna(subset="elpd") for seed in range(4)]
+        assert_within_monte_carlo_error(
+            [each.elpd - expected.elpd for each in found], [each.mcse for each in found]
+        )
+        assert_allclose(found[0][["pit", "p_loo"]], expected[["pit", "p_loo"]], atol=0.01, rtol=0.03)
     assert_allclose(fit.predict().iloc[:, :4], grid.predict().iloc[:, :4], atol=0.3)
     assert min(stats.ks_2samp(fit.draws[name], grid.draws[name]).pvalue for name in fit.draws) > 1e-3
 
