@@ -13,6 +13,7 @@ from scipy import sparse
 
 from ..errors import first_few, warn
 from ..inference.identification import Coding
+from .panels.panel import Panel
 from .variances import Spread
 
 
@@ -37,6 +38,7 @@ class Design:
         default_factory=dict
     )  # term -> the variables that it reads
     categorical: frozenset[str] = frozenset()  # the terms that are made of categories alone
+    panel: Panel | None = None  # with one, N counts rows, and W links rows of one period
 
     @cached_property
     def labels(self) -> pd.Index:
