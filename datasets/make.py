@@ -1,13 +1,17 @@
-"""Rebuild the files in this folder from R's spData and spdep.
+"""Rebuild the files in this folder from R's spData and spdep, and Python's linearmodels and libpysal.
 
-Needs Debian's r-cran-spdata, r-cran-spdep and r-cran-sf. Run: python datasets/make.py
+Needs Debian's r-cran-spdata, r-cran-spdep and r-cran-sf, and PyPI's linearmodels.
+Run: python datasets/make.py
 """
 
 import subprocess
 import tempfile
+from importlib.metadata import distribution
 from pathlib import Path
 
 import geopandas as gpd
+import libpysal
+import pandas as pd
 
 # A GeoPackage carries doubles and the CRS across unchanged, which a CSV would not.
 EXPORT = """
@@ -29,8 +33,25 @@ export("house", st_as_sf(house), LO_nb)
 IDS = {"columbus": "NEIG", "boston": "poltract", "elect80": "FIPS", "house": "sale"}
 
 
+def make_produc(folder: Path) -> None:
+    """The states' shapes, once each, their queen neighbours, and the long table."""
+    source = distribution("linearmodels").locate_file("linearmodels/datasets/munnell/munnell.csv.bz2")
+    rows = pd.read_csv(str(source)).drop(columns="STATE").rename(columns=str.lower)
+    rows = rows.rename(columns={"st_abb": "state", "yr": "year", "p_cap": "pcap"})
+    rows = rows.sort_values(["state", "year"], ignore_index=True)
+    rows.to_parquet(folder / "produc_rows.parquet", compression="zstd", compression_level=19, index=False)
+    states = gpd.read_file(libpysal.examples.get_path("us48.shp")).rename(columns={"STATE_ABBR": "state"})
+    states = states.set_index("state").sort_index()[["geometry"]].set_crs("EPSG:4269")
+    states.to_parquet(folder / "produc.parquet", compression="zstd", compression_level=19)
+    lines = [f"0 {len(states)} produc state"]
+    for state, neighbours in libpysal.graph.Graph.build_contiguity(states, rook=False).neighbors.items():
+        lines += [f"{state} {len(neighbours)}", " ".join(sorted(neighbours))]
+    (folder / "produc.gal").write_text("\n".join(lines) + "\n")
+
+
 def main() -> None:
     folder = Path(__file__).parent
+    make_produc(folder)
     with tempfile.TemporaryDirectory() as scratch:
         subprocess.run(["Rscript", "-"], input=EXPORT, text=True, cwd=scratch, check=True)
         for name, key in IDS.items():

@@ -40,18 +40,26 @@ _CATALOGUE = {
         "Prices of 25,357 houses sold in Lucas County, Ohio, from 1993 to 1998. Points in metres, with "
         "neighbours that form 1,481 components.",
     ),
+    "produc": (
+        "produc.gal",
+        "log(gsp) ~ log(pcap) + log(pc) + log(emp) + unemp",
+        "Munnell's panel of output, public and private capital and labour in 48 US states from 1970 to 1986. "
+        "One row for each state and year, with polygons, and queen neighbours labelled by state.",
+    ),
 }
+_PANELS = {"produc": ("state", "year")}
 NAMES = tuple(_CATALOGUE)
 
 
 @dataclass(frozen=True, eq=False)
 class Dataset:
-    """A data set, ready for a model: ``sl.SAR(d.formula, d.data, d.weights)``."""
+    """A data set, ready for a model: ``sl.SAR(d.formula, d.data, d.weights, panel=d.panel)``."""
 
     data: "GeoDataFrame" = field(repr=False)
     weights: "Graph" = field(repr=False)
     formula: str
     description: str
+    panel: tuple[str, str] | None = None
 
 
 def _folder() -> Path:
@@ -60,8 +68,18 @@ def _folder() -> Path:
     return package / "_data" if (package / "_data").is_dir() else package.parent / "datasets"
 
 
+def panel_of(name: str) -> tuple[str, str] | None:
+    """The area's and the period's columns, if the set is a panel."""
+    return _PANELS.get(name)
+
+
 def load_parts(name: str) -> "tuple[GeoDataFrame, sparse.csr_array, str]":
-    """The data, its weights as a matrix in row order, and the formula, without importing libpysal."""
+    """The data, its weights as a matrix in row order, and the formula, without importing libpysal.
+
+    A panel's matrix has one row an area, in their sorted order, which is also that of the data.
+    """
+    import pandas as pd
+
     from .inputs.tables.files import read_data
     from .weights.files import read_links
 
@@ -69,11 +87,17 @@ def load_parts(name: str) -> "tuple[GeoDataFrame, sparse.csr_array, str]":
         raise InputError(f"There is no data set {name!r}. Choose among: {', '.join(NAMES)}.")
     weights, formula, _ = _CATALOGUE[name]
     data = read_data(_folder() / f"{name}.parquet")
-    return data, read_links(_folder() / weights, data).matrix, formula
+    matrix = read_links(_folder() / weights, data).matrix
+    if panel := panel_of(name):
+        rows = pd.read_parquet(_folder() / f"{name}_rows.parquet")
+        long = data.loc[rows[panel[0]]].reset_index(drop=True).join(rows)
+        long.attrs = data.attrs
+        data = long[[*rows.columns, "geometry"]]
+    return data, matrix, formula
 
 
 def load(name: str) -> Dataset:
-    """Load ``"columbus"``, ``"boston"``, ``"elect80"`` or ``"house"``.
+    """Load ``"columbus"``, ``"boston"``, ``"elect80"``, ``"house"`` or the panel ``"produc"``.
 
     Examples
     --------
@@ -84,4 +108,6 @@ def load(name: str) -> Dataset:
     from .weights.links import Links
 
     data, matrix, formula = load_parts(name)
-    return Dataset(data, to_graph(Links(matrix), data.index), formula, _CATALOGUE[name][2])
+    panel = panel_of(name)
+    labels = data.set_index(panel[0]).index.unique() if panel else data.index
+    return Dataset(data, to_graph(Links(matrix), labels), formula, _CATALOGUE[name][2], panel)

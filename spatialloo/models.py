@@ -1,6 +1,6 @@
 """The eight specifications. Each is a few facts for the one engine, B(Ay − Xβ) = ε."""
 
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from typing import ClassVar, Self
 
 from numpy.typing import ArrayLike
@@ -47,6 +47,14 @@ class Model:
         scaled to a geometric mean of 1.
     sigma
         A formula such as ``"~ age + log(size)"``, on which the logarithm of an innovation's sd depends.
+    panel
+        The area's and the period's columns, such as ``("state", "year")``, where `data` has one row for each
+        area and period. The weights then describe the areas, and link the rows of one period.
+    effects
+        In a panel: ``"area"`` (the default), ``"period"`` or ``"both"`` give each a level with a flat prior,
+        in place of the intercept; ``"random"`` gives each area a normal effect; ``"none"`` pools the rows.
+    serial
+        In a panel, whether each area's noise is an AR(1) over the periods, with the parameter ``ar``.
 
     Examples
     --------
@@ -73,6 +81,9 @@ class Model:
         missing: str = "drop",
         case_weights: str | ArrayLike | None = None,
         sigma: str | None = None,
+        panel: tuple[Hashable, Hashable] | None = None,
+        effects: str | None = None,
+        serial: bool = False,
     ) -> None:
         options = Options(
             family=family,
@@ -81,6 +92,9 @@ class Model:
             missing=missing,
             case_weights=case_weights,
             sigma=sigma,
+            panel=panel,
+            effects=effects,
+            serial=serial,
         )
         self._record = check_model(self._kind(), formula, data, weights, options)
 
@@ -151,6 +165,9 @@ class DurbinModel(Model):
         missing: str = "drop",
         case_weights: str | ArrayLike | None = None,
         sigma: str | None = None,
+        panel: tuple[Hashable, Hashable] | None = None,
+        effects: str | None = None,
+        serial: bool = False,
     ) -> None:
         options = Options(
             durbin=durbin,
@@ -160,6 +177,9 @@ class DurbinModel(Model):
             missing=missing,
             case_weights=case_weights,
             sigma=sigma,
+            panel=panel,
+            effects=effects,
+            serial=serial,
         )
         self._record = check_model(self._kind(), formula, data, weights, options)
 

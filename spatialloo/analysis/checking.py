@@ -28,6 +28,11 @@ def check_model(kind: Kind, formula: str, data: object, weights: object, options
         raise InputError(f'{kind.name} needs weights. Pass some, such as "queen" or "knn:6".')
     if conditional and options.family == "robust":
         raise InputError('CAR has no innovations to make independent t, so it cannot be "robust". Use SEM.')
+    if options.family == "robust" and options.serial is True and options.panel is not None:
+        raise InputError(
+            'The "robust" family has independent innovations, so it cannot have serial=True. Use '
+            'family="student" or "normal", or leave out serial=.'
+        )
     with working() as notes:
         design = prepare(
             formula,
@@ -42,6 +47,9 @@ def check_model(kind: Kind, formula: str, data: object, weights: object, options
             excluded=options.excluded,
             case_weights=options.case_weights,
             sigma=options.sigma,
+            panel=options.panel,
+            effects=options.effects,
+            serial=options.serial,
         )
         problem, columns, unpredicted = _determined(_problem(kind, design, options), design)
     return CheckedModel(

@@ -1,34 +1,47 @@
 """From a formula, data and weights to a checked `Design`."""
 
-from collections.abc import Hashable, Iterable
-from dataclasses import replace
+from collections.abc import Callable, Hashable, Iterable
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 from scipy import sparse
 
-from ..errors import InputError, counted, first_few, recording, warn
-from ..inference.identification import Coding
+from ..errors import InputError, first_few, recording, warn
 from ..inputs.areas import geometry_of, name_areas, sources_of
 from ..inputs.design import Design
-from ..inputs.formulas.parsing import ROW_SUM, Formula, parse_formula
-from ..inputs.formulas.rank import redundant_columns
+from ..inputs.estimable import Regression, check_outcome, independent_columns, warn_of_origin
+from ..inputs.formulas.columns import coding_of, columns_to_lag, unique_names
+from ..inputs.formulas.parsing import Formula, parse_formula
 from ..inputs.formulas.terms import Columns, missing_values, outcome_values, predictor_columns
 from ..inputs.formulas.variables import Variables
+from ..inputs.panels.effects import (
+    checked_effects,
+    has_levels,
+    less_levels,
+    require_every_row,
+    without_dummies,
+)
+from ..inputs.panels.layout import Layout, read_layout
+from ..inputs.panels.panel import Panel
 from ..inputs.rows.checks import warn_of_repeated_areas
 from ..inputs.rows.places import unlocated_rows
 from ..inputs.rows.totals import warn_of_totals
 from ..inputs.tables.frames import as_table
 from ..inputs.variances import SpreadRequest
+from ..linalg.arrays import Floats, Mask
 from ..weights.links import Links
 from ..weights.matrix import is_unstandardised_matrix, model_matrix, resolve
+from ..weights.panels import area_links, panel_matrix
 
-_RESERVED = ("Intercept", "rho", "lam", "sigma", "nu")
 
-
-def unlocated_for(table: pd.DataFrame, weights: object) -> NDArray[np.bool_]:
-    """The rows that lack the geometry from which `weights` are to be built."""
+def unlocated_for(table: pd.DataFrame, weights: object, panel: object = None) -> Mask:
+    """The rows that lack the geometry from which `weights` are to be built; in a panel, whose area does."""
+    if panel is not None:
+        layout = read_layout(table, panel)
+        return unlocated_for(layout.one_row_an_area(table), weights)[layout.area]
     if isinstance(weights, str) and geometry_of(table) is not None:
         from ..weights.specs import KINDS
 
@@ -47,24 +60,43 @@ def _links(weights: object, table: pd.DataFrame, formula: Formula) -> Links:
         raise
 
 
+@dataclass(frozen=True, eq=False)
+class _Areas:
+    """The areas that have what the weights need, and their links."""
+
+    labels: pd.Index
+    links: Links | None
+    unlocated: Mask  # the rows of the others
+
+
+def _areas(weights: object, table: pd.DataFrame, formula: Formula, layout: Layout | None) -> _Areas:
+    if layout:
+        absent = unlocated_for(layout.one_row_an_area(table), weights)
+        links = None if weights is None else area_links(weights, table, layout, ~absent)
+        return _Areas(layout.areas[~absent], links, absent[layout.area])
+    unlocated = unlocated_for(table, weights)
+    located = table[~unlocated] if unlocated.any() else table
+    return _Areas(located.index, None if weights is None else _links(weights, located, formula), unlocated)
+
+
 def _kept_rows(
-    gaps: dict[Hashable, NDArray[np.bool_]],
-    labels: pd.Index,
+    gaps: dict[Hashable, Mask],
+    name_rows: Callable[[Mask], str],
     missing: str,
-    excluded: NDArray[np.bool_] | None,
-    unlocated: NDArray[np.bool_],
+    excluded: Mask | None,
+    unlocated: Mask,
 ) -> tuple[NDArray[np.intp], str]:
     """The rows of the model, and a sentence about the others if there are any."""
     what = "predictor"
     if unlocated.any():
         what, gaps = "predictor or location" if gaps else "location", {**gaps, "the geometry": unlocated}
-    dropped = np.zeros(len(labels), bool)
+    dropped = np.zeros(len(unlocated), bool)
     for rows in gaps.values():
         dropped |= rows
     counts = [f"{name} in {rows.sum():,}" for name, rows in gaps.items()]
     if gaps and missing == "raise":
         raise InputError(
-            f"A {what} is missing in {name_areas(labels, dropped)}: {first_few(counts)}. Fill in the "
+            f"A {what} is missing in {name_rows(dropped)}: {first_few(counts)}. Fill in the "
             'values, or pass missing="drop" to leave those areas out.'
         )
     if excluded is not None and (others := np.asarray(excluded, bool) & ~dropped).any():
@@ -72,133 +104,53 @@ def _kept_rows(
         dropped |= others
     if dropped.all():
         raise InputError(f"Every area has a missing {what}: {first_few(counts)}. Remove the empty column.")
-    note = f"Dropped {name_areas(labels, dropped)} for a missing {what}: {first_few(counts)}."
+    note = f"Dropped {name_rows(dropped)} for a missing {what}: {first_few(counts)}."
     return np.flatnonzero(~dropped), note if dropped.any() else ""
 
 
-def _columns_to_lag(durbin: bool | Iterable[str], columns: Columns) -> list[int]:
-    if isinstance(durbin, bool):
-        return [j for j, term in enumerate(columns.terms) if durbin and term not in ("1", ROW_SUM)]
-    if not isinstance(durbin, Iterable):
-        raise InputError(f'durbin must be a list of the formula\'s terms, such as ["INC"], not {durbin!r}.')
-
-    def spelling(term: object) -> str:
-        return "".join(str(term).replace("^", "**").replace("`", "").replace('"', "'").split())
-
-    terms = {spelling(term): term for term in columns.terms if term != "1"}
-    chosen = set()
-    for term in [durbin] if isinstance(durbin, str) else durbin:
-        if spelling(term) not in terms:
-            raise InputError(
-                f"durbin names {term!r}, which is not a predictor in the formula. "
-                f"Choose among: {first_few(terms.values(), 20)}."
-            )
-        chosen.add(terms[spelling(term)])
-    return [j for j, term in enumerate(columns.terms) if term in chosen]
-
-
-def _unique_names(names: list[str], intercept: bool) -> list[str]:
-    """Add underscores to a name that a parameter of the model or an earlier column has."""
-    unique = names[: int(intercept)]
-    taken, wanted = set(_RESERVED), set(names)
-    for name in names[len(unique) :]:
-        if name in taken:
-            while name in taken or name in wanted:
-                name += "_"
-        taken.add(name)
-        unique.append(name)
-    return unique
-
-
-def _check_outcome(outcome: str, observed: NDArray[np.float64], n_columns: int) -> None:
-    # With one area held out, one more than the coefficients must remain to say anything about sigma.
-    if len(observed) < n_columns + 2:
-        raise InputError(
-            f"Too few areas: {len(observed):,} with an observed outcome, for "
-            f"{counted(n_columns, 'coefficient')}. Leave-one-out needs at least {n_columns + 2:,}. "
-            "Use fewer predictors or more areas."
-        )
-    low, high = observed.min(), observed.max()
-    if high - low <= 4 * np.spacing(abs(high)):
-        raise InputError(
-            f"The outcome {outcome} is constant ({high:g}), so there is nothing to predict. Check the column."
-        )
-
-
-def _independent_columns(
-    X: NDArray[np.float64],
-    y: NDArray[np.float64],
-    names: list[str],
-    n_own: int,
-    outcome: str,
-    intercept: bool,
-    lag: sparse.csr_array | None,
-) -> list[int]:
-    """The columns of `X` to keep. The first `n_own` are the formula's, and the rest are lags.
-
-    `lag` is W if the model lags the outcome, which can then take part in a perfect fit.
-    """
-    K = X.shape[1]
-    observed = ~np.isnan(y)
-    responses = [] if not observed.all() else [y] if lag is None else [y, lag @ y]
-    redundant = redundant_columns(X, *responses, intercept=intercept)
-    fit, lag_fit = redundant.pop(K, None), redundant.pop(K + 1, [])
-    if fit is None and K in lag_fit:
-        fit, names = lag_fit, [*names, "its own spatial lag"]
-    if own := [j for j in redundant if j < n_own]:
-        causes = (
-            f"{names[j]} is a combination of {first_few(names[i] for i in redundant[j])}"
-            if redundant[j]
-            else f"{names[j]} is constant"
-            for j in own
-        )
-        raise InputError(f"The predictors are collinear: {'; '.join(list(causes)[:5])}. Remove one of them.")
-    _check_outcome(outcome, y[observed], K - len(redundant))
-    if not observed.all():
-        fit = redundant_columns(X[observed], y[observed], intercept=intercept).get(K)
-    if fit is not None:
-        raise InputError(
-            f"A perfect fit: {outcome} is an exact combination of {first_few(names[i] for i in fit)}, which "
-            "leaves no error to model. Remove the predictor that was computed from the outcome."
-        )
-    if redundant:
-        warn(
-            f"Dropped {counted(len(redundant), 'lagged column')} that the other columns already hold: "
-            f"{first_few(names[j] for j in redundant)}. Choose the terms to lag with durbin=."
-        )
-    return [j for j in range(K) if j not in redundant]
-
-
-def _coding(columns: Columns, lagged: list[int], keep: list[int]) -> Coding:
-    """For the formula's columns and then the lags of those `lagged`, of which only `keep` stay."""
-    source = np.array([*range(len(columns.names)), *lagged])
-    block = np.append(columns.blocks, columns.blocks.max() + 1 + columns.blocks[lagged])
-    return Coding(columns.levels, source[keep], block[keep], np.eye(len(keep)))
-
-
-def _warn_of_origin(
-    W: sparse.csr_array,
-    X: NDArray[np.float64],
+def _matrix(
+    areas: _Areas,
+    kept: NDArray[np.intp],
+    panel: Panel | None,
+    dropped: str,
     transform: str | None,
-    intercept: bool,
-    lag: bool,
-    durbin: bool,
-) -> None:
-    """A shift c in a variable adds c·row sum to its lag, which only columns of X can absorb."""
-    sums = W @ np.ones(W.shape[0])
-    if np.ptp(sums) <= 1e-9 * sums.max() or X.shape[1] in redundant_columns(X, sums, intercept=intercept):
-        return
-    steps = [] if transform else ['standardise the rows with transform="row"']
-    if (sums == 0).any():
-        steps.append('link the islands, as the weights "knn:6" do')
-    origins = ["the outcome's origin"] * lag + [
-        "each lagged predictor's origin or reference category"
-    ] * durbin
-    warn(
-        f"The rows of the weights have unequal sums, so the model depends on {', and on '.join(origins)}: "
-        f"adding a constant changes the estimates and the scores. Either {' and '.join(steps)}, or add "
-        f'the row sum as a predictor: put "+ {ROW_SUM}" at the end of the formula.'
+    symmetric: bool,
+    quiet: bool,
+) -> sparse.csr_array | None:
+    """W among the rows `kept`. `dropped` is the warning about the others."""
+    if areas.links is None:
+        if dropped:
+            warn(dropped)
+        return None
+    if panel:
+        return panel_matrix(
+            areas.links, areas.labels, panel, dropped, transform=transform, symmetric=symmetric, quiet=quiet
+        )
+    places = kept - np.cumsum(areas.unlocated)[kept]
+    return model_matrix(
+        areas.links, areas.labels, places, dropped, transform=transform, symmetric=symmetric, quiet=quiet
     )
+
+
+def _own_columns(
+    formula: Formula,
+    variables: Variables,
+    kept: NDArray[np.intp],
+    row_sums: Floats | None,
+    y: Floats,
+    panel: Panel | None,
+) -> tuple[Columns, Regression, Panel | None]:
+    """The formula's columns, less a panel's levels, and the panel with the levels that were taken."""
+    outcome = formula.outcome.text
+    if panel and has_levels(panel.cells):
+        columns = predictor_columns(without_dummies(formula, panel), variables, kept, row_sums)
+        columns, panel, rounding = less_levels(columns, formula, panel)
+        return columns, Regression(outcome, y, False, panel.cells, rounding), panel
+    columns = predictor_columns(formula, variables, kept, row_sums)
+    if panel:
+        of_area, of_period = (np.zeros((size, len(columns.names))) for size in panel.cells.shape)
+        panel = replace(panel, area_levels=of_area, period_levels=of_period)
+    return columns, Regression(outcome, y, columns.terms[0] == "1"), panel
 
 
 def prepare(
@@ -212,9 +164,12 @@ def prepare(
     lag: bool = False,
     symmetric: bool = False,
     uses_weights: bool = True,
-    excluded: NDArray[np.bool_] | None = None,
+    excluded: Mask | None = None,
     case_weights: object = None,
     sigma: object = None,
+    panel: object = None,
+    effects: object = None,
+    serial: bool = False,
 ) -> Design:
     """Check a model's input, and turn it into arrays.
 
@@ -226,60 +181,59 @@ def prepare(
         raise InputError(f'transform must be "row" or None, not {transform!r}.')
     if not isinstance(missing, str) or missing not in ("drop", "raise"):
         raise InputError(f'missing must be "drop" or "raise", not {missing!r}.')
+    effects = checked_effects(panel, effects, serial, conditional=symmetric)
     table: pd.DataFrame = as_table(data).copy()
+    layout = None if panel is None else read_layout(table, panel, serial=serial)
     # A misspelt column should not wait for the weights, but `.` must know the column that keys them.
     with recording(silent=True):
-        parsed = parse_formula(formula, table)
+        parsed = parse_formula(formula, table, panel=layout.names if layout else ())
     # Before the weights, which a row too many would not match.
     warn_of_totals(table, parsed.quantities)
-    unlocated = unlocated_for(table, weights)
-    located = table[~unlocated] if unlocated.any() else table
-    links = None if weights is None else _links(weights, located, parsed)
+    areas = _areas(weights, table, parsed, layout)
+    links = areas.links
     if "." in formula:
-        parsed = parse_formula(formula, table, links.id_columns if links else ())
+        parsed = parse_formula(
+            formula, table, links.id_columns if links else (), layout.names if layout else ()
+        )
     variables = Variables(table)
     request = SpreadRequest.of(case_weights, sigma, formula, variables)
     gaps = missing_values(parsed.factors, variables) | request.gaps(variables)
-    kept, dropped = _kept_rows(gaps, table.index, missing, excluded, unlocated)
+    name_rows = layout.name_rows if layout else partial(name_areas, table.index)
+    kept, dropped = _kept_rows(gaps, name_rows, missing, excluded, areas.unlocated)
     y = outcome_values(parsed, variables, kept)
+    in_model = layout.panel(kept, effects, bool(serial)) if layout else None
+    if in_model and uses_weights:
+        require_every_row(in_model)
 
-    W = row_sums = None
-    if links:
-        W = model_matrix(
-            links,
-            located.index,
-            kept - np.cumsum(unlocated)[kept],
-            dropped,
-            transform=transform,
-            symmetric=symmetric,
-            quiet=not uses_weights,
-        )
-        if "row_sum" in f"{formula} {sigma}":
-            row_sums = (
-                np.sign(np.diff(W.indptr)).astype(float) if transform and not symmetric else W.sum(axis=1)
-            )
-    elif dropped:
-        warn(dropped)
-    rows = table.iloc[kept] if dropped else table
-    warn_of_repeated_areas(rows, parsed.columns, ~np.isnan(y), W if uses_weights else None)
+    W, row_sums = _matrix(areas, kept, in_model, dropped, transform, symmetric, not uses_weights), None
+    if W is not None and "row_sum" in f"{formula} {sigma}":
+        row_sums = np.sign(np.diff(W.indptr)).astype(float) if transform and not symmetric else W.sum(axis=1)
+    if not layout:
+        rows = table.iloc[kept] if dropped else table
+        warn_of_repeated_areas(rows, parsed.columns, ~np.isnan(y), W if uses_weights else None)
 
-    columns = predictor_columns(parsed, variables, kept, row_sums)
-    X, n_own, intercept = columns.X, len(columns.names), columns.terms[0] == "1"
-    _check_outcome(parsed.outcome.text, y[~np.isnan(y)], n_own)
-    lagged = _columns_to_lag(durbin, columns)
+    columns, model, in_model = _own_columns(parsed, variables, kept, row_sums, y, in_model)
+    X, n_own, noun = columns.X, len(columns.names), "row" if layout else "area"
+    check_outcome(model, n_own, noun)
+    lagged = columns_to_lag(durbin, columns, parsed)
+    source = np.array([*range(n_own), *lagged], np.intp)
     if lagged:
         if W is None:
             raise InputError('Lagged predictors need weights. Pass some, such as "queen".')
         X = np.hstack([X, W @ X[:, lagged]])
-    names = _unique_names([*columns.names, *(f"W_{columns.names[j]}" for j in lagged)], intercept)
-    terms = [*columns.terms, *(columns.terms[j] for j in lagged)]
-    keep = _independent_columns(X, y, names, n_own, parsed.outcome.text, intercept, W if lag else None)
+        if model.rounding is not None:
+            model = replace(
+                model, rounding=np.append(model.rounding, model.rounding[lagged] * W.sum(axis=1).max())
+            )
+    unique = partial(unique_names, intercept=model.intercept, panel=layout is not None)
+    names = unique([*columns.names, *(f"W_{columns.names[j]}" for j in lagged)])
+    keep = independent_columns(model, X, names, n_own, W if lag else None, noun)
     if len(keep) < len(names):
-        X = X[:, keep]
-    if (lag or lagged) and W is not None:
-        _warn_of_origin(W, X, transform, intercept, lag, bool(lagged))
-    spread = request.on(variables, kept, row_sums, X, y)
-    spread = replace(spread, names=tuple(_unique_names([*names, *spread.names], intercept)[len(names) :]))
+        X, source = X[:, keep], source[keep]
+    # Levels take up any constant before a lag is taken.
+    if (lag or lagged) and W is not None and model.cells is None:
+        warn_of_origin(W, X, transform, model.intercept, lag, bool(lagged))
+    spread = request.on(variables, kept, row_sums, X, model.net_outcome())
     return Design(
         table=table,
         kept=kept,
@@ -287,13 +241,14 @@ def prepare(
         y=y,
         X=X,
         names=tuple(names[j] for j in keep),
-        terms=tuple("Intercept" if terms[j] == "1" else terms[j] for j in keep),
+        terms=tuple("Intercept" if columns.terms[j] == "1" else columns.terms[j] for j in source),
         lags={lagged[j - n_own]: position for position, j in enumerate(keep) if j >= n_own},
         W=W,
-        coding=_coding(columns, lagged, keep),
-        spread=spread,
+        coding=coding_of(columns, lagged, keep),
+        spread=replace(spread, names=tuple(unique([*names, *spread.names])[len(names) :])),
         rescaled=bool(links and transform and not symmetric and is_unstandardised_matrix(links)),
         sources=(*sources_of(table), *(links.sources if links else ())),
-        reads=parsed.reads,
+        reads={term: read for term, read in parsed.reads.items() if term in columns.terms},
         categorical=columns.categorical,
+        panel=in_model and in_model.on_columns(source),
     )

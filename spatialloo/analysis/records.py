@@ -37,6 +37,9 @@ class Options:
     durbin: Iterable[str] | None = None  # the terms to lag, in a kind that lags any; None for all
     case_weights: object = None
     sigma: str | None = None
+    panel: tuple[Hashable, Hashable] | None = None  # the area's and the period's columns
+    effects: str | None = None  # None is "area" in a panel
+    serial: bool = False
     excluded: Mask | None = None  # rows to drop, as if a predictor were missing there
 
 

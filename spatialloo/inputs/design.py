@@ -13,6 +13,7 @@ from scipy import sparse
 
 from ..errors import first_few, warn
 from ..inference.identification import Coding
+from ..linalg.arrays import Floats
 from .panels.panel import Panel
 from .variances import Spread
 
@@ -25,7 +26,7 @@ class Design:
     kept: NDArray[np.intp]  # (N,) the rows of `table` that are in the model, ascending
     outcome: str  # the formula's left side
     y: NDArray[np.float64]  # (N,) NaN where the outcome is missing
-    X: NDArray[np.float64]  # (N, K) finite and of full rank; the intercept, if any, first; lags last
+    X: Floats  # (N, K) finite and of full rank; the intercept, if any, first; lags last
     names: tuple[str, ...]  # (K,) unique parameter names, none of them rho, lam, sigma or nu
     terms: tuple[str, ...]  # (K,) the formula term that each column belongs to
     lags: dict[int, int]  # column of X -> the column that holds its spatial lag

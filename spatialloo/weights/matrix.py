@@ -3,6 +3,7 @@
 import os
 from dataclasses import replace
 from pathlib import Path
+from typing import TypeGuard
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ from scipy.sparse.csgraph import connected_components
 
 from ..errors import InputError, counted, first_few, warn
 from ..inputs.areas import name_areas
+from ..inputs.tables.text import FilePath
 from .files import SUFFIXES, read_links
 from .formats.square import from_frame
 from .graphs import SOURCES, from_graph, from_w
@@ -62,12 +64,21 @@ def _from_object(weights: object, data: pd.DataFrame) -> Links:
     return _in_row_order(weights, data)
 
 
-def resolve(weights: object, data: pd.DataFrame) -> Links:
-    """A model's `weights` argument, in the row order of `data`."""
-    if isinstance(weights, os.PathLike) or (
+def is_path(weights: object) -> TypeGuard[FilePath]:
+    return isinstance(weights, os.PathLike) or (
         isinstance(weights, str)
         and (Path(weights).suffix.lower() in SUFFIXES or (os.path.isfile(weights) and "." in weights))
-    ):
+    )
+
+
+def is_spec(weights: object) -> bool:
+    """Whether the weights are to be built from geometry."""
+    return isinstance(weights, str) and not is_path(weights)
+
+
+def resolve(weights: object, data: pd.DataFrame) -> Links:
+    """A model's `weights` argument, in the row order of `data`."""
+    if is_path(weights):
         links = read_links(weights, data)
     elif isinstance(weights, str):
         from .specs import build_links

@@ -95,5 +95,7 @@ def test_areas_without_a_location_are_passed_over(parcels, notes, kind):
 @pytest.mark.parametrize("name", sl.datasets.NAMES)
 def test_bundled_weights_pass_as_plain_matrices_until_the_rows_move(notes, name):
     data, matrix, _ = sl.datasets.load_parts(name)
+    if panel := sl.datasets.panel_of(name):
+        data = data.drop_duplicates(panel[0])
     assert not said(notes, matrix, data)
     assert said(notes, matrix, data, np.roll(np.arange(len(data)), 1))

@@ -102,7 +102,9 @@ def _with_stand_ins(
     return "".join([*parts, text[end:]]), computed
 
 
-def _parse(formula: str, data: pd.DataFrame, ids: Collection[Hashable]) -> Formula:
+def _parse(
+    formula: str, data: pd.DataFrame, ids: Collection[Hashable], panel: Collection[Hashable]
+) -> Formula:
     from formulaic import Formula as Parsed
     from formulaic.parser.algos.tokenize import tokenize
 
@@ -146,7 +148,7 @@ def _parse(formula: str, data: pd.DataFrame, ids: Collection[Hashable]) -> Formu
     # A misspelt name after a minus sign would otherwise be removed without a word.
     for name in named:
         find_name(name, columns)
-    dot = expand_dot(data, [name for name, _ in outcome.inputs.values()], ids) if dotted else None
+    dot = expand_dot(data, [*(name for name, _ in outcome.inputs.values()), *panel], ids) if dotted else None
     available = [*map(alias, dot.columns)] if dot else []
     text, computed = _with_stand_ins(text, tokens, columns, quoted)
     parsed = Parsed(text, _context={"__formulaic_variables_available__": available}).rhs
@@ -172,12 +174,14 @@ def _parse(formula: str, data: pd.DataFrame, ids: Collection[Hashable]) -> Formu
     return Formula(outcome, terms)
 
 
-def parse_formula(formula: str, data: pd.DataFrame, ids: Collection[Hashable] = ()) -> Formula:
-    """Parse `formula` against the columns of `data`. A `.` in it leaves out the columns `ids`."""
+def parse_formula(
+    formula: str, data: pd.DataFrame, ids: Collection[Hashable] = (), panel: Collection[Hashable] = ()
+) -> Formula:
+    """Parse `formula` against the columns of `data`. A `.` in it leaves out the columns `ids` and `panel`."""
     if not isinstance(formula, str):
         raise InputError(f"The formula must be text such as {_EXAMPLE}, not {type(formula).__name__}.")
     try:
-        return _parse(formula, data, ids)
+        return _parse(formula, data, ids, panel)
     except Warning:
         raise
     except Exception as error:

@@ -1,9 +1,9 @@
 """Find the columns that are combinations of earlier ones, whatever their scales and origins."""
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import linalg
 
+from ...linalg.arrays import Floats
 from ...runtime.parallel import using
 
 # A column is redundant if what the others leave of it is within the rounding of the stored values,
@@ -12,19 +12,25 @@ _ROUNDING = 8 * np.finfo(float).eps
 _SHARE = 1e-11
 
 
-def redundant_columns(*blocks: NDArray[np.float64], intercept: bool) -> dict[int, list[int]]:
+def redundant_columns(
+    *blocks: Floats, intercept: bool, rounding: Floats | None = None
+) -> dict[int, list[int]]:
     """Map each redundant column of `blocks`, side by side, to the earlier columns that make it.
 
-    `intercept` says that the first column is constant.
+    `intercept` says that the first column is constant. `rounding` is the error that earlier arithmetic
+    may have left in an entry of each column.
     """
     columns = [column for block in blocks for column in block.reshape(len(block), -1).T]
     work = np.empty((len(columns[0]), len(columns)), order="F")
-    stored = np.empty(len(columns))
+    stored, inherited = np.empty(len(columns)), np.zeros(len(columns))
     for j, column in enumerate(columns):
         target = work[:, j]
         target[:] = column
         # A power of two rescales without rounding, and keeps squares of 1e200 finite.
-        np.ldexp(target, -np.frexp(max(target.max(), -target.min()))[1], out=target)
+        exponent = np.frexp(max(target.max(), -target.min()))[1]
+        np.ldexp(target, -exponent, out=target)
+        if rounding is not None:
+            inherited[j] = np.ldexp(rounding[j], -exponent) * np.sqrt(len(target))
         stored[j] = linalg.norm(target, check_finite=False)
         if intercept and j:
             target -= target.mean()
@@ -33,7 +39,7 @@ def redundant_columns(*blocks: NDArray[np.float64], intercept: bool) -> dict[int
         packed = linalg.lapack.dgeqrf(work, lwork=64 * len(columns), overwrite_a=True)[0]
     R = np.triu(packed[: len(columns)])
     size = np.linalg.norm(R, axis=0)
-    noise = _ROUNDING * stored + _SHARE * size
+    noise = _ROUNDING * stored + _SHARE * size + inherited
 
     redundant: dict[int, list[int]] = {}
     basis: list[int] = []

@@ -11,6 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ...errors import InputError, counted, recording
+from ...linalg.arrays import Floats
 from ...runtime.memory import require
 from ..areas import name_areas
 from . import operators
@@ -30,7 +31,7 @@ _UNDEFINED = {
 
 @dataclass(frozen=True)
 class Columns:
-    X: NDArray[np.float64]  # (N, K)
+    X: Floats  # (N, K)
     names: list[str]  # (K,) not yet unique
     terms: list[str]  # (K,) "1" for the intercept
     categorical: frozenset[str]  # the terms that are made of categories alone

@@ -1,4 +1,4 @@
 """A long table as a panel: its areas, its periods and their order.
 
-Of `inputs`, it may import `areas` and `rows`.
+Of `inputs`, it may import `areas`, `options`, `formulas` and `rows`.
 """

@@ -1,7 +1,7 @@
 """A checked panel."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
@@ -21,3 +21,9 @@ class Panel:
     # The levels that were taken from each column of X; for a lag, those of the column that it lags.
     area_levels: Floats  # (N, K)
     period_levels: Floats  # (T, K)
+
+    def on_columns(self, source: Indices) -> "Panel":
+        """With the levels of the columns `source`, which may repeat."""
+        return replace(
+            self, area_levels=self.area_levels[:, source], period_levels=self.period_levels[:, source]
+        )
