@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Generic, TypeVar
 import pandas as pd
 
 from .analysis import estimates, validation
+from .analysis.effects import effects_table
 from .analysis.records import FittedModel
 from .inputs.options import Seed
 from .linalg.arrays import Floats
@@ -80,6 +81,10 @@ class Fit(Generic[ModelType]):
     def predict(self) -> pd.DataFrame:
         """The mean, sd and 95% interval of each missing outcome, given all the observed ones."""
         return estimates.predictions(self._record)
+
+    def effects(self, kind: str = "area") -> pd.DataFrame:
+        """A panel's ``"area"`` or ``"period"`` effects, with the summary's columns and any geometry."""
+        return effects_table(self._record, kind)
 
     def moran(self) -> pd.Series:
         """Moran's I of the innovations, and the share of replicates from the model that reach it.

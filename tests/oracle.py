@@ -73,6 +73,19 @@ class Oracle:
             [density(known) - density(known & (index != i)) if known[i] else np.nan for i in index]
         )
 
+    def design(self, unlag):
+        """What multiplies the coefficients in the mean."""
+        return unlag @ self.X
+
+    def further_axes(self):
+        """The nodes, and their log weights times the prior, of each parameter that is not spatial."""
+        if not self.z.any():
+            return {}
+        (low, high, count), sd = self.gammas, self.z.std(ddof=1)
+        x, w = leggauss(count)
+        x = (low + high) / 2 + (high - low) / 2 * x
+        return {"gamma": (x, np.log(w) - (x * sd) ** 2 / 2)}
+
     def _prepare(self):
         if hasattr(self, "roots"):
             return
@@ -86,16 +99,16 @@ class Oracle:
         cells = [list(cell) for cell in product(range(len(x)), repeat=len(names))]
         self.phi = np.array([x[cell] for cell in cells])
         log_phi = np.array([log_w[cell].sum() for cell in cells])
-        if self.z.any():
-            (low, high, count), names = self.gammas, (*names, "gamma")
-            g, w = leggauss(count)
-            g = (low + high) / 2 + (high - low) / 2 * g
-            self.phi = np.array([[*row, value] for row in self.phi for value in g])
-            log_phi = (log_phi[:, None] + np.log(w) - (g * self.z.std(ddof=1)) ** 2 / 2).ravel()
+        for name, (values, log_weights) in self.further_axes().items():
+            self.phi, names = (
+                np.array([[*row, value] for row in self.phi for value in values]),
+                (*names, name),
+            )
+            log_phi = (log_phi[:, None] + log_weights).ravel()
         parts = [self.matrices(dict(zip(names, row, strict=True))) for row in self.phi]
         self.roots, self.Z = (
             np.array([part[0] for part in parts]),
-            np.array([part[1] @ self.X for part in parts]),
+            np.array([self.design(part[1]) for part in parts]),
         )
         low, high = np.log(self.scales or np.nanstd(self.y) * np.array([2e-2, 3e2]))
         v, w = leggauss(130)
@@ -118,7 +131,7 @@ class Oracle:
         Q, R = np.linalg.qr(self.roots[:, known].mT)
         white = np.linalg.solve(R.mT, np.dstack([self.Z[:, known], np.tile(self.y[known], (len(R), 1))]))
         Z, y, s = white[..., :-1], white[..., -1:], self.s[:, None, None]
-        mean, precision = np.zeros((2, self.X.shape[1]))
+        mean, precision = np.zeros((2, self.Z.shape[2]))
         for column, (centre, sd) in self.coefficients.items():
             mean[column], precision[column] = centre, sd**-2
         information = (Z.mT @ Z)[:, None] / s**2 + np.diag(precision)

@@ -5,7 +5,7 @@ import os
 import numpy as np
 
 from ..constants import FAMILIES
-from ..errors import InputError, first_few, warn
+from ..errors import InputError, counted, first_few, warn
 from ..inference.problem import Problem
 from ..inference.process import Process
 from ..inference.quadrature.student import StudentScale
@@ -59,7 +59,9 @@ def check_model(kind: Kind, formula: str, data: object, weights: object, options
 
 def _problem(kind: Kind, design: Design, options: Options) -> Problem:
     variances = Variances(design.spread.case_weights, design.spread.z)
-    process = Process(kind.specification, design.W, len(design.y), variances)
+    process = Process(
+        kind.specification, design.W, len(design.y), variances, design.panel.cells if design.panel else None
+    )
     priors = resolve(options.priors, design, process, options.family != "normal")
     student = options.family == "student"
     scale = StudentScale(priors.sigma, priors.nu) if student and priors.nu else priors.sigma
@@ -72,6 +74,8 @@ def _determined(problem: Problem, design: Design) -> tuple[Problem, Indices, Ind
     if problem.known.all():
         return problem, columns, nobody
     problem, lost = problem.without(nobody)
+    if len(lost.areas) and not lost.redundant.any():
+        warn_of_flat_prior(design, lost.areas, nobody, "prediction", "")
     if lost.redundant.any():
         dropped = first_few(np.array(design.names)[lost.redundant])
         cause = f"no observed outcome determines {dropped}, which is left out"
@@ -81,6 +85,19 @@ def _determined(problem: Problem, design: Design) -> tuple[Problem, Indices, Ind
 
 def warn_of_flat_prior(design: Design, areas: Indices, columns: Indices, what: str, cause: str) -> None:
     """Say that `areas` get no `what`, because nothing determines the coefficients of `columns`."""
+    if design.panel and not len(columns):
+        panel = design.panel
+        cells = zip(
+            panel.areas[panel.cells.area[areas[:6]]],
+            panel.periods[panel.cells.period[areas[:6]]],
+            strict=True,
+        )
+        warn(
+            f"No {what} for {counted(len(areas), 'row')} ({first_few(f'{a} in {t}' for a, t in cells)}): "
+            "no other outcome tells the level, as for an area with one row. Add rows, or use effects that "
+            'need no such level, such as "none".'
+        )
+        return
     terms = list(dict.fromkeys(design.terms[column] for column in columns))
     terms = [term for term in terms if term != "Intercept"] or terms
     chosen = np.isin(np.arange(len(design.labels)), areas)

@@ -15,7 +15,7 @@ from ..inputs.design import warn_of_partial_impacts
 from ..linalg.arrays import Floats
 from ..runtime import memory
 from ..runtime.terminal import working
-from .labelling import by_area, summarise
+from .labelling import by_area, summarise, with_cells
 from .records import FittedModel
 
 
@@ -23,15 +23,18 @@ def draws_table(fit: FittedModel) -> pd.DataFrame:
     """Draws × parameters. Draws that came with their own η have no coefficients."""
     values, model = fit.draws.values(), fit.model
     table = pd.DataFrame(values, columns=model.parameters[-values.shape[1] :])
+    if fit.problem.process.random_effects:
+        table["sd_area"] *= table["sigma"]
     return table[model.coefficients * (fit.draws.eta is None) + model.scalars]
 
 
 def summary(fit: FittedModel) -> pd.DataFrame:
     """One row for each parameter."""
-    return _summarised(draws_table(fit), fit.draws.chains)
+    return summarised(draws_table(fit), fit.draws.chains)
 
 
-def _summarised(draws: pd.DataFrame, chains: int | None) -> pd.DataFrame:
+def summarised(draws: pd.DataFrame, chains: int | None) -> pd.DataFrame:
+    """One row for each column, with the diagnostics of Markov chains if they are such."""
     table = summarise(draws)
     if chains and len(draws) >= 4 * chains and len(table):
         by_chain = draws.to_numpy().T.reshape(len(table), chains, -1)
@@ -65,7 +68,7 @@ def impacts_table(fit: FittedModel) -> pd.DataFrame:
     levels = [design.names[j] for j in own], ["direct", "indirect", "total"]
     effects = np.stack([direct, total - direct, total], axis=2).reshape(len(beta), -1)
     index = pd.MultiIndex(levels, np.indices((len(own), 3)).reshape(2, -1), names=["term", "effect"])
-    return _summarised(pd.DataFrame(effects, columns=index), fit.draws.chains)
+    return summarised(pd.DataFrame(effects, columns=index), fit.draws.chains)
 
 
 def predictions(fit: FittedModel) -> pd.DataFrame:
@@ -76,14 +79,18 @@ def predictions(fit: FittedModel) -> pd.DataFrame:
         if len(missing) and fit.quadrature:
             for part, mixture in mixtures(fit.quadrature):
                 table[:, part] = *mixture.moments(), mixture.quantile(0.025), mixture.quantile(0.975)
-        elif (samples := with_samples(problem, fit.draws, fit.generator()).imputed) is not None:
+        elif len(missing):
+            imputed = with_samples(problem, fit.draws, fit.generator()).imputed
+            assert imputed is not None
+            samples = imputed[:, : len(missing)]
             even = np.full(samples.T.shape, 1 / len(samples))
             spread = central_spread(samples.T, even) if problem.robust else samples.std(axis=0, ddof=1)
             table[:] = samples.mean(axis=0), spread, *np.quantile(samples, [0.025, 0.975], axis=0)
     table[:, np.isin(missing, fit.model.unpredicted)] = np.nan
     design = fit.model.design
     columns = dict(zip(("mean", "sd", "lower", "upper"), table, strict=True))
-    return by_area(design.table.iloc[design.kept[missing]], columns)
+    rows = design.table.iloc[design.kept[missing]]
+    return with_cells(by_area(rows, columns), rows, design.panel)
 
 
 def moran_check(fit: FittedModel) -> pd.Series:

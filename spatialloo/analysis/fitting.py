@@ -14,9 +14,10 @@ from ..linalg.arrays import Floats
 from ..runtime import memory
 from ..runtime.parallel import Workers
 from ..runtime.terminal import working
-from .bounds import warn_if_piled
+from .checks.bounds import warn_if_piled
+from .checks.serial import warn_if_serial
+from .checks.spread import warn_if_collapsed
 from .records import CheckedModel, FittedModel
-from .spread import warn_if_collapsed
 
 
 def fit_model(model: CheckedModel, count: int, seed: Seed, executor: Workers | None = None) -> FittedModel:
@@ -34,6 +35,7 @@ def fit_model(model: CheckedModel, count: int, seed: Seed, executor: Workers | N
         fit = FittedModel(model, problem, draws, seed, (), quadrature=posterior)
         warn_if_piled(fit)
         warn_if_collapsed(fit)
+        warn_if_serial(fit)
     return replace(fit, notes=(*model.notes, *notes))
 
 

@@ -8,7 +8,7 @@ from ..inference.imputation import with_samples
 from ..inference.problem import Draws
 from ..inputs.draws import Imported, import_draws
 from ..runtime.terminal import working
-from .parameters import check_range
+from .parameters import check_range, check_temporal
 from .records import CheckedModel, FittedModel
 
 
@@ -25,15 +25,18 @@ def import_fit(model: CheckedModel, source: object, eta: object) -> FittedModel:
         for name in spatial:
             check_range(problem.process, name, table[name].min())
             check_range(problem.process, name, table[name].max())
+        for name in model.phi_names:
+            check_temporal(name, table[name].min())
+            check_temporal(name, table[name].max())
         if eta is not None:
             problem = problem.without_predictors()
         draws = Draws(
-            phi=table[model.phi_names].to_numpy(float),
+            phi=model.phi(table[model.phi_names].to_numpy(float), table["sigma"].to_numpy()),
             beta=table[coefficients].to_numpy(float),
             sigma=table["sigma"].to_numpy(),
             nu=table["nu"].to_numpy() if problem.priors.nu else None,
             chains=found.chains,
-            imputed=found.imputed if problem.robust else None,
+            imputed=found.imputed if problem.robust and not problem.process.cells else None,
             eta=found.eta,
         )
         if problem.robust:  # its missing outcomes cannot be integrated out

@@ -7,6 +7,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..inputs.areas import geometry_of
+from ..inputs.panels.panel import Panel
 from ..linalg.arrays import Floats
 
 _POINTWISE = (
@@ -23,6 +24,14 @@ def by_area(areas: pd.DataFrame, columns: Mapping[str, ArrayLike]) -> pd.DataFra
     from geopandas import GeoDataFrame
 
     return GeoDataFrame(table, geometry=geometry.copy())
+
+
+def with_cells(table: pd.DataFrame, rows: pd.DataFrame, panel: Panel | None) -> pd.DataFrame:
+    """`table`, with the areas and periods of the data's `rows` as columns, unless its index has them."""
+    for name in panel.names if panel else ():
+        if name in rows.columns and name not in rows.index.names:
+            table[f"{name}_" if name in table.columns else name] = rows[name].array.copy()
+    return table
 
 
 def pointwise(areas: pd.DataFrame, found: Mapping[str, Floats], threshold: float | None) -> pd.DataFrame:

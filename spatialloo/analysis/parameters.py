@@ -24,7 +24,7 @@ def spatial_filter(model: CheckedModel, params: Parameters) -> sparse.csr_array:
 
 def precision(model: CheckedModel, params: Parameters) -> sparse.csr_array:
     """Σ⁻¹."""
-    phi = _values(params, model.phi_names)
+    phi = _phi(model, params)
     return operators.precision(model.problem.process, phi) / _positive(params, "sigma") ** 2
 
 
@@ -39,12 +39,13 @@ def simulate(model: CheckedModel, params: Parameters, seed: Seed) -> Floats:
     """A⁻¹(Xβ + B⁻¹ε)."""
     process = model.problem.process
     _solvable(process, params, process.specification.parameters)
-    phi = _values(params, model.phi_names)
+    phi = _phi(model, params)
     rng = np.random.default_rng(fixed_seed(seed))
     noise = _positive(params, "sigma") * rng.standard_normal(process.error_terms[0].shape[0])
     if model.options.family != "normal":
         nu = _positive(params, "nu")
-        noise /= np.sqrt(rng.chisquare(nu, len(noise) if model.problem.robust else 1) / nu)
+        count = process.size if model.problem.robust else None  # its random effects are normal
+        noise[:count] /= np.sqrt(rng.chisquare(nu, count or 1) / nu)
     return operators.unlag(
         process, phi, _predictor(model, params) + operators.disturbances(process, phi, noise)
     )
@@ -58,6 +59,19 @@ def check_range(process: Process, name: str, value: float) -> None:
             f"Keep it within ±{1 / process.radius:.6g}, and check that the weights and "
             "transform= are those that it was estimated with."
         )
+
+
+def _phi(model: CheckedModel, params: Parameters) -> Floats:
+    values = _values(params, model.phi_names)
+    for name, value in zip(model.phi_names, values, strict=True):
+        check_temporal(name, value)
+    return model.phi(values[None], np.array([_positive(params, "sigma")]))[0]
+
+
+def check_temporal(name: str, value: float) -> None:
+    """Refuse a value of a panel's `sd_area` or `ar` that is out of range. Other names pass."""
+    if (name == "sd_area" and not value > 0) or (name == "ar" and not abs(value) < 1):
+        raise InputError(f"{name} must be {'positive' if name == 'sd_area' else 'within ±1'}, not {value:g}.")
 
 
 def _predictor(model: CheckedModel, params: Parameters) -> Floats:

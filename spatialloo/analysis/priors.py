@@ -71,7 +71,16 @@ def resolve(priors: StatedPriors | None, design: Design, process: Process, has_n
     K, z = len(design.names), design.spread.z
     variance = () if z is None else tuple(map(VarianceAxis, mean[K:], sd[K:], z.T))
     stated = any(getattr(priors, name) for name in (*names, "sigma", "coefficients"))
-    return PriorSet(spatial, sigma, nu, mean[:K], sd[:K], stated, variance)
+    return PriorSet(
+        spatial,
+        sigma,
+        nu,
+        mean[:K],
+        sd[:K],
+        stated,
+        variance,
+        process.temporal.axes if process.temporal else (),
+    )
 
 
 def _normal_priors(stated: Mapping[str, Distribution], design: Design) -> tuple[Floats, Floats]:

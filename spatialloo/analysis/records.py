@@ -11,7 +11,7 @@ from ..inference.problem import Draws, Problem
 from ..inference.process import Specification
 from ..inference.quadrature.integration import Posterior
 from ..inputs.design import Design
-from ..linalg.arrays import Indices, Mask
+from ..linalg.arrays import Floats, Indices, Mask
 from .labelling import standard_error
 from .priors import StatedPriors
 
@@ -66,12 +66,25 @@ class CheckedModel:
     def scalars(self) -> list[str]:
         """The names of the other parameters."""
         nu = ["nu"] * (self.options.family != "normal")
-        return [*self.kind.specification.parameters, "sigma", *nu, *self.design.spread.names]
+        return [
+            *self.kind.specification.parameters,
+            "sigma",
+            *nu,
+            *self.phi_names[self.problem.process.spatial :],
+        ]
 
     @property
     def phi_names(self) -> list[str]:
-        """The names of φ's columns."""
-        return [*self.kind.specification.parameters, *self.design.spread.names]
+        """The names of φ's columns. Users see `sd_area`, where φ has its ratio to σ."""
+        temporal = self.design.panel.cells.parameters if self.design.panel else ()
+        return [*self.kind.specification.parameters, *temporal, *self.design.spread.names]
+
+    def phi(self, values: Floats, sigma: Floats) -> Floats:
+        """φ (S, d) from the values of `phi_names`."""
+        phi = np.array(values)
+        if self.problem.process.random_effects:
+            phi[:, self.problem.process.spatial] /= sigma
+        return phi
 
     @property
     def parameters(self) -> list[str]:

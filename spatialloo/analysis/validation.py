@@ -21,7 +21,7 @@ from ..runtime.terminal import working
 from .checking import warn_of_flat_prior
 from .estimates import require_linear
 from .groups import held_out_sets
-from .labelling import pointwise
+from .labelling import pointwise, with_cells
 from .records import FittedModel, ScoreSet
 
 MOST_REFITS = 20
@@ -205,7 +205,7 @@ def _labelled(
         return pd.DataFrame(np.array(columns).T, columns=labels) if refits else pd.DataFrame()
 
     return ScoreSet(
-        pointwise(design.table, found, threshold),
+        with_cells(pointwise(design.table, found, threshold), design.table, design.panel),
         method,
         fit,
         threshold,

@@ -62,7 +62,7 @@ class NormalConditionals:
     def __init__(self, problem: Problem, draws: Draws) -> None:
         self.problem, self.nu, process = problem, draws.nu, problem.process
         marginal = problem.regression.held is not None and draws.imputed is None
-        self.count = int(problem.known.sum()) if marginal else process.size
+        self.count = problem.regression.observed if marginal else process.size + process.random_effects
         self.innovations = Innovations(problem, with_means(problem, draws) if marginal else draws)
         self.total = None if draws.nu is None else self.innovations.sum_of_squares / draws.sigma**2
         weights, self.variance = process.weights(draws.phi), draws.sigma**2
@@ -191,8 +191,8 @@ class NormalBlock:
 
 def _marginal_diagonal(problem: Problem, phi: Floats) -> tuple[Floats, Floats | None]:
     """diag(Q̃) as terms (N, J) and their basis (S, J), or where that does not pay as values (N, S)."""
-    known = np.flatnonzero(problem.known)
-    precision = MarginalPrecision(problem.process, problem.regression.held, known, known)
+    known = problem.scored if problem.process.cells else np.flatnonzero(problem.known)
+    precision = MarginalPrecision(problem.regression, known, known)
 
     def exact(phi: Floats) -> Floats:
         memory.require(

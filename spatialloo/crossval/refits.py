@@ -84,7 +84,7 @@ def _bridge_surprises(
     """
     elpd, mcse = scores.columns["elpd"], scores.columns["mcse"]
     worst_first = np.argsort(-mcse)[: min(np.count_nonzero(mcse > NOISY), _MOST_BRIDGES)]
-    if not len(worst_first) or not can_bridge(draws):
+    if not len(worst_first) or not can_bridge(reduced, draws):
         return
     without, error = log_evidence(reduced, draws, rng)
     for position in worst_first:

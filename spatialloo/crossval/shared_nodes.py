@@ -29,11 +29,14 @@ _CANCELLED = 1e-7  # a pivot of P under this share of Q's has lost too many digi
 
 
 def pulled_back(regression: Regression, phi: Floats) -> Floats:
-    """[U, Qy] = Mᵀ[BX, My], with missing outcomes integrated out: (n, N, K + 1)."""
+    """[U, Qy] = Mᵀ[BX, My], with missing outcomes and levels integrated out: (n, N, K + 1)."""
     process, columns = regression.process, regression.rows_at(phi)
-    if held := regression.held:
+    M = process.at(phi)
+    if regression.within:
+        columns = regression.within.residuals(M, columns, phi)
+    elif held := regression.held:
         columns[:, held.rows] = held.at(phi).residuals(columns[:, held.rows])
-    return multiply(process.at(phi).T, columns)
+    return multiply(M.T, columns)
 
 
 def without_coefficients(pulled: Floats, solution: Coefficients, members: Indices) -> tuple[Floats, Floats]:
@@ -157,7 +160,7 @@ def precision_within(problem: Problem, folds: list[Folds]) -> MarginalPrecision:
     """The entries of every set's Q_HH, fold after fold."""
     pairs = [np.broadcast_arrays(fold.members[:, :, None], fold.members[:, None, :]) for fold in folds]
     rows, columns = (np.concatenate([pair[side].ravel() for pair in pairs]) for side in (0, 1))
-    return MarginalPrecision(problem.process, problem.regression.held, rows, columns)
+    return MarginalPrecision(problem.regression, rows, columns)
 
 
 class Tally(Protocol):

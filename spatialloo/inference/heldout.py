@@ -1,6 +1,7 @@
-"""The part of the filter that multiplies unknown outcomes, and its sparse precision Q_HH."""
+"""The sparse columns that multiply unknown outcomes, levels and effects, and their precision Q_HH."""
 
 from abc import ABC, abstractmethod
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -8,7 +9,8 @@ from scipy import sparse
 from ..errors import InputError, counted
 from ..linalg.arrays import Floats, Indices, diagonal
 from ..linalg.banded import Band
-from ..linalg.polynomial import multiply
+from ..linalg.bordered import BorderedFactor
+from ..linalg.polynomial import SparseSum, multiply
 from ..runtime import memory
 from .process import Process
 
@@ -50,9 +52,9 @@ class Projection(ABC):
 
 
 class _Banded(Projection):
-    def __init__(self, M: sparse.csc_array, band: Band) -> None:
+    def __init__(self, M: sparse.csc_array, band: Band, border: int) -> None:
         self.M, self.transposed = M, M.T
-        self.factor = band.factorise(self.transposed @ M)
+        self.factor = BorderedFactor(band, border, self.transposed @ M)
 
     def push(self, values: Floats) -> Floats:
         return multiply(self.M, values)
@@ -67,7 +69,7 @@ class _Banded(Projection):
         return self.factor.log_det()
 
     def variances(self) -> Floats:
-        return self.factor.inverse().diagonal().reshape(len(self.factor.entries), -1)
+        return self.factor.inverse_diagonal()
 
 
 class _Tiny(Projection):
@@ -94,31 +96,53 @@ class _Tiny(Projection):
 
 
 class HeldOut:
-    """Columns H of M, on the rows that they touch."""
+    """M_H: the columns of M for the unknown outcomes `areas`, and then those of a panel's levels or effects.
+
+    A level's unknown is its negative, so that it adds to the outcomes as the others do. Period levels come
+    last. They link to everything, and so form the border of Q_HH.
+    """
 
     def __init__(self, process: Process, areas: Indices) -> None:
         self.process, self.areas = process, areas
-        self.rows, self.filter = process.filter.columns(areas)
-        self.terms = sparse.vstack(
-            [self.filter.term(t) for t in range(len(self.filter.values))], format="csr"
-        )
-        pattern = self.filter.pattern()
-        self.band = checked_band(product_pattern(pattern.T, pattern))
+        self.dummies, self.border = sparse.csr_array((process.size, 0)), 0
+        if process.cells:
+            self.dummies, self.border = process.cells.unknowns(~np.isin(np.arange(process.size), areas))
+        self.width = len(areas) + self.dummies.shape[1]
+        self.border *= self.border < self.width  # by themselves they make a band
+        self.whole = _columns(process, areas, sparse.csc_array(self.dummies))  # on all of M's rows
+        self.rows, self.filter = self.whole.columns(np.arange(self.width))
+        inner = self.filter.pattern()[:, : self.width - self.border]
+        self.band = checked_band(product_pattern(inner.T, inner))
+
+    @cached_property
+    def terms(self) -> sparse.csr_array:
+        """The filter's terms, one below another."""
+        return sparse.vstack([self.filter.term(t) for t in range(len(self.filter.values))], format="csr")
 
     def cost(self, columns: int) -> int:
         """Numbers held for each value of φ."""
-        return len(self.rows) * columns + len(self.areas) * (self.band.width + 1) + 4 * len(self.filter.rows)
+        factor = self.width * (self.band.width + 1 + 2 * self.border)
+        return len(self.rows) * columns + factor + 4 * len(self.filter.rows)
 
     def at(self, phi: Floats, roots: Floats | None = None) -> Projection:
         """M_H at each φ, with its rows scaled by `roots` (n, rows)."""
-        if len(self.rows) * len(self.areas) <= _TINY:
+        if self.width == len(self.areas) and len(self.rows) * self.width <= _TINY:
             dense = np.zeros((len(phi), len(self.rows), len(self.areas)))
             dense[:, self.filter.rows, self.filter.entry_columns] = self.process.entries(self.filter, phi).T
             return _Tiny(dense if roots is None else dense * roots[:, :, None])
         M = self.process.at(phi, self.filter)
         if roots is not None:
             M.data *= roots.ravel()[M.indices]
-        return _Banded(M, self.band)
+        return _Banded(M, self.band, self.border)
+
+
+def _columns(process: Process, areas: Indices, dummies: sparse.csc_array) -> SparseSum:
+    """M's columns `areas`, and for each dummy the sum of its rows' columns."""
+    source, members, counts = process.filter, dummies.indices, np.diff(dummies.indptr)
+    if process.random_effects:  # which enter the innovations, and have a row of their own
+        own = sparse.vstack([dummies, sparse.eye_array(process.random_effects)], "csc")
+        source, members, counts = process.with_effects, own.indices + process.size, counts + 1
+    return source.summed(np.append(areas, members), np.append(np.ones_like(areas), counts))
 
 
 def require_product(left: sparse.sparray, right: sparse.sparray) -> None:

@@ -36,12 +36,12 @@ def _trace(process: Process, rho: Floats) -> Floats:
     ends = list((rho[~inside, None] + [-step, step]).ravel())
     values = np.reshape(parallel.run(Pencil.log_det, process.log_det.pencil, ends), (-1, 2))
     trace[~inside] = (values[:, 0] - values[:, 1]) / (2 * step)
-    return trace
+    return trace * process.copies
 
 
 def _total(process: Process, rho: Floats) -> Floats:
     """1ᵀA⁻¹W1."""
-    sums, radius, pencil = process.W.sum(axis=1), process.radius, process.log_det.pencil
+    sums, radius, pencil = process.W.sum(axis=1), process.radius, process.pencil
     if np.abs(process.W @ sums - radius * sums).max() <= 1e-12 * radius**2:  # as for standardised rows
         return sums.sum() / (1 - rho * radius)
 

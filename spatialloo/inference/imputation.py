@@ -28,14 +28,14 @@ def with_means(problem: Problem, draws: Draws) -> Draws:
     regression = problem.regression
     if not (held := regression.held):
         return draws
-    room_for(len(draws), len(held.areas))
+    room_for(len(draws), held.width)
     if draws.eta is None and (terms := interpolated_terms(regression, draws.phi)):
         factors = np.column_stack([regression.to_gamma(draws.beta, draws.phi), -np.ones(len(draws))])
-        basis, means = terms.basis(draws.phi), np.full((len(draws), len(held.areas)), regression.fill)
+        basis, means = terms.basis(draws.phi), np.tile(regression.fill, (len(draws), 1))
         for column, factor in enumerate(factors.T):
             means += (basis * factor[:, None]) @ terms.coefficients[:, :, column]
         return replace(draws, imputed=means)
-    means = np.empty((len(draws), len(held.areas)))
+    means = np.empty((len(draws), held.width))
     for part in slices(len(draws), CHUNK / held.cost(4)):
         some = replace(draws.take(part), imputed=None)
         means[part] = regression.fill + _move(held, some.phi, Innovations(problem, some).on(held.rows).T)[0]
@@ -55,11 +55,12 @@ def with_samples(problem: Problem, draws: Draws, rng: np.random.Generator) -> Dr
         e, roots = innovations.on(held.rows).T, None
         if some.nu is not None and not problem.robust:
             rate = (some.nu + innovations.sum_of_squares / some.sigma**2) / 2
-            sigma = sigma / np.sqrt(rng.gamma((some.nu + problem.known.sum()) / 2, 1 / rate))[:, None]
+            sigma = sigma / np.sqrt(rng.gamma((some.nu + problem.regression.observed) / 2, 1 / rate))[:, None]
         for _ in range(_SWEEPS if problem.robust else 1):
             if some.nu is not None and problem.robust:
                 nu = some.nu[:, None]
                 roots = np.sqrt(rng.gamma((nu + 1) / 2, 2 / (nu + (e / sigma) ** 2)))
+                roots[:, held.rows >= problem.process.size] = 1  # a random effect is normal
             step, change = _move(held, some.phi, e, roots, sigma * rng.standard_normal(e.shape))
             samples[part] += step
             e = e + change
@@ -77,8 +78,14 @@ def _move(
 
 def interpolated_terms(regression: Regression, phi: Floats) -> Interpolant | None:
     """`unknown_terms` across the range of φ, where interpolating them pays."""
-    exact = partial(regression.at_each, unknown_terms)
-    return interpolate(exact, phi, _tolerance) if regression.costly else None
+    exact = partial(all_unknown_terms, regression)
+    return interpolate(exact, phi, _tolerance) if regression.costly or regression.within else None
+
+
+def all_unknown_terms(regression: Regression, phi: Floats) -> Floats:
+    """`unknown_terms`, in parts that fit in memory."""
+    assert regression.held is not None
+    return regression.at_each(unknown_terms, phi, regression.held.cost(regression.K + 1))
 
 
 def _tolerance(values: Floats) -> Floats:

@@ -22,11 +22,11 @@ class Innovations:
         if draws.eta is not None:
             eta = np.ascontiguousarray(draws.eta.T)
             self._parts.append((-process.error_weights(draws.phi).T, process.error_terms, eta))
-        if (held := self.regression.held) and draws.imputed is not None:
+        if draws.imputed is not None and (held := self.regression.held):
             weights = process.weights(draws.phi).T
-            terms = [process.filter.term(index)[:, held.areas].tocsr() for index in range(len(weights))]
+            terms = [held.whole.term(index).tocsr() for index in range(len(weights))]
             self._parts.append(
-                (weights, terms, np.subtract(draws.imputed.T, self.regression.fill, order="C"))
+                (weights, terms, np.ascontiguousarray((draws.imputed - self.regression.fill).T))
             )
 
     @property
@@ -41,10 +41,10 @@ class Innovations:
             return self.before_scaling(rows)
         if not process.root:
             return self._scaled(rows)
-        terms = [F[rows] for F in process.root_terms]
+        terms = [F[rows] for F in process.root.terms]
         near = np.unique(np.concatenate([F.indices for F in terms]))
         values = self._scaled(near)
-        weights = process.root_weights(self.phi).T
+        weights = process.root.weights(self.phi).T
         return np.sum(
             [weight * (F[:, near] @ values) for weight, F in zip(weights, terms, strict=True)], axis=0
         )

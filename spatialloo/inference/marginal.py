@@ -7,53 +7,63 @@ import numpy as np
 from scipy import sparse
 
 from ..linalg.arrays import Floats, Indices, outer_rows
-from .heldout import HeldOut, checked_band, product_pattern, require_product
-from .process import Process
+from ..linalg.bordered import BorderedFactor
+from .heldout import checked_band, product_pattern, require_product
+from .regression import Regression
 
 
 class MarginalPrecision:
-    """Entries (rows, columns) of Q̃ as a function of φ. With no unknown outcomes, those of Q."""
+    """Entries (rows, columns) of Q̃ as a function of φ. With no unknown outcomes or levels, those of Q."""
 
-    def __init__(self, process: Process, held: HeldOut | None, rows: Indices, columns: Indices) -> None:
-        self.process, self.held, self.rows, self.columns = process, held, rows, columns
-        self.diagonal = np.array_equal(rows, columns)
-        pattern = process.filter.pattern()
-        if self.diagonal:  # a hub's row would make MᵀM dense, and the diagonal needs none of it
-            self.products = process.filter.column_products()[rows]
-        else:
+    def __init__(self, regression: Regression, rows: Indices, columns: Indices) -> None:
+        self.process, self.within, self.rows = regression.process, regression.within, rows
+        self.held = None if self.within else regression.held
+        self.columns = columns
+        if self.within:
+            self.columns, self.factor = self.within.in_one_period(rows, columns)
+        self.diagonal = np.array_equal(rows, self.columns)
+        pattern = self.process.filter.pattern()
+        if not self.diagonal:  # a hub's row would make MᵀM dense, and the diagonal needs none of it
             require_product(pattern.T, pattern)
-        if held:
-            reach = product_pattern(pattern.T, pattern[:, held.areas])
-            wanted = sparse.csr_array((np.ones(len(rows)), (rows, columns)), shape=(process.size,) * 2)
-            # Q_HH⁻¹ is needed between any two unknown outcomes that reach the two ends of a wanted entry.
+        self.cost = len(rows) + 2 * len(self.process.filter.rows)  # numbers held for each value of φ
+        if held := self.held:
+            inner = held.whole.pattern()[:, : held.width - held.border]
+            reach = product_pattern(pattern.T, inner)
+            wanted = sparse.csr_array((np.ones(len(rows)), (rows, columns)), shape=(self.process.size,) * 2)
+            # Q_HH⁻¹ is needed between any two unknowns that reach the two ends of a wanted entry.
             linked = product_pattern(reach.T, wanted @ reach)
-            self.band = checked_band(linked + linked.T + reach[held.areas])
-
-    @property
-    def cost(self) -> int:
-        """Numbers held for each value of φ."""
-        factor = self.band.size * (self.band.width + 1) + 4 * len(self.band.rows) if self.held else 0
-        return len(self.rows) + 2 * len(self.process.filter.rows) + factor
+            self.band = checked_band(linked + linked.T + inner.T @ inner)
+            self.cost += (
+                held.width * (self.band.width + 1 + 3 * held.border) + 4 * len(self.band.rows) + reach.nnz
+            )
 
     def __call__(self, phi: Floats) -> Floats:
         """(n, entries)."""
-        if self.diagonal and not self.held:
-            return self._own_diagonal(phi)
-        M, shift = self.process.at(phi), self.process.size * np.arange(len(phi))[:, None]
-        entries = self._own_diagonal(phi) if self.diagonal else self._read(M.T @ M, shift)
+        shift = self.process.size * np.arange(len(phi))[:, None]
+        if self.diagonal:
+            entries = self._own_diagonal(phi)
+        else:
+            M = self.process.at(phi)
+            entries = self._read(M.T @ M, shift)
+        if self.within:
+            return self.factor * (entries - self.within.explained(phi, self.rows, self.columns))
         if not self.held:
             return entries
-        unknown = (self.held.areas + shift).ravel()
-        reach = sparse.csr_array(M.T @ M[:, unknown])
-        spread = reach @ self.band.factorise(reach[unknown]).inverse()
-        if self.diagonal:
-            return entries - spread.multiply(reach).sum(axis=1)[self.rows + shift]
-        return entries - self._read(spread @ reach.T, shift)
+        unknown = self.process.at(phi, self.held.whole)
+        reach = sparse.csr_array(self.process.at(phi).T @ unknown)
+        factor = BorderedFactor(self.band, self.held.border, unknown.T @ unknown)
+        explained = factor.between(reach, (self.rows + shift).ravel(), (self.columns + shift).ravel())
+        return entries - explained.reshape(entries.shape)
+
+    @cached_property
+    def products(self) -> Floats:
+        """diag(MₜᵀMᵤ) on the rows."""
+        return self.process.filter.column_products()[self.rows]
 
     def _own_diagonal(self, phi: Floats) -> Floats:
         """diag(Q), before unknown outcomes are integrated out."""
         process = self.process
-        if process.varying and process.root:
+        if process.root and (process.varying or process.temporal):
             return process.filter.column_sums(process.entries(process.filter, phi) ** 2)[self.rows].T
         pairs = outer_rows(weights := process.weights(phi), weights)
         if not process.varying:

@@ -45,7 +45,7 @@ def white_innovations(problem: Problem, draws: Draws) -> Floats:
     """One for each area and draw (N, S), uncorrelated and of one variance under the model."""
     process = problem.process
     if not process.conditional:
-        return Innovations(problem, draws).on(slice(None))
+        return Innovations(problem, draws).on(slice(process.size))
     return _whitened(process, draws.phi[:, 0], _deviations(problem, draws) * process.inverse_sds(draws.phi))
 
 
@@ -55,10 +55,11 @@ def _statistic(W: sparse.csr_array, values: Floats) -> Floats:
 
 
 def _deviations(problem: Problem, draws: Draws) -> Floats:
-    """y − Xβ: (N, S)."""
+    """y − Xβ, less any levels: (N, S)."""
     y = np.tile(problem.y[:, None], len(draws))
-    if draws.imputed is not None:
-        y[~problem.known] = draws.imputed.T
+    if draws.imputed is not None and (held := problem.regression.held):
+        y[held.areas], levels = np.split(draws.imputed.T, [len(held.areas)])
+        y += held.dummies @ levels
     return y - (problem.X @ draws.beta.T if draws.eta is None else draws.eta.T)
 
 

@@ -5,6 +5,7 @@ from scipy import sparse
 
 from ..linalg.arrays import Floats
 from ..linalg.factor import lu
+from .heldout import HeldOut
 from .process import Process
 
 
@@ -12,7 +13,7 @@ def filter_matrix(process: Process, phi: Floats) -> sparse.csr_array:
     """The product of I − φW over the spatial parameters φ (d,). For CAR, I − λD⁻¹C."""
     matrix = sparse.eye_array(process.size, format="csr")
     for value in phi:
-        matrix = matrix @ process.log_det.pencil.at(value)
+        matrix = matrix @ process.pencil.at(value)
     return sparse.csr_array(matrix)
 
 
@@ -23,23 +24,38 @@ def precision(process: Process, phi: Floats) -> sparse.csr_array:
         return sparse.csr_array(
             scaling @ (sparse.diags_array(process.degrees) - phi[0] * process.W) @ scaling
         )
-    M = scaling @ filter_matrix(process, phi[: process.spatial])
-    return sparse.csr_array(M.T @ M)
+    M = (
+        process.at(phi[None])
+        if process.temporal
+        else scaling @ filter_matrix(process, phi[: process.spatial])
+    )
+    if not process.random_effects:
+        return sparse.csr_array(M.T @ M)
+    effects = process.at(phi[None], HeldOut(process, np.empty(0, dtype=np.intp)).whole)
+    reach = M.T @ effects
+    return sparse.csr_array(
+        M.T @ M - reach @ sparse.diags_array(1 / (effects.T @ effects).diagonal()) @ reach.T
+    )
 
 
 def unlag(process: Process, phi: Floats, values: Floats) -> Floats:
     """A⁻¹ values."""
-    return _solve(process.log_det.pencil.at(phi[0]), values) if process.specification.lag else values
+    return _solve(process.pencil.at(phi[0]), values) if process.specification.lag else values
 
 
 def disturbances(process: Process, phi: Floats, innovations: Floats) -> Floats:
     """B⁻¹Sε, for one standardised innovation to each row of M."""
     if process.conditional:
         return _solve(precision(process, phi), process.at(phi[None]).T @ innovations)
-    scaled = innovations / process.inverse_sds(phi[None])[:, 0]
+    if process.temporal:
+        innovations = _solve(process.root_sum.at(process.temporal.weights(phi[None])), innovations)
+    noise, effects = np.split(innovations, [process.size])
+    scaled = noise / process.inverse_sds(phi[None])[:, 0]
+    if process.cells and len(effects):
+        scaled += effects[process.cells.area]
     if not process.specification.error:
         return scaled
-    return _solve(process.log_det.pencil.at(phi[process.spatial - 1]), scaled)
+    return _solve(process.pencil.at(phi[process.spatial - 1]), scaled)
 
 
 def in_range(process: Process, value: float) -> bool:

@@ -189,11 +189,12 @@ class PriorSet:
     sd: Floats  # (K,) infinite where the prior is flat
     stated: bool = False  # whether any is the user's own, and so may be far from the data
     variance: tuple[VarianceAxis, ...] = ()
+    temporal: tuple[Axis, ...] = ()
 
     @property
     def axes(self) -> tuple[Axis, ...]:
         """One for each column of φ."""
-        return *self.spatial, *self.variance
+        return *self.spatial, *self.temporal, *self.variance
 
     @property
     def flat(self) -> Mask:

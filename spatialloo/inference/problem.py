@@ -39,11 +39,16 @@ class Problem:
         """The same model with these outcomes unknown, less any columns that nothing then determines."""
         y = self.y.copy()
         y[areas] = np.nan
-        lost = shortfall(self.X, self.priors.flat, ~np.isnan(y), self.coding)
+        net = self._net_of_levels(~np.isnan(y))
+        lost = shortfall(net, self.priors.flat, ~np.isnan(y), self.coding)
+        if self.process.cells:
+            adrift = np.flatnonzero(~self.process.cells.determined(~np.isnan(y))[1])
+            lost = replace(lost, areas=np.union1d(lost.areas, adrift))
         if not lost.redundant.any():
             return replace(self, y=y), lost
         X = self.X[:, ~lost.redundant]
-        X[np.isnan(y)] = self.X[np.isnan(y)] @ lost.expansion  # which leaves the known rows as they are
+        unknown = net[np.isnan(y)]  # the known rows would stay as they are
+        X[np.isnan(y)] += unknown @ lost.expansion - unknown[:, ~lost.redundant]
         priors, coding = self.priors.on_columns(~lost.redundant), self.coding.reduced(lost.expansion)
         return replace(self, y=y, X=X, priors=priors, coding=coding), lost
 
@@ -65,11 +70,27 @@ class Problem:
 
     def fragile(self, groups: Indices) -> Mask:
         """Which groups (G, size) may take all that is known about some coefficient with them."""
-        return may_be_short(self._leverage_basis, groups)
+        short = may_be_short(self._leverage_basis, groups)
+        return (
+            short if self.process.cells is None else short | (self._leverage[groups] > 1 - 1e-5).any(axis=1)
+        )
+
+    def _net_of_levels(self, known: Mask) -> Floats:
+        """X less what a panel's levels explain of its known rows."""
+        if self.process.cells is None:
+            return self.X
+        net = self.process.cells.less_levels(self.X, known)
+        return np.where(np.abs(net) > 1e-11 * np.abs(self.X).max(axis=0), net, 0)
+
+    @cached_property
+    def _leverage(self) -> Floats:
+        """(N,) in a panel, with its levels. A group that takes a level with it shows in its own pivots."""
+        assert self.process.cells is not None
+        return (self._leverage_basis**2).sum(axis=1) + self.process.cells.leverage(self.known)
 
     @cached_property
     def _leverage_basis(self) -> Floats:
-        return leverage_basis(self.X, self.priors.flat, self.known)
+        return leverage_basis(self._net_of_levels(self.known), self.priors.flat, self.known)
 
     @cached_property
     def unpredictable(self) -> tuple[Indices, Mask]:
@@ -97,7 +118,9 @@ class Draws:
     sigma: Floats  # (S,)
     nu: Floats | None = None  # (S,)
     chains: int | None = None  # None for independent draws
-    imputed: Floats | None = None  # (S, |H|) the unknown outcomes, where they were sampled
+    imputed: Floats | None = (
+        None  # (S, |H|) the unknown outcomes, then any levels or effects, where they were sampled
+    )
     eta: Floats | None = None  # (S, N) a predictor that stands in for Xβ; then K = 0
 
     def __len__(self) -> int:

@@ -22,8 +22,10 @@ from ..linalg.chebyshev import Interpolant, interpolate
 from ..runtime import parallel
 from .coefficients import Coefficients
 from .heldout import HeldOut
+from .panels.cells import Cells
 from .priors import PriorSet
 from .process import Process
+from .within import Within
 
 CHUNK = 2**20  # numbers in one working array
 _FEW_ROWS = 200  # up to here, QR at each γ costs little more than inner products, and keeps more digits
@@ -34,8 +36,8 @@ class Regression:
     """Innovations e = Σₐ bₐ Cₐ(−γ, a) + M_H δ, in coordinates that keep full accuracy.
 
     X = X̃T with X̃ orthonormal, and y and −Wy have their projections `origin` on X̃ taken out, so that
-    γ = Tβ − aᵀorigin and Cₐ = Bₐ[X̃, ỹ, −W̃y]. Unknown outcomes H are set to `fill`, and δ is their
-    distance from it. Nothing that follows sees the units or the offsets of the data.
+    γ = Tβ − aᵀorigin and Cₐ = Bₐ[X̃, ỹ, −W̃y]. Unknown outcomes, levels and effects are set to `fill`, and
+    δ is their distance from it. Nothing that follows sees the units or the offsets of the data.
     """
 
     def __init__(self, process: Process, y: Floats, X: Floats, priors: PriorSet) -> None:
@@ -43,18 +45,36 @@ class Regression:
         unknown = np.isnan(y)
         # Where γ scales the rows, they are kept as they are before it.
         self.core = Regression(process.core, y, X, priors) if process.varying else self
-        self.held = HeldOut(process, np.flatnonzero(unknown)) if unknown.any() else None
-        self.observed = int((~unknown).sum())
-        self.fill = float(np.median(y[~unknown])) if self.held else 0.0
-        y = np.where(unknown, self.fill, y)
+        self.unknown, cells = np.flatnonzero(unknown), process.cells
+        balanced = Within.applies(process, y)
+        y, self.fill, levels = _filled(y, cells)
+        self.observed = int((~unknown).sum()) - levels  # less the levels, each of which takes one up
         responses = np.column_stack([y, -(process.W @ y)] if process.specification.lag else [y])
         basis, self.T = qr(X, mode="economic", check_finite=False)
         self.origin = responses.T @ basis
         plain = np.hstack([basis, responses - basis @ self.origin.T])
         unfiltered = not process.specification.error and process.variances.case_weights is None
+        unfiltered &= not (process.root or process.random_effects)
         # (rows of M, terms of B, K + terms of A)
         self.columns = plain[:, None] if unfiltered else np.stack([B @ plain for B in process.error_terms], 1)
+        self.within = Within(process, cells, self.flat_columns) if cells and balanced else None
         self._interpolant: Interpolant | None = None
+
+    @cached_property
+    def held(self) -> HeldOut | None:
+        """The columns of the unknowns δ. Where `within` serves, only draws of them need these."""
+        return HeldOut(self.process, self.unknown) if len(self.fill) else None
+
+    @property
+    def _general(self) -> HeldOut | None:
+        """`held`, unless `within` integrates it out."""
+        return None if self.within else self.held
+
+    @property
+    def log_det_power(self) -> float:
+        """Of the process's log-determinant, in the marginal likelihood."""
+        share = self.within.contrasts / self.within.periods if self.within else 1
+        return self.process.log_det_power * share
 
     def to_gamma(self, beta: Floats, phi: Floats) -> Floats:
         """(n, K) from the user's coefficients."""
@@ -98,7 +118,9 @@ class Regression:
     @cached_property
     def settled_triangle(self) -> Floats:
         """The rows with no unknown outcome in them, reduced to a triangle with the same inner products."""
-        return triangle(np.delete(self.flat_columns, self.held.rows, 0) if self.held else self.flat_columns)
+        return triangle(
+            np.delete(self.flat_columns, self._general.rows, 0) if self._general else self.flat_columns
+        )
 
     def rows_at(self, phi: Floats, rows: Indices | slice = slice(None)) -> Floats:
         """Those rows of [BX̃, Mỹ]: (n, rows, K + 1)."""
@@ -115,14 +137,14 @@ class Regression:
         """Rows with the same inner products as those of [BX̃, Mỹ] that have no unknown outcome in them."""
         if not self.process.varying:
             return self.settled_triangle @ self.mixer(phi)
-        settled = np.delete(np.arange(len(self.columns)), self.held.rows if self.held else [])
+        settled = np.delete(np.arange(len(self.columns)), self._general.rows if self._general else [])
         if self._by_inner_products:
             mixer = self.mixer(phi)
             products = weighted_products(
                 self.flat_columns, settled, lambda run: self.process.scales(2 * phi, run)
             )
             return root_of(mixer.mT @ products @ mixer)
-        rows = self.rows_at(phi, settled if self.held else slice(None))
+        rows = self.rows_at(phi, settled if self._general else slice(None))
         return rows if self.process.size <= _FEW_ROWS else root_of(rows.mT @ rows)
 
     @property
@@ -136,18 +158,20 @@ class Regression:
         rows = self.flat_columns.shape[1]
         if self.process.varying:
             rows += 4 * rows if self._by_inner_products else len(self.columns)
-        return rows * (self.K + 1) + (self.held.cost(self.K + 1) if self.held else 0)
+        return rows * (self.K + 1) + (self._general.cost(self.K + 1) if self._general else 0)
 
     @property
     def costly(self) -> bool:
         """Whether so many outcomes are unknown, or rows scaled, that each value of φ is worth saving."""
         if self.process.varying and self.process.size > 2000:
             return True
-        return self.held is not None and self.cost > _COSTLY
+        return self._general is not None and self.cost > _COSTLY
 
-    def at_each(self, function: Callable[["Regression", Floats], Floats], phi: Floats) -> Floats:
+    def at_each(
+        self, function: Callable[["Regression", Floats], Floats], phi: Floats, cost: int = 0
+    ) -> Floats:
         """function(self, φ) in parts that fit in memory, on all cores if they are costly."""
-        parts = [phi[part] for part in slices(len(phi), CHUNK / 4 / self.cost)]
+        parts = [phi[part] for part in slices(len(phi), CHUNK / 4 / max(self.cost, cost))]
         if self.costly and len(parts) > 1:
             return np.concatenate(parallel.run(function, self, parts))
         return np.concatenate([function(self, part) for part in parts])
@@ -172,9 +196,11 @@ class Regression:
     def _packed_part(self, phi: Floats) -> Floats:
         rows = self._settled_rows(phi)
         log_det: Floats = np.zeros(len(phi))
-        if self.held:
-            projection = self.held.at(phi)
-            residuals = projection.residuals(self.rows_at(phi, self.held.rows))
+        if self.within:
+            rows, log_det = self.within.projected(rows, self.mixer(phi), phi), self.within.log_det(phi)
+        elif self._general:
+            projection = self._general.at(phi)
+            residuals = projection.residuals(self.rows_at(phi, self._general.rows))
             rows, log_det = np.concatenate([rows, residuals], axis=1), projection.log_det()
         return np.column_stack([log_det, triangle(rows).reshape(len(phi), -1)])
 
@@ -209,3 +235,15 @@ class Regression:
             solution = self.coefficients(R[part], phi[part], scale[part])
             values[part] -= solution.log_volume + solution.squares / scale[part] ** 2 / 2
         return values
+
+
+def _filled(y: Floats, cells: Cells | None) -> tuple[Floats, Floats, int]:
+    """y with first guesses at its unknowns put in, those guesses, and how many of them are levels."""
+    known = ~np.isnan(y)
+    if cells is None or not (cells.area_levels or cells.period_levels):
+        middle = 0.0 if known.all() else np.median(y[known])
+        guesses = np.append(np.full((~known).sum(), middle), np.zeros(cells.random_effects if cells else 0))
+        return np.where(known, y, middle), guesses, 0
+    levels = cells.determined_levels(y, known)
+    fitted = cells.unknowns(known)[0] @ levels
+    return np.where(known, y - fitted, 0), np.append(fitted[~known], -levels), len(levels)

@@ -8,21 +8,21 @@ from ..linalg.arrays import Indices, back_substitute
 from .mcmc import gibbs
 from .mcmc.evidence import can_bridge, log_evidence
 from .problem import Draws, Problem
-from .quadrature.posterior import peaks
+from .quadrature.posterior import MOST_AXES, peaks
 
 _MOST_MODES = 4
 
 
 def sample(problem: Problem, count: int, rng: np.random.Generator) -> Draws:
     """`count` draws in four chains. The modes are found with normal errors of known variance."""
-    if not problem.priors.stated:
+    if not problem.priors.stated or problem.with_known_variances().process.dimensions > MOST_AXES:
         return gibbs.sample(problem, count, rng)
     with recording(silent=True):
         heights, places = zip(*peaks(problem.with_known_variances())[:_MOST_MODES], strict=True)
     runs = [gibbs.sample(problem, count, rng, _start(problem, place)) for place in places]
     if len(runs) == 1:
         return runs[0]
-    if can_bridge(runs[0]):
+    if can_bridge(problem, runs[0]):
         shares = softmax([log_evidence(problem, run, rng)[0] for run in runs])
     else:
         shares = softmax(heights)

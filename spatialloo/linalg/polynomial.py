@@ -63,6 +63,21 @@ class SparseSum:
         starts, via = np.append(0, lengths.cumsum()), None if self.via is None else self.via[entries]
         return touched, SparseSum(self.values[:, entries], rows, starts, len(touched), via)
 
+    def summed(self, chosen: Indices, counts: Indices) -> "SparseSum":
+        """Sums of the chosen columns, so many in turn. Entries stay apart that different factors scale."""
+        lengths = self.starts[chosen + 1] - self.starts[chosen]
+        entries = ranges(self.starts[chosen], lengths)
+        column = np.repeat(np.repeat(np.arange(len(counts)), counts), lengths)
+        place = column * self.height + self.rows[entries]
+        keys = [place] if self.via is None else [self.via[entries], place]
+        order = np.lexsort(keys)
+        firsts = np.flatnonzero(np.diff(np.array(keys)[:, order], prepend=-1).any(axis=0))
+        values, kept = np.add.reduceat(self.values[:, entries[order]], firsts, axis=1), entries[order[firsts]]
+        starts = np.searchsorted(column[order[firsts]], np.arange(len(counts) + 1))
+        return SparseSum(
+            values, self.rows[kept], starts, self.height, None if self.via is None else self.via[kept]
+        )
+
     def by_rows(self) -> "SparseSum":
         """The same, to be scaled by a diagonal matrix on its left."""
         return replace(self, via=self.rows)

@@ -32,12 +32,20 @@ def to_datatree(fit: FittedModel) -> "DataTree":
         for name, values in estimates.draws_table(fit).items()
     }
     posterior = xarray.Dataset(variables, samples, attributes | {INDEPENDENT: int(draws.chains is None)})
-    if draws.imputed is not None:
-        posterior[IMPUTED] = by_chain(draws.imputed, "missing_area")
+    if draws.imputed is not None and not problem.known.all():
+        posterior[IMPUTED] = by_chain(draws.imputed[:, : len(problem.regression.unknown)], "missing_area")
         posterior["missing_area"] = _coordinate(model.design.labels[~problem.known])
 
     dimension = "areas" if outcome == "area" else "area"  # a variable may not share a dimension's name
-    areas = {dimension: _coordinate(model.design.labels[problem.scored])}
+    areas: dict[str, object] = {dimension: _coordinate(model.design.labels[problem.scored])}
+    if panel := model.design.panel:
+        dimension = "rows" if outcome == "row" else "row"
+        areas = {dimension: _coordinate(model.design.labels[problem.scored])}
+        for name, labels, codes in (
+            ("area", panel.areas, panel.cells.area),
+            ("period", panel.periods, panel.cells.period),
+        ):
+            areas[name + "s" * (name == outcome)] = dimension, _coordinate(labels)[codes[problem.scored]]
     log_lik = estimates.log_likelihood(fit)
     if len(problem.scored) < log_lik.shape[1]:
         log_lik = log_lik[:, model.design.kept[problem.scored]]

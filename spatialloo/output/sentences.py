@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import pandas as pd
 
+from ..analysis.checks.spread import suggested_sigma
 from ..analysis.records import CheckedModel, FittedModel, Ranking, ScoreSet
-from ..analysis.spread import suggested_sigma
 from ..errors import counted, first_few
 
 # Under these, the normal approximation to a difference is poor (Sivula, Magnusson, Matamoros and Vehtari).

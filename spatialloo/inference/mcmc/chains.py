@@ -28,16 +28,17 @@ class Chains:
         self.regression = regression = problem.regression
         priors, process = problem.priors, problem.process
         self.covers = [Cover(process.log_det) for _ in priors.spatial]
+        self.axes = (*priors.spatial, *priors.temporal)  # of the parameters in which M is a polynomial
         self.scale_axes = [priors.sigma, *([priors.nu] if priors.nu else [])]
         # The columns (C or 1, columns, rows) with the unknown outcomes at their present values, before γ.
         self.core = np.ascontiguousarray(regression.core.flat_columns.T)[None]
-        self.unknown = np.full((count, int((~problem.known).sum())), regression.fill)
+        self.unknown = np.tile(regression.fill, (count, 1))
         if regression.held:
             self.core = np.repeat(self.core, count, axis=0)
 
         # Scattered starts, so that R-hat can tell whether the chains have met.
-        u = rng.uniform(-0.7, 0.7, (count, process.spatial)) if start is None else priors.locate(start.phi)
-        self.spatial = EllipticalSlice(u[:, : process.spatial], tries=5)
+        u = rng.uniform(-0.7, 0.7, (count, len(self.axes))) if start is None else priors.locate(start.phi)
+        self.spatial = EllipticalSlice(u[:, : len(self.axes)], tries=5)
         self.variance = _variance_block(problem, count, rng)
         self.phi = priors.phi(np.hstack([self.spatial.position, self.variance.position]))
         self.gamma = (
@@ -51,6 +52,9 @@ class Chains:
         costly = problem.robust and process.size > 500
         self.scales = EllipticalSlice(np.column_stack(scales), tries=1 if costly else 5)
         self.record: list[tuple[Floats, ...]] = []
+        if process.random_effects and regression.held:  # effects that are all zero would trap κ at zero
+            roots = 1 / spread[:, None]
+            self._update_with_unknown(regression.held, self._gram(roots), roots)
 
     def sweep(self) -> None:
         """Update everything once."""
@@ -58,7 +62,7 @@ class Chains:
             self._update_variance()
         roots = self._update_scales()
         gram, before = self._gram(roots), self.phi
-        if self.covers:
+        if self.axes:
             self._update_spatial(gram)
         if held := self.regression.held:
             self._update_with_unknown(held, gram, roots)
@@ -91,8 +95,8 @@ class Chains:
         scaled = self.core * process.scales(self.phi).T[:, None]
         if not process.root:
             return scaled
-        flat = scaled.reshape(-1, process.size).T
-        return np.hstack([(F @ flat).T.reshape(*scaled.shape[:2], -1) for F in process.root_terms])
+        flat = scaled.reshape(-1, scaled.shape[2]).T
+        return np.hstack([(F @ flat).T.reshape(*scaled.shape[:2], -1) for F in process.root.terms])
 
     def _grouped(self, squares: Floats) -> Floats:
         """Squared innovations (..., rows), summed over each group that shares a weight."""
@@ -100,12 +104,16 @@ class Chains:
 
     def _log_likelihood(self, squares: Floats, sigma: Floats, nu: Floats | None = None) -> Floats:
         """With the weights integrated out, for squares (C, m or 1, groups) and the rest (C, m or 1)."""
-        size = self.problem.process.size
+        size, effects = self.problem.process.size, self.problem.process.random_effects
         if nu is None:
-            return -size * np.log(sigma) - squares[:, :, 0] / (2 * sigma**2)
-        unit = nu * sigma**2
+            return -(size + effects) * np.log(sigma) - squares[:, :, 0] / (2 * sigma**2)
+        unit, normal = nu * sigma**2, 0.0
+        if self.problem.robust and effects:  # which are normal whatever the innovations are
+            normal = -effects * np.log(sigma) - squares[:, :, size:].sum(axis=2) / (2 * sigma**2)
+            squares, effects = squares[:, :, :size], 0
         terms = squares * (1 / unit)[:, :, None]
-        return t_log_likelihood(np.log1p(terms, out=terms).sum(axis=2), nu, unit, size, squares.shape[2])
+        tails = np.log1p(terms, out=terms).sum(axis=2)
+        return normal + t_log_likelihood(tails, nu, unit, size + effects, squares.shape[2])
 
     def _update_variance(self) -> None:
         """Draw the γ of the innovations' sds."""
@@ -114,7 +122,7 @@ class Chains:
         scales = self._scales(self.scales.position[:, None])
 
         def log_density(u: Floats) -> Floats:
-            spatial = np.broadcast_to(self.spatial.position[:, None], (*u.shape[:2], process.spatial))
+            spatial = np.broadcast_to(self.spatial.position[:, None], (*u.shape[:2], len(self.axes)))
             phi = self.problem.priors.phi(
                 np.concatenate([spatial, u], axis=2).reshape(-1, process.dimensions)
             )
@@ -130,7 +138,8 @@ class Chains:
         """Draw σ, ν and the weights. Return √weight/σ: (C, rows), or (C, 1) where all are the same."""
         squares = self._grouped(self._innovations() ** 2)
         groups = squares.shape[1]  # of innovations that share a weight
-        half = self.problem.process.size / groups / 2
+        process = self.problem.process
+        half = (process.size + process.random_effects) / groups / 2
 
         def log_density(u: Floats) -> Floats:
             prior = sum(axis.quick_log_density(u[..., index]) for index, axis in enumerate(self.scale_axes))
@@ -141,7 +150,10 @@ class Chains:
         if not nu:
             return 1 / sigma
         gammas = np.array([self.rng.standard_gamma(shape, groups) for shape in nu[0][:, 0] / 2 + half])
-        return np.sqrt(2 * gammas / (nu[0] * sigma**2 + squares))
+        roots = np.sqrt(2 * gammas / (nu[0] * sigma**2 + squares))
+        if self.problem.robust:
+            roots[:, process.size :] = 1 / sigma
+        return roots
 
     def _gram(self, roots: Floats) -> Floats:
         """The weighted inner products of the columns: (C, columns, columns)."""
@@ -168,28 +180,32 @@ class Chains:
         return self.regression.with_priors(R.reshape(-1, *R.shape[2:]), points, np.ones(1)).reshape(R.shape)
 
     def _update_spatial(self, gram: Floats) -> None:
-        process, axes = self.problem.process, self.problem.priors.spatial
+        process, axes = self.problem.process, self.axes
+        low, high = np.transpose([axis.limits for axis in axes])
 
         def log_density(u: Floats) -> Floats:
-            inside = np.minimum(np.maximum(u, axes[0].limits[0]), axes[0].limits[1])
+            inside = np.minimum(np.maximum(u, low), high)
             phi = self.problem.priors.phi(inside.reshape(-1, len(axes))).reshape(u.shape)
             t, pivots = process.stretched(phi), diagonal(self._triangles(gram, phi))
             total = -np.log(pivots[..., :-1]).sum(axis=-1) - pivots[..., -1] ** 2 / 2
-            for index, (axis, cover) in enumerate(zip(axes, self.covers, strict=True)):
-                total += axis.quick_log_density(u[..., index]) + process.log_det_power * cover.screened(
-                    t[..., index]
-                )
+            for index, axis in enumerate(axes):
+                own = axis.quick_log_density(u[..., index])
+                if index < process.spatial:
+                    total += own + process.log_det_power * self.covers[index].screened(t[..., index])
+                else:
+                    total += np.where(u[..., index] == inside[..., index], own, -np.inf)
             return total
 
         while True:
             position = self.spatial.propose(log_density, self.rng)
-            if len(axes) == 2:  # ρ and λ can nearly trade places, which makes a second mode
-                heights = log_density(np.stack([position, position[:, ::-1]], axis=1))
+            if process.spatial == 2:  # ρ and λ can nearly trade places, which makes a second mode
+                traded = position[:, [1, 0, *range(2, len(axes))]]
+                heights = log_density(np.stack([position, traded], axis=1))
                 swap = heights[:, 1] - heights[:, 0] > -self.rng.standard_exponential(len(position))
-                position = np.where(swap[:, None], position[:, ::-1], position)
+                position = np.where(swap[:, None], traded, position)
             self.phi = self.problem.priors.phi(np.hstack([position, self.variance.position]))
             # Past the pilot run, a point outside the checked range extends it, and the step is taken again.
-            pairs = zip(self.covers, process.stretched(self.phi[:, : len(axes)]).T, strict=True)
+            pairs = zip(self.covers, process.stretched(self.phi[:, : process.spatial]).T, strict=True)
             if not any([cover.extend(t.min(), t.max()) for cover, t in pairs if cover.low < cover.high]):  # noqa: C419
                 break
         self.spatial.move(position)

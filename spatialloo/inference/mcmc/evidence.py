@@ -12,10 +12,13 @@ from ..regression import CHUNK
 from .convergence import relative_efficiency
 
 
-def can_bridge(draws: Draws) -> bool:
-    """Whether there are enough draws to fit a normal to the parameters and the unknown outcomes."""
+def can_bridge(problem: Problem, draws: Draws) -> bool:
+    """Whether there are enough draws to fit a normal to the parameters and the unknowns.
+
+    Random effects and their sd make a funnel, which no normal fits.
+    """
     unknown = 0 if draws.imputed is None else draws.imputed.shape[1]
-    return len(draws.by_chain()) + unknown <= len(draws) / 20
+    return len(draws.by_chain()) + unknown <= len(draws) / 20 and not problem.process.random_effects
 
 
 def log_evidence(problem: Problem, draws: Draws, rng: np.random.Generator) -> tuple[float, float]:

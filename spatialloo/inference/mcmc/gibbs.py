@@ -23,7 +23,7 @@ def sample(problem: Problem, count: int, rng: np.random.Generator, start: Draws 
     Chains that have not mixed by then run on, to two and then four times the length, and are thinned.
     """
     length = -(-count // CHAINS)
-    room_for(2 * count, int((~problem.known).sum()))
+    room_for(2 * count, len(problem.regression.fill))
     # On a small map a sweep is all overhead, so the chains share it. On a large one each takes a thread.
     batches = 1 if problem.process.size < 6000 else CHAINS
     runs = [

@@ -1,4 +1,4 @@
 """What a panel adds to the model: its cells, levels, random effects and serial correlation.
 
-It may import `linalg` and what lies below it.
+Of `inference`, it may import `priors`.
 """

@@ -1,6 +1,7 @@
 """The rows of a panel, each an area in a period, and the least-squares levels of values on them."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -18,7 +19,7 @@ class Cells:
     effects: str  # "area", "period", "both", "random" or "none"
     serial: bool = False
 
-    @property
+    @cached_property
     def shape(self) -> tuple[int, int]:
         """N and T."""
         return int(self.area.max()) + 1, int(self.period.max()) + 1
@@ -37,6 +38,33 @@ class Cells:
     def period_levels(self) -> bool:
         """Whether each period has one."""
         return self.effects in ("period", "both")
+
+    @property
+    def random_effects(self) -> int:
+        """How many there are."""
+        return self.shape[0] if self.effects == "random" else 0
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        """The names of its columns of φ. The first stands there as sd_area/σ."""
+        return ("sd_area",) * (self.effects == "random") + ("ar",) * self.serial
+
+    def steps(self) -> tuple[Indices, Indices]:
+        """(n,) each row's last before it in its area, and the periods since; itself and 0 if none."""
+        order, previous = np.lexsort((self.period, self.area)), np.arange(len(self.area))
+        follows = self.area[order[1:]] == self.area[order[:-1]]
+        previous[order[1:][follows]] = order[:-1][follows]
+        return previous, self.period - self.period[previous]
+
+    def unknowns(self, known: Mask) -> tuple[sparse.csr_array, int]:
+        """The dummies (n, ·) of the effects or the determined levels, and how many last are periods'."""
+        N, T = self.shape
+        if self.random_effects:
+            return dummies(self.area, N), 0
+        chosen = self.determined(known)[0]
+        return sparse.hstack([dummies(self.area, N), dummies(self.period, T)], "csr")[:, chosen], int(
+            chosen[N:].sum()
+        )
 
     def levels(self, values: Floats, known: Mask | None = None) -> tuple[Floats, Floats]:
         """The least-squares levels of values (n, c) on the known rows: (N, c) and (T, c), or zeros."""
@@ -78,12 +106,27 @@ class Cells:
             missed = has & ~seen
             return has & seen, ~(missed[self.area] | missed[N + self.period])
         # Among areas and periods that rows link, a constant can pass from the ones to the others.
-        links = sparse.csr_array(
-            (np.ones(known.sum()), (self.area[known], N + self.period[known])), (N + T, N + T)
-        )
-        group = connected_components(links, directed=False)[1]
+        group = self._groups(known)
         seen[N + np.unique(group[N:], return_index=True)[1]] = False
         return seen, group[self.area] == group[N + self.period]
+
+    def determined_levels(self, values: Floats, known: Mask) -> Floats:
+        """The least-squares levels of values (n,), for the columns of `unknowns`."""
+        levels, chosen = np.concatenate(self.levels(values[:, None], known))[:, 0], self.determined(known)[0]
+        if self.effects == "both":  # move each group's constant, so that the period left out has level zero
+            N, group = self.shape[0], self._groups(known)
+            constant = np.zeros(len(levels))
+            constant[group[N:][~chosen[N:]]] = levels[N:][~chosen[N:]]
+            levels += np.where(np.arange(len(levels)) < N, 1, -1) * constant[group]
+        return levels[chosen]
+
+    def _groups(self, known: Mask) -> Indices:
+        """(N + T,) numbers for the groups of areas and periods that the known rows link."""
+        N, T = self.shape
+        links = sparse.csr_array(
+            (np.ones(known.sum()), (self.area[known], N + self.period[known])), (N + T,) * 2
+        )
+        return connected_components(links, directed=False)[1]
 
     def _without_areas(self, known: Mask) -> tuple[sparse.csr_array, Floats]:
         """Each area's shares of rows by period (N, T), and the periods' inverse information (T, T)."""

@@ -2,16 +2,15 @@
 
 from ..problem import Problem
 from . import posterior, sampled
-from .posterior import GridPosterior
+from .posterior import MOST_AXES, GridPosterior
 from .sampled import SampledPosterior
 
 Posterior = GridPosterior | SampledPosterior
-_MOST_AXES = 2  # of φ; the scale is one more
 
 
 def integrate(problem: Problem, seed: int) -> Posterior:
     """The seed matters only to sampled nodes."""
-    if problem.process.dimensions > _MOST_AXES:
+    if problem.process.dimensions > MOST_AXES:
         return sampled.integrate(problem, None, 0.0, seed)
     return posterior.integrate(problem)
 

@@ -66,7 +66,7 @@ class Joint:
         terms = [axis.log_density(u) for axis, u in zip(axes, coordinates, strict=True)]
         for index, log_det in enumerate(self.log_dets):
             t = process.stretched(axes[index].value(coordinates[index]))
-            terms[index] = terms[index] + process.log_det_power * log_det(t)
+            terms[index] = terms[index] + self.problem.regression.log_det_power * log_det(t)
         return terms
 
     def _with_scale(self, phi: Floats, R: Floats, log_density: Floats, u: Floats) -> Floats:

@@ -20,6 +20,7 @@ from .joint import Joint
 from .modes import other_modes, spanning
 from .nodes import Nodes, near_singular
 
+MOST_AXES = 2  # of φ, on a grid; the scale is one more
 # One area moves the posterior of a small map much further than that of a large one, and nodes cost less.
 _SMALL_MAP = Target(depth=26, step=0.62, parity=1e-4)
 _LARGE_MAP = Target(depth=19, step=0.75, parity=1e-3)

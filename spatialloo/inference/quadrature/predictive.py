@@ -8,7 +8,7 @@ from scipy.special import ndtr
 
 from ...errors import AccuracyWarning, warn
 from ...linalg.arrays import LOG_2PI, Floats, Mask, log_sum_exp, slices
-from ..imputation import interpolated_terms, unknown_terms
+from ..imputation import all_unknown_terms, interpolated_terms
 from ..regression import CHUNK
 from .integration import Posterior
 
@@ -78,14 +78,14 @@ def mixtures(posterior: Posterior) -> Iterator[tuple[slice, Mixture]]:
     regression, nodes = posterior.problem.regression, posterior.nodes
     found = interpolated_terms(regression, nodes.phi)
     basis = found.basis(nodes.phi) if found else None
-    terms = found.coefficients if found else regression.at_each(unknown_terms, nodes.phi)
+    terms = found.coefficients if found else all_unknown_terms(regression, nodes.phi)
     R, _ = regression.triangles(nodes.phi)
     node, scale = np.nonzero(nodes.needed)
     solution = regression.coefficients(R, nodes.phi, nodes.scale[None])
     cells = node, scale if solution.squares.shape[1] > 1 else 0
-    for part in slices(terms.shape[1], CHUNK / max(len(node), solution.width)):
+    for part in slices(len(regression.unknown), CHUNK / max(len(node), solution.width)):
         here = terms[:, part] if basis is None else np.tensordot(basis, terms[:, part], 1)
         T, residuals = solution.split(here[..., :-1])
         spread = nodes.scale[scale, None] * np.sqrt(here[:, None, :, -1] + (T**2).sum(axis=-1))[cells]
-        centre = regression.fill - residuals[cells]
+        centre = regression.fill[part] - residuals[cells]
         yield part, Mixture(nodes.log_weight[node, scale, None], centre, spread, nodes.extreme[node])

@@ -17,7 +17,7 @@ from ..problem import Problem
 from .grid import Grid, Target, settle
 from .joint import Joint
 from .nodes import Nodes, deviations, near_singular
-from .posterior import covers_for, peaks
+from .posterior import MOST_AXES, covers_for, peaks
 from .proposal import Proposal, climb, covariance_at, with_floor
 
 REPLICATES = 16
@@ -155,11 +155,18 @@ def _scale_target(problem: Problem, deeper: float = 0.0) -> Target:
 
 def _starts(problem: Problem) -> Floats:
     """The peaks of the model whose variances are known, with γ at zero: (starts, d + 1)."""
-    spatial = problem.process.spatial
-    found = np.array([place for _, place in peaks(problem.with_known_variances(), rough=True)[:4]])
-    if spatial == 2:  # ρ and λ can nearly trade places
-        found = np.vstack([found, found[:, [1, 0, 2]]])
-    return np.insert(found, [spatial] * (problem.process.dimensions - spatial), 0, axis=1)
+    plain = problem.with_known_variances()
+    if plain.process.dimensions <= MOST_AXES:
+        found = np.array([place for _, place in peaks(plain, rough=True)[:4]])
+    else:  # a grid cannot serve even that
+        u = np.eye(1, plain.process.dimensions) * plain.process.spatial / 2
+        scale = plain.regression.triangles(plain.priors.phi(u))[0][:, -1, -1] / np.sqrt(
+            plain.regression.observed
+        )
+        found = np.column_stack([u, plain.scale.locate(scale)])
+    if plain.process.spatial == 2:  # ρ and λ can nearly trade places
+        found = np.vstack([found, found[:, [1, 0, *range(2, found.shape[1])]]])
+    return np.insert(found, [-1] * problem.process.variances.terms, 0, axis=1)
 
 
 def _modes(joint: Joint, starts: Floats) -> tuple[Floats, Floats, Floats]:

@@ -16,7 +16,7 @@ SIGMA = "~ INC + HOVAL + DISCBD"
 
 @pytest.mark.parametrize("kind", ["SAR", "SEM"])
 def test_they_match_brute_force_also_where_an_area_escapes_them(crime, kind, monkeypatch):
-    monkeypatch.setattr(integration, "_MOST_AXES", 1)
+    monkeypatch.setattr(integration, "MOST_AXES", 1)
     loo = crime(kind, sigma="~ INC").fit(draws=25, seed=1).loo(diagnostics=False)
     error = loo.pointwise.elpd - reference("columbus_variance_elpd.csv")[f"{kind.lower()}_sigma"]
     assert loo.method == "integrated"
@@ -31,7 +31,7 @@ def test_they_match_a_grid(crime, kind, sigma, monkeypatch):
     data = crime.data.assign(CRIME=crime.data.CRIME.drop([30]))
     model = crime(kind, data, sigma=sigma, priors=sl.Priors(coefficients={"INC": stats.norm(0, 2)}))
     grid = model.fit(seed=1)
-    monkeypatch.setattr(integration, "_MOST_AXES", 1)
+    monkeypatch.setattr(integration, "MOST_AXES", 1)
     fit = model.fit(seed=1)
     for run in (sl.Fit.loo, partial(sl.Fit.cross_validate, groups=np.arange(49) % 5)):
         expected = run(grid).pointwise.dropna(subset="elpd")

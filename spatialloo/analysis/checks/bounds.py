@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ..errors import warn
-from ..inference.priors import SpatialAxis
-from ..linalg.arrays import Floats
-from .records import FittedModel
+from ...errors import warn
+from ...inference.priors import SpatialAxis
+from ...linalg.arrays import Floats
+from ..records import FittedModel
 
 _NEAR = 0.1  # of the range: the median's distance from the bound
 _NEAR_INTRINSIC = 0.001  # CAR's λ is ordinarily close to 1, where it becomes the intrinsic CAR

@@ -6,14 +6,14 @@ import numpy as np
 from scipy.special import fdtrc, ndtri
 from scipy.stats import rankdata
 
-from ..errors import warn
-from ..inference.imputation import with_samples
-from ..inference.moran import white_innovations
-from ..inputs.areas import name_areas
-from ..inputs.design import Design
-from ..linalg.arrays import Floats, Mask, triangle
-from ..runtime.terminal import working
-from .records import FittedModel
+from ...errors import warn
+from ...inference.imputation import with_samples
+from ...inference.moran import white_innovations
+from ...inputs.areas import name_areas
+from ...inputs.design import Design
+from ...linalg.arrays import Floats, Mask, triangle
+from ...runtime.terminal import working
+from ..records import FittedModel
 
 _FALSE_ALARMS = 0.01  # over all the terms tried
 _LEAST_SHARE = 0.008  # of the sizes' variance: about that of a σ that varies by 10% among areas
