@@ -15,6 +15,7 @@ from .inputs.areas import find_name
 from .inputs.options import Seed, fixed_seed
 from .models import Model
 from .output import printouts
+from .output.panels import PanelView, ranking_view
 from .results import Loo
 from .runtime import parallel
 from .runtime.parallel import Workers
@@ -61,13 +62,27 @@ class Comparison:
         """The areas' scores under model `a` against those under `b`."""
         from .output.plots.comparison import plot_pointwise
 
-        return plot_pointwise(self.pointwise, self._model(a), self._model(b), ax=ax)
+        return plot_pointwise(self.pointwise, self._model(a), self._model(b), self._panel, ax=ax)
 
-    def plot_difference(self, a: str, b: str, *, ax: "Axes | None" = None) -> "Axes":
-        """A map of `a`'s score less `b`'s: positive where `a` predicts better."""
+    def plot_difference(self, a: str, b: str, *, period: object = None, ax: "Axes | None" = None) -> "Axes":
+        """A map of `a`'s score less `b`'s: positive where `a` predicts better.
+
+        In a panel it shows one `period`, or else each area's mean.
+        """
         from .output.plots.maps import plot_difference
 
-        return plot_difference(self.pointwise, self._model(a), self._model(b), ax=ax)
+        first, second = self._model(a), self._model(b)
+        return plot_difference(self.pointwise, first, second, self._panel, period=period, ax=ax)
+
+    def plot_time(self, *, ax: "Axes | None" = None) -> "Axes":
+        """In a panel, each model's difference from the best in each period. They add up to `elpd_diff`."""
+        from .output.plots.periods import plot_differences_in_time
+
+        return plot_differences_in_time(self.pointwise, list(self.table.index), self._panel, ax=ax)
+
+    @property
+    def _panel(self) -> PanelView | None:
+        return ranking_view(self._record)
 
     def _model(self, name: str) -> Hashable:
         return find_name(name, self.table.index, "model")

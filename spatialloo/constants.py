@@ -3,3 +3,4 @@
 VERSION = "0.2.0"
 MODELS = ("ols", "slx", "sar", "sem", "sdm", "sdem", "sac", "car")
 FAMILIES = ("normal", "student", "robust")
+EFFECTS = ("area", "period", "both", "random", "none")

@@ -10,6 +10,7 @@ import pandas as pd
 from .analysis.records import ScoreSet
 from .output import printouts
 from .output.formats import write_scores
+from .output.panels import PanelView, scores_view
 
 if TYPE_CHECKING:
     from folium import Map
@@ -18,7 +19,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Loo:
-    """Cross-validation scores for every area. Printing one gives its figures and a verdict."""
+    """Cross-validation scores for every area or panel row. Printing one gives its figures and a verdict."""
 
     _record: ScoreSet
 
@@ -56,41 +57,57 @@ class Loo:
         """Write `pointwise` as CSV, GeoPackage, shapefile, GeoJSON or Parquet, by the path's suffix."""
         write_scores(self._record, path)
 
-    def plot(self, column: str = "pareto_k", *, ax: "Axes | None" = None) -> "Axes":
-        """A map of a column of `pointwise`, or without geometry its values by area."""
+    def plot(self, column: str = "pareto_k", *, period: object = None, ax: "Axes | None" = None) -> "Axes":
+        """A map of a column of `pointwise`, or without geometry its values by area.
+
+        In a panel it shows one `period`, or else each area's mean: for Pareto k, its worst.
+        """
         from .output.plots.maps import plot_column
 
-        return plot_column(self.pointwise, column, threshold=self._record.threshold, ax=ax)
+        threshold = self._record.threshold
+        return plot_column(self.pointwise, column, self._panel, period=period, threshold=threshold, ax=ax)
 
-    def explore(self, column: str = "pareto_k") -> "Map":
-        """A web map of a column, for notebooks. It needs the `explore` extra."""
+    def explore(self, column: str = "pareto_k", *, period: object = None) -> "Map":
+        """The same as a web map, for notebooks. It needs the `explore` extra."""
         from .output.plots.web import explore_column
 
-        return explore_column(self.pointwise, column, threshold=self._record.threshold)
+        threshold = self._record.threshold
+        return explore_column(self.pointwise, column, self._panel, period=period, threshold=threshold)
+
+    def plot_time(self, column: str = "elpd", *, ax: "Axes | None" = None) -> "Axes":
+        """A panel's column by period: the mean (for Pareto k, the worst) and the spread among areas."""
+        from .output.plots.periods import plot_time
+
+        return plot_time(self.pointwise, column, self._panel, threshold=self._record.threshold, ax=ax)
 
     def plot_k(self, *, ax: "Axes | None" = None) -> "Axes":
-        """Pareto k by area."""
+        """Pareto k by area, or by row in a panel."""
         from .output.plots.diagnostics import plot_k
 
-        return plot_k(self.pointwise, threshold=self._record.threshold, ax=ax)
+        return plot_k(self.pointwise, self._panel, threshold=self._record.threshold, ax=ax)
 
     def plot_pit(self, *, ax: "Axes | None" = None) -> "Axes":
         """Calibration: how far `pit` is from uniform."""
         from .output.plots.diagnostics import plot_pit
 
-        return plot_pit(self.pointwise, ax=ax)
+        return plot_pit(self.pointwise, self._panel, ax=ax)
 
     def plot_psis(self, *, ax: "Axes | None" = None) -> "Axes":
         """The PSIS scores against the exact or refitted ones."""
         from .output.plots.diagnostics import plot_psis
 
-        return plot_psis(self.pointwise, method=self.method, ax=ax)
+        return plot_psis(self.pointwise, self._panel, method=self.method, ax=ax)
 
     def plot_imputed(self, areas: Sequence[Hashable] | None = None, *, ax: "Axes | None" = None) -> "Axes":
         """For refitted areas (by default four), the conditional density against the imputed draws."""
         from .output.plots.diagnostics import plot_imputed
 
-        return plot_imputed(self.imputed, self._record.conditional, self.pointwise["observed"], areas, ax=ax)
+        observed = self.pointwise["observed"]
+        return plot_imputed(self.imputed, self._record.conditional, observed, areas, self._panel, ax=ax)
+
+    @property
+    def _panel(self) -> PanelView | None:
+        return scores_view(self._record)
 
     def __repr__(self) -> str:
         return printouts.scores_text(self._record)

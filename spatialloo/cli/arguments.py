@@ -4,7 +4,7 @@ import argparse
 from functools import partial
 from typing import NoReturn
 
-from ..constants import FAMILIES, MODELS, VERSION
+from ..constants import EFFECTS, FAMILIES, MODELS, VERSION
 from ..errors import InputError
 
 
@@ -22,14 +22,16 @@ def argument_parser() -> argparse.ArgumentParser:
     command = parser.add_subparsers(dest="command", required=True).add_parser(
         "compare",
         help="fit spatial models and rank them by how well they predict",
-        description="Fit every combination of formula, model, weights, family and variance on the same "
-        "areas, and rank them by cross-validation.",
+        description="Fit every combination of formula, model, weights, family, effects and "
+        "variance on the same areas, and rank them by cross-validation.",
         epilog="example: spatialloo compare tracts.shp --formula 'CRIME ~ INC + HOVAL' --out results. Exit "
         "status: 0, done; 1, some models could not be fitted; 2, bad input.",
     )
     add = command.add_argument
     add_several = partial(add, nargs="+", action="extend")
-    add("data", metavar="DATA", help="a GIS, CSV or Excel file; or columbus, boston, elect80 or house")
+    add(
+        "data", metavar="DATA", help="a GIS, CSV or Excel file; or columbus, boston, elect80, house or produc"
+    )
     add("--formula", metavar="F", action="append", help="such as 'y ~ x + log(z)'; may be repeated")
     add_several(
         "--models",
@@ -53,7 +55,17 @@ def argument_parser() -> argparse.ArgumentParser:
     )
     add_several("--case-weights", metavar="COLUMN", help="positive weights such as population, or none")
     add_several("--sigma", metavar="FORMULA", help="what the errors' sd depends on, such as '~ age', or none")
-    add("--ids", metavar="COLUMN", help="labels the areas in the output, and matches them to a weights file")
+    add("--panel", metavar=("AREA", "PERIOD"), nargs=2, help="the columns that say which row is which")
+    add_several(
+        "--effects",
+        metavar="KIND",
+        type=str.lower,
+        choices=EFFECTS,
+        help="a panel's: %(choices)s (default: area)",
+    )
+    add("--serial", action="store_true", help="give each area of a panel AR(1) noise over its periods")
+    add("--geometry", metavar="FILE", help="a map to join to DATA, by --ids or by the panel's area")
+    add("--ids", metavar="COLUMN", help="labels the areas in the output, and matches them to weights and map")
     add("--coords", metavar=("X", "Y"), nargs=2, help="the coordinate columns of a table")
     add("--crs", help="their coordinate system, such as EPSG:4326")
     add("--layer", metavar="NAME", help="the layer or sheet, in a file that has several")

@@ -1,14 +1,13 @@
 """The models of a run: every combination of the options' lists, checked on the same areas."""
 
 from argparse import Namespace
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import product
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
 from .. import models
 from ..analysis.checking import check_model
@@ -19,6 +18,7 @@ from ..inputs.formulas.terms import usable_rows
 from ..inputs.formulas.variables import Variables
 from ..inputs.variances import SpreadRequest
 from ..linalg.arrays import Mask
+from .reading import Inputs
 
 
 @dataclass(frozen=True)
@@ -32,10 +32,13 @@ class Combination:
     family: str
     case_weights: str | None
     sigma: str | None
+    effects: str | None
+    serial: bool | None
 
 
-def combine(options: Namespace, formulas: Sequence[str], weights: Sequence[str | None]) -> list[Combination]:
+def combine(options: Namespace, inputs: Inputs) -> list[Combination]:
     """Each is named by its model, and by whatever else varies in the run."""
+    formulas, weights = inputs.formulas, inputs.weights
     short = {spec: Path(str(spec)).name for spec in weights}
     sigmas = _with_none(options.sigma)
     numbered = [sigma for sigma in sigmas if sigma]
@@ -47,26 +50,33 @@ def combine(options: Namespace, formulas: Sequence[str], weights: Sequence[str |
         {family: family for family in options.family or ["normal"]},
         {column: f"by {column}" if column else "" for column in _with_none(options.case_weights)},
         {sigma: f"s{numbered.index(sigma) + 1}" if sigma else "" for sigma in sigmas},
+        {kind: kind for kind in options.effects or ["area"]} if inputs.panel else {None: ""},
     ]
     found = {}
     for values in product(*lists):
-        formula, kind, spec, family, column, sigma = values
+        formula, kind, spec, family, column, sigma, effects = values
         labels = [each[value] if len(each) > 1 else "" for each, value in zip(lists, values, strict=True)]
         if kind == "ols":  # which is the same whatever the weights, and so is fitted once
             spec, labels[2] = None, ""
-        name = " ".join(filter(None, [kind, *labels[2:4], labels[0], *labels[4:]]))
-        found[name] = Combination(name, str(kind), str(formula), spec, str(family), column, sigma)
+        name = " ".join(filter(None, [kind, *labels[2:4], labels[6], labels[0], *labels[4:6]]))
+        serial = options.serial if inputs.panel else None
+        found[name] = Combination(
+            name, str(kind), str(formula), spec, str(family), column, sigma, effects, serial
+        )
     return list(found.values())
 
 
-def legend(options: Namespace, formulas: Sequence[str]) -> list[str]:
+def legend(options: Namespace, inputs: Inputs) -> list[str]:
     """What the names stand for, and what all the models share."""
     sigmas, columns = _with_none(options.sigma), _with_none(options.case_weights)
+    formulas = inputs.formulas
     lines = [f"f{number}: " * (len(formulas) > 1) + formula for number, formula in enumerate(formulas, 1)]
     for number, sigma in enumerate(filter(None, sigmas), 1):
         lines.append(
             f"s{number}: " * (len(sigmas) > 1) + f"sigma ~ {sigma.partition('~')[2].strip() or sigma}"
         )
+    if inputs.panel:
+        lines.append(f"panel: {inputs.panel[0]} by {inputs.panel[1]}")
     return lines + [f"case weights: {column}" for column in columns if column and len(columns) == 1]
 
 
@@ -74,16 +84,20 @@ def _with_none(values: Sequence[str] | None) -> list[str | None]:
     return list(dict.fromkeys(None if value.lower() == "none" else value for value in values or ["none"]))
 
 
-def build(
-    combinations: list[Combination], data: pd.DataFrame, weights: Mapping[str | None, object]
-) -> tuple[dict[str, CheckedModel], dict[str, str]]:
+def build(combinations: list[Combination], inputs: Inputs) -> tuple[dict[str, CheckedModel], dict[str, str]]:
     """The models, all on the areas that every one can use, and why any could not be built."""
-    excluded = _unusable(combinations, data, weights)
+    data, weights, excluded = inputs.data, inputs.weights, _unusable(combinations, inputs)
     built, failures = {}, {}
     for each in combinations:
         kind = getattr(models, each.model.upper())._kind()  # noqa: SLF001
         options = Options(
-            family=each.family, case_weights=each.case_weights, sigma=each.sigma, excluded=excluded
+            family=each.family,
+            case_weights=each.case_weights,
+            sigma=each.sigma,
+            panel=inputs.panel,
+            effects=each.effects,
+            serial=bool(each.serial),
+            excluded=excluded,
         )
         try:
             model = check_model(
@@ -95,11 +109,10 @@ def build(
     return built, failures
 
 
-def _unusable(
-    combinations: list[Combination], data: pd.DataFrame, weights: Mapping[str | None, object]
-) -> Mask:
+def _unusable(combinations: list[Combination], inputs: Inputs) -> Mask:
     """The rows that some model lacks a value for. A model that lacks one in every row will fail alone."""
-    gaps, variables = [unlocated_for(data, spec) for spec in weights.values()], Variables(data)
+    data, variables = inputs.data, Variables(inputs.data)
+    gaps = [unlocated_for(data, spec, inputs.panel) for spec in inputs.weights.values()]
     for formula, column, sigma in {(each.formula, each.case_weights, each.sigma) for each in combinations}:
         with suppress(InputError), recording(silent=True):  # building its models reports them
             gaps.append(~usable_rows(formula, data))

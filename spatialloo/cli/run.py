@@ -12,26 +12,25 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from .. import datasets
 from ..analysis.fitting import fit_model
-from ..analysis.groups import NEIGHBOURS
 from ..analysis.ranking import rank
 from ..analysis.records import CheckedModel, Ranking, ScoreSet
 from ..analysis.validation import leave_groups_out, leave_one_out
 from ..errors import InputError, import_extra
-from ..inputs.areas import default_weights, geometry_of, label_areas
+from ..inputs.areas import geometry_of
 from ..inputs.options import FEWEST_DRAWS, whole_number
-from ..inputs.tables.files import read_data
 from ..output.files import absolute, staged
-from ..output.formats import write_layers, write_table
+from ..output.formats import scores_table, write_layers, write_table
 from ..output.guard import refuse_overwrite
+from ..output.panels import scores_view
 from ..output.printouts import ranking_text
 from ..runtime import parallel, progress
 from ..runtime.parallel import Workers
 from ..runtime.terminal import Display, working
 from .combinations import build, combine, legend
+from .reading import Inputs, read_inputs
 
-_NEWER = ["case_weights", "sigma"]  # columns that go after those released before them
+_NEWER = ["case_weights", "sigma", "effects", "serial"]  # columns that go after those released before them
 
 
 @dataclass(frozen=True)
@@ -52,14 +51,14 @@ def run(options: Namespace, command: str) -> Outcome:
     display = Display(lines=not options.quiet)
     display.live &= not options.quiet
     with _client(options.scheduler) as client, working(client, display) as notes:
-        data, formulas, weights = _inputs(options)
-        combinations = combine(options, formulas, list(weights))
-        built, failures = build(combinations, data, weights)
+        inputs = read_inputs(options)
+        combinations = combine(options, inputs)
+        built, failures = build(combinations, inputs)
         _check_one_outcome(list(built.values()))
         if folder:
-            _check_outputs(folder, data)
+            _check_outputs(folder, inputs)
         groups = options.groups
-        if groups and groups.isdecimal() and groups not in data.columns:
+        if groups and groups.isdecimal() and groups not in inputs.data.columns:
             groups = int(groups)
         results = parallel.spread(_score, (options.draws, options.seed, groups), list(built.items()))
         loos = {
@@ -80,7 +79,7 @@ def run(options: Namespace, command: str) -> Outcome:
         return Outcome(
             json.dumps({"models": rows.where(rows.notna(), None).to_dict("records")}, indent=2), failures
         )
-    return Outcome("\n".join([*legend(options, formulas), ranking_text(ranking)]), failures)
+    return Outcome("\n".join([*legend(options, inputs), ranking_text(ranking)]), failures)
 
 
 @contextmanager
@@ -96,36 +95,6 @@ def _client(address: str | None) -> Iterator[Workers | None]:
         yield client
 
 
-def _inputs(options: Namespace) -> tuple[pd.DataFrame, list[str], dict[str | None, object]]:
-    """The data, the formulas, and the weights by name."""
-    formulas = options.formula
-    # A file's name can hold bytes that are not text, and a table cannot.
-    weights = {name.encode(errors="backslashreplace").decode(): name for name in options.weights or ()}
-    reading = {name: getattr(options, name) for name in ("coords", "crs", "layer", "encoding")}
-    if options.data in datasets.NAMES and not Path(options.data).is_file():
-        if given := [name for name, value in reading.items() if value]:
-            raise InputError(
-                f"--{given[0]} is for files, and {options.data} is a bundled data set. Leave it out."
-            )
-        data, matrix, formula = datasets.load_parts(options.data)
-        formulas, weights = formulas or [formula], weights or {"bundled": matrix}
-    else:
-        data = read_data(options.data, **reading)
-    if not formulas:
-        raise InputError("Say what to model with --formula, as in --formula 'CRIME ~ INC + HOVAL'.")
-    if options.ids:
-        data = label_areas(data, options.ids)
-    if not weights:
-        needed = options.groups in NEIGHBOURS or set(options.models or ()) != {"ols"}
-        spec = default_weights(data) if needed else None
-        weights = {spec: spec}
-    if options.groups in NEIGHBOURS and len(weights) > 1:
-        raise InputError(
-            "--groups neighbors would hold out other areas for each of the weights. Use one, or blocks."
-        )
-    return data, list(dict.fromkeys(formulas)), weights
-
-
 def _check_one_outcome(built: list[CheckedModel]) -> None:
     """The comparison would refuse too, but only after all the fitting."""
     for first, second in pairwise(model.design for model in built):
@@ -136,11 +105,14 @@ def _check_one_outcome(built: list[CheckedModel]) -> None:
             )
 
 
-def _check_outputs(folder: Path, data: pd.DataFrame) -> None:
+def _check_outputs(folder: Path, inputs: Inputs) -> None:
     """Writing would refuse too, but only after all the fitting."""
-    areas = "areas.csv" if geometry_of(data) is None else "areas.gpkg"
+    areas = "areas.csv" if geometry_of(inputs.data) is None else "areas.gpkg"
+    labels = ["model", *inputs.data.index.names, *(inputs.panel or ())]
+    # A label that has the name of a result is written with an ending.
+    coming = [f"{label}{ending}" for label in labels for ending in ("", "_", "_1")]
     for name in ("comparison.csv", areas, "pareto_k.png", "report.html"):
-        refuse_overwrite(folder / name, ["model", *map(str, data.index.names), "se_spatial", *_NEWER])
+        refuse_overwrite(folder / name, [*coming, "se_spatial", *_NEWER])
 
 
 def _score(settings: tuple[int, int, int | str | None], named: tuple[str, CheckedModel]) -> ScoreSet | str:
@@ -162,7 +134,7 @@ def _write(ranking: Ranking, table: pd.DataFrame, folder: Path) -> None:
     progress.report("Writing results", 0, 1)
     with staged(folder) as scratch:
         write_table(table, scratch / "comparison.csv")
-        frames = {name: loo.pointwise for name, loo in loos.items()}
+        frames = {name: scores_table(loo) for name, loo in loos.items()}
         if geometry_of(ranking.pointwise) is None:
             write_table(pd.concat(frames, names=["model"]), scratch / "areas.csv")
         else:
@@ -172,5 +144,5 @@ def _write(ranking: Ranking, table: pd.DataFrame, folder: Path) -> None:
             # Groups have no Pareto k. It belongs to the fit, so show the best model's from leave-one-out.
             best = leave_one_out(best.fit, "psis")
             frames = {next(iter(loos)): best.pointwise}
-        save_overview(frames, best.threshold, scratch / "pareto_k.png")
+        save_overview(frames, best.threshold, scratch / "pareto_k.png", scores_view(best))
         write_report(ranking, scratch / "report.html")

@@ -72,4 +72,12 @@ def write_layers(frames: Mapping[str, pd.DataFrame], path: FilePath) -> None:
 
 def write_scores(scores: ScoreSet, path: FilePath) -> None:
     """Write the pointwise table."""
-    write_table(scores.pointwise, path)
+    write_table(scores_table(scores), path)
+
+
+def scores_table(scores: ScoreSet) -> pd.DataFrame:
+    """The pointwise table, for a file. A panel's index without a name counts rows, and not areas."""
+    table = scores.pointwise
+    if scores.fit and scores.fit.model.design.panel:
+        return table.rename_axis(["row" if name is None else name for name in table.index.names])
+    return table

@@ -5,7 +5,6 @@ import pandas as pd
 
 from ..analysis.estimates import summary
 from ..analysis.records import CheckedModel, FittedModel, Ranking, ScoreSet
-from ..errors import counted
 from . import sentences
 
 _FORMATS = {"p_worse": "{:.3f}", "weight": "{:.2f}", "n_flagged": "{:.0f}"}
@@ -13,8 +12,10 @@ _FORMATS = {"p_worse": "{:.3f}", "weight": "{:.2f}", "n_flagged": "{:.0f}"}
 
 def model_text(model: CheckedModel) -> str:
     """One line."""
-    size = counted(len(model.design.kept))
-    return f"{model.kind.name}({model.formula!r}, {size}, family={model.options.family!r})"
+    parts = [repr(model.formula), sentences.model_size(model), f"family={model.options.family!r}"]
+    if panel := model.design.panel:
+        parts += [f"effects={panel.cells.effects!r}", *["serial=True"] * panel.cells.serial]
+    return f"{model.kind.name}({', '.join(parts)})"
 
 
 def fit_text(fit: FittedModel) -> str:

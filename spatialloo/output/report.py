@@ -18,7 +18,8 @@ from ..inputs.tables.text import FilePath
 from ..linalg.arrays import Floats, Indices
 from . import sentences
 from .files import replacing
-from .plots.layers import DIAGNOSTICS, map_data
+from .panels import ranking_view, row_names, unit_of
+from .plots.layers import DIAGNOSTICS, MapData, map_data
 from .plots.pages import fill
 from .plots.scales import TITLES, floats
 from .plots.text import digits_for, name_of, number
@@ -37,13 +38,14 @@ def write_report(ranking: Ranking, path: FilePath) -> None:
 
 def render(ranking: Ranking) -> str:
     """The report: one page that needs no other file and no network."""
-    loos, areas = ranking.scores, ranking.pointwise
+    loos, areas, view = ranking.scores, ranking.pointwise, ranking_view(ranking)
     columns = {name: _columns(loo, ranking.rows[name]) for name, loo in loos.items()}
     notable = {name: _notable(found, loos[name].threshold) for name, found in columns.items()}
     # Each model's first, then each model's second: the map keeps the head of this if it cannot keep all.
     turns = chain.from_iterable(zip_longest(*(rows[:2000] for rows in notable.values())))
     first = np.array([row for row in turns if row is not None], dtype=np.intp)
-    data, mapped = map_data(areas, columns, {name: loo.threshold for name, loo in loos.items()}, first)
+    mapped = map_data(areas, columns, {name: loo.threshold for name, loo in loos.items()}, first, view)
+    labels = row_names(areas, view)
     verdict = sentences.of_ranking(ranking)
     settings = {name: _settings(loo) for name, loo in loos.items()}
     models = [
@@ -51,9 +53,8 @@ def render(ranking: Ranking) -> str:
             "name": name,
             "heading": sentences.scores_heading(loo),
             "sentences": [line for line in sentences.of_scores(loo, "the map") if line not in verdict],
-            "areas": _listed(
-                areas.index, columns[name], notable[name][:_LISTED_AREAS], mapped, loo.threshold
-            ),
+            "areas": _listed(labels, columns[name], notable[name][:_LISTED_AREAS], mapped, loo.threshold),
+            "title": loo.fit and sentences.title(loo.fit.model),
             "estimates": loo.fit and _estimates(loo.fit),
             "settings": settings[name],
         }
@@ -75,8 +76,10 @@ def render(ranking: Ranking) -> str:
         models=models,
         shared=shared,
         varying=list(dict.fromkeys(key for own in settings.values() for key in own if key not in shared)),
-        data=data,
-        total=len(areas),
+        data=mapped.content,
+        unit=unit_of(view),
+        total=len(view.areas if view else areas),
+        periods=len(view.periods) if view else 0,
         warnings=_warnings(ranking),
         failures=ranking.failures,
         command=ranking.command,
@@ -100,7 +103,7 @@ def _notable(columns: dict[str, Floats], threshold: float | None) -> Indices:
 
 
 def _listed(
-    labels: pd.Index, columns: dict[str, Floats], rows: Indices, mapped: Indices, threshold: float | None
+    labels: pd.Index, columns: dict[str, Floats], rows: Indices, mapped: MapData, threshold: float | None
 ) -> dict[str, object]:
     keys = [key for key in _LISTED_COLUMNS if key in columns]
     outcome = columns.get("observed", np.zeros(1))
@@ -117,7 +120,8 @@ def _listed(
         "rows": [
             {
                 "name": name_of(labels[row], 80),
-                "place": int(np.searchsorted(mapped, row)) if row in mapped else None,
+                "place": int(mapped.area[row]),
+                "period": int(mapped.period[row]),
                 "flagged": "pareto_k" in columns and threshold and columns["pareto_k"][row] > threshold,
                 "cells": [cell(key, columns[key][row]) for key in keys],
             }
@@ -187,6 +191,7 @@ def _settings(loo: ScoreSet) -> dict[str, str]:
         "Formula": model.formula,
         "Model": model.kind.name,
         "Family": model.options.family,
+        **sentences.panel_settings(model),
         **sentences.variance_settings(model),
         "Lagged terms": ", ".join(design.names[column] for column in design.lags),
         "Weights": model.weights_name and f"{model.weights_name}, transform={model.options.transform!r}",

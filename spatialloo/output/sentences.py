@@ -2,11 +2,14 @@
 
 from collections.abc import Sequence
 
+import numpy as np
 import pandas as pd
 
 from ..analysis.checks.spread import suggested_sigma
 from ..analysis.records import CheckedModel, FittedModel, Ranking, ScoreSet
 from ..errors import counted, first_few
+from ..linalg.arrays import Mask
+from .panels import PanelView, ranking_view, scores_view, unit_of, view_of
 
 # Under these, the normal approximation to a difference is poor (Sivula, Magnusson, Matamoros and Vehtari).
 SMALL_DIFFERENCE, FEW_AREAS = 4, 100
@@ -15,13 +18,48 @@ _METHODS = {
     "integrated": "{} on sampled nodes",
     "exact": "exact {}",
     "psis": "PSIS {}",
-    "reloo": "PSIS {}, with flagged areas redone,",
+    "reloo": "PSIS {}, with flagged {unit}s redone,",
     "refit": "{} by refitting",
 }
+_EFFECTS = {"both": "area and period effects", "none": "pooled"}
 
 
-def _title(fit: FittedModel) -> str:
-    return ", ".join([fit.model.kind.name, fit.model.options.family, *variance_settings(fit.model).values()])
+def title(model: CheckedModel) -> str:
+    """The specification, the family, and whatever else was asked for."""
+    parts = [model.kind.name, model.options.family, *_panel_terms(model), *variance_settings(model).values()]
+    return ", ".join(parts)
+
+
+def _panel_terms(model: CheckedModel) -> tuple[str, ...]:
+    if (panel := model.design.panel) is None:
+        return ()
+    effects = panel.cells.effects
+    return _EFFECTS.get(effects, f"{effects} effects"), *["serial AR(1)"] * panel.cells.serial
+
+
+def panel_settings(model: CheckedModel) -> dict[str, str]:
+    """A panel's columns, its effects, and whether its noise is serially correlated."""
+    if (panel := model.design.panel) is None:
+        return {}
+    return {
+        "Panel": f"{panel.names[0]} by {panel.names[1]}",
+        "Effects": panel.cells.effects,
+        "Serial": "AR(1)" if panel.cells.serial else "no",
+    }
+
+
+def model_size(model: CheckedModel) -> str:
+    """The number of areas, or of a panel's rows, areas and periods."""
+    view = view_of(model.design)
+    return view.size(model.design.kept) if view else counted(len(model.design.kept))
+
+
+def _scored_size(scored: Mask, view: PanelView | None) -> str:
+    return view.size(scored) if view else counted(int(scored.sum()))
+
+
+def _compared(ranking: Ranking) -> Mask:
+    return ranking.pointwise[ranking.table.index[0]].notna().to_numpy()
 
 
 def variance_settings(model: CheckedModel) -> dict[str, str]:
@@ -49,55 +87,62 @@ def fit_heading(fit: FittedModel) -> str:
     """The model, and the numbers of areas and draws."""
     source = "imported" if fit.imported else "Gibbs" if fit.draws.chains else "independent"
     draws = counted(len(fit.draws), f"{source} draw")
-    return f"{_title(fit)}: {fit.model.formula}\n{counted(len(fit.model.design.kept))}, {draws}"
+    return f"{title(fit.model)}: {fit.model.formula}\n{model_size(fit.model)}, {draws}"
 
 
 def ranking_heading(ranking: Ranking) -> str:
     """What was held out, and the number of areas."""
     scheme = next(iter(ranking.scores.values())).scheme
     kind = f"Cross-validation ({scheme})" if scheme else "Leave-one-out comparison"
-    return f"{kind} over {counted(ranking.count)}, best first"
+    first, *others = (_panel_terms(loo.fit.model) if loo.fit else () for loo in ranking.scores.values())
+    shared = [term for term in first if all(term in terms for terms in others)]
+    size = _scored_size(_compared(ranking), ranking_view(ranking))
+    return ", ".join([f"{kind} over {size}", *shared, "best first"])
 
 
 def scores_heading(loo: ScoreSet) -> str:
     """The model, the method and the number of areas."""
-    method = _METHODS[loo.method].format("cross-validation" if loo.scheme else "leave-one-out")
-    text = f"{method} over {counted(loo.pointwise['elpd'].count())}" + (
-        f" ({loo.scheme})" if loo.scheme else ""
-    )
-    return f"{_title(loo.fit)}: {text}" if loo.fit else text
+    view, scheme = scores_view(loo), f" ({loo.scheme})" if loo.scheme else ""
+    kind = "cross-validation" if loo.scheme else "leave-one-out"
+    # A panel's size ends in brackets of its own.
+    method = _METHODS[loo.method].format(kind + scheme * bool(view), unit=unit_of(view))
+    size = _scored_size(loo.pointwise["elpd"].notna().to_numpy(), view)
+    text = f"{method} over {size}{scheme * (not view)}"
+    return f"{title(loo.fit.model)}: {text}" if loo.fit else text
 
 
 def of_scores(loo: ScoreSet, the_map: str = '.plot("pareto_k")') -> list[str]:
     """How far one model's scores can be trusted, and what to look at next."""
-    table, lines = loo.pointwise, []
-    if unscored := int(table["elpd"].isna().sum()):
+    view, scored, lines = scores_view(loo), loo.pointwise["elpd"].notna().to_numpy(), []
+    unit = unit_of(view)
+    if unscored := int((~scored).sum()):
         lines.append(
-            f"{_subject(unscored, 'has', 'have')} no score: a value is missing, or nothing predicts it."
+            f"{_subject(unscored, unit, 'has', 'have')} no score: a value is missing, or nothing predicts it."
         )
     if loo.scheme:
         lines.append(
-            "Each area is predicted without its whole group. Compare only with results for the same groups."
+            f"Each {unit} is predicted without its whole group. "
+            "Compare only with results for the same groups."
         )
     elif loo.threshold is None:
-        lines.append("The scores need no diagnostics. To find influential areas, run .loo() with them.")
+        lines.append(f"The scores need no diagnostics. To find influential {unit}s, run .loo() with them.")
     else:
-        lines += _of_flags(loo, loo.threshold, the_map)
+        lines += _of_flags(loo, view, loo.threshold, the_map)
     if loo.mcse is not None:
         lines.append(f"The total has a Monte Carlo error of {loo.mcse:.2g}, from sampling the nodes.")
-    return lines + of_spread(loo.fit) + _of_size(int(table["elpd"].count()))
+    return lines + of_spread(loo.fit) + _of_size(scored, view)
 
 
-def _of_flags(loo: ScoreSet, threshold: float, the_map: str) -> list[str]:
-    flagged = (
-        loo.pointwise["pareto_k"][loo.pointwise["flagged"].to_numpy()].sort_values(ascending=False).index
-    )
+def _of_flags(loo: ScoreSet, view: PanelView | None, threshold: float, the_map: str) -> list[str]:
+    flagged, unit = np.flatnonzero(loo.pointwise["flagged"].to_numpy()), unit_of(view)
+    flagged = flagged[np.argsort(-loo.pointwise["pareto_k"].to_numpy()[flagged], kind="stable")]
     if not len(flagged):
         trust = "" if loo.method in ("exact", "integrated", "refit") else ", so the approximation is reliable"
-        return [f"No area is highly influential: every Pareto k is under {threshold:.2g}{trust}."]
+        return [f"No {unit} is highly influential: every Pareto k is under {threshold:.2g}{trust}."]
+    in_panel = view and (f"{area} in {period}" for area, period in view.row_names[flagged])
     lines = [
-        f"{_subject(len(flagged), 'is', 'are')} highly influential (Pareto k above {threshold:.2g}): "
-        f"{first_few(flagged)}."
+        f"{_subject(len(flagged), unit, 'is', 'are')} highly influential (Pareto k above {threshold:.2g}): "
+        f"{first_few(in_panel or loo.pointwise.index[flagged])}."
     ]
     fit = loo.fit
     if loo.unreliable:
@@ -106,7 +151,7 @@ def _of_flags(loo: ScoreSet, threshold: float, the_map: str) -> list[str]:
         remedy = "Raise max_refits." if loo.method == "reloo" else remedy
         return [
             *lines,
-            f"PSIS is unreliable for {counted(len(loo.unreliable))}, and likely too hopeful. {remedy}",
+            f"PSIS is unreliable for {counted(len(loo.unreliable), unit)}, and likely too hopeful. {remedy}",
         ]
     robust = bool(fit and fit.problem.robust)
     how = "integrated without PSIS" if loo.method == "integrated" else "exact"
@@ -124,7 +169,8 @@ def indistinct(table: pd.DataFrame) -> pd.Series:
 
 def of_ranking(ranking: Ranking) -> list[str]:
     """Which model predicts best and how sure that is; then the cautions."""
-    table = ranking.table
+    table, view = ranking.table, ranking_view(ranking)
+    unit = unit_of(view)
     best, close = table.index[0], indistinct(table).iloc[1:]
     tied, behind = close.index[close], close.index[~close]
     if len(table) == 1:
@@ -150,25 +196,27 @@ def of_ranking(ranking: Ranking) -> list[str]:
         )
     if ranking.left_out:
         lines.append(
-            f"{_subject(ranking.left_out, 'is', 'are')} left out, for lack of a score in some model."
+            f"{_subject(ranking.left_out, unit, 'is', 'are')} left out, for lack of a score in some model."
         )
     if shaky := [name for name, loo in ranking.scores.items() if loo.unreliable]:
         lines.append(
-            f"PSIS is unreliable for some areas of {_listed(shaky)}: redo them before relying on this."
+            f"PSIS is unreliable for some {unit}s of {_listed(shaky)}: redo them before relying on this."
         )
     lines += of_spread(ranking.scores[best].fit, f"In {best}, the innovations' spread")
-    return lines + _of_size(ranking.count)
+    return lines + _of_size(_compared(ranking), view)
 
 
-def _of_size(areas: int) -> list[str]:
+def _of_size(scored: Mask, view: PanelView | None) -> list[str]:
+    """An area's periods move together, so it is the areas that count in a panel too."""
+    areas = view.shape(scored)[0] if view else scored.sum()
     caution = (
         f"Caution: with fewer than {FEW_AREAS} areas, standard errors are rough and tend to be too small."
     )
     return [caution] if areas < FEW_AREAS else []
 
 
-def _subject(count: int, singular: str, plural: str) -> str:
-    return f"{counted(count)} {singular if count == 1 else plural}"
+def _subject(count: int, unit: str, singular: str, plural: str) -> str:
+    return f"{counted(count, unit)} {singular if count == 1 else plural}"
 
 
 def _listed(names: Sequence[object]) -> str:

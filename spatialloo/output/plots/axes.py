@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.legend import Legend
 from matplotlib.lines import Line2D
 from matplotlib.patheffects import withStroke
 from matplotlib.transforms import Bbox
@@ -70,6 +71,26 @@ def footer_legend(ax: Axes, handles: Sequence[Artist], title: str | None = None)
     ax.legend(handles=handles, title=title, loc="lower center", ncols=len(handles), frameon=False, **options)
 
 
+def side_legend(ax: Axes, handles: Sequence[Artist], title: str | None = None) -> Legend:
+    """A legend to the right of the axes."""
+    style: Style = {"frameon": False, "fontsize": "small", "alignment": "left"}
+    # Some versions of matplotlib skip a label that starts with an underscore, so the text is set afterwards.
+    legend = ax.legend(
+        handles, [""] * len(handles), title=title, loc="center left", bbox_to_anchor=(1, 0.5), **style
+    )
+    legend.get_title().set(**VERBATIM)
+    for text, handle in zip(legend.get_texts(), handles, strict=True):
+        text.set(text=handle.get_label(), **VERBATIM)
+    # Constrained layout leaves too little room beside axes of fixed aspect, unless they keep to that side.
+    ax.set_anchor("E")
+    if ax.figure.get_layout_engine() is None:
+        # Nothing else will make room for the legend, so take it from the axes as a colour bar does.
+        share = 1.1 * legend.get_window_extent().width / ax.bbox.width
+        ax.set_position(ax.get_position(original=True).shrunk(max(1 - share, 0.45), 1))
+        ax.set_in_layout(True)
+    return legend
+
+
 def inches(ax: Axes) -> Floats:
     """The width and height of the axes."""
     return np.array(ax.bbox.size) / ax.figure.dpi
@@ -122,7 +143,7 @@ def label_points(
     frame = Bbox(ax.bbox.get_points() * to_points).padded(4)
     taken = [Bbox([anchor - 2.5, anchor + 2.5]) for anchor in anchors]
     for row, anchor in zip(rows, anchors, strict=True):
-        text = name_of(names[row], 22)
+        text = name_of(names[row], 22 + 10 * (names.nlevels > 1))
         half = np.array([0.33 * _LABEL_SIZE * len(text) + 2, 0.65 * _LABEL_SIZE])
         if outlines and row in outlines:
             corners = ax.transData.transform(max(outlines[row], key=len)) * to_points

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from ..panels import PanelView, row_names
 from .axes import BLUE, GREY, INK, SOFT, VERBATIM, axes_for, identity_scatter
 from .scales import floats
 from .text import name_of
@@ -24,7 +25,7 @@ def plot_differences(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     ]
     ax.scatter(gap, rows, 36, "white", edgecolors=INK, linewidths=1.3, zorder=3)
     ax.set_yticks(rows, [name_of(name, 36) for name in table.index], **VERBATIM)
-    ax.set(ylim=(len(table) - 0.4, -1.5), xlabel="Difference in elpd from the best model ")
+    ax.set(ylim=(len(table) - 0.4, -1.5), xlabel="Difference in elpd from the best model")
     ax.spines["left"].set_visible(False)
     ax.tick_params(axis="y", length=0)
     if len(table) > 1:
@@ -39,7 +40,9 @@ def plot_differences(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def plot_pointwise(table: pd.DataFrame, a: Hashable, b: Hashable, *, ax: Axes | None = None) -> Axes:
+def plot_pointwise(
+    table: pd.DataFrame, a: Hashable, b: Hashable, view: PanelView | None = None, *, ax: Axes | None = None
+) -> Axes:
     """The areas' scores under `a`, across, against those under `b`. The few that differ most are named."""
     ax = axes_for(ax, 4.4, 4.2)
     x, y = floats(table[a]), floats(table[b])
@@ -49,7 +52,7 @@ def plot_pointwise(table: pd.DataFrame, a: Hashable, b: Hashable, *, ax: Axes | 
     widest = widest[gaps[widest] > max(gaps.max() / 3, 0.02 * np.ptp(x[np.isfinite(x)]))]
     ax.set_xlabel(f"elpd under {name_of(a, 36)}", **VERBATIM)
     ax.set_ylabel(f"elpd under {name_of(b, 36)}", **VERBATIM)
-    identity_scatter(ax, x, y, widest, table.index)
+    identity_scatter(ax, x, y, widest, row_names(table, view))
     for name, place, ha, va in ((b, (0.03, 0.98), "left", "top"), (a, (0.98, 0.03), "right", "bottom")):
         text = f"{name_of(name, 24)} is better"
         ax.text(*place, text, transform=ax.transAxes, ha=ha, va=va, size="small", color=SOFT, **VERBATIM)

@@ -10,6 +10,7 @@ from matplotlib.patches import Patch
 from scipy.stats import binom
 
 from ...errors import InputError, first_few
+from ..panels import PanelView, row_names
 from .axes import (
     BLUE,
     INK,
@@ -37,13 +38,22 @@ _REFERENCES = {
 _MOST_PANELS = 30
 
 
-def plot_k(table: pd.DataFrame, *, threshold: float | None = None, ax: Axes | None = None) -> Axes:
-    """Pareto k by area, with a line at the edge of each class."""
+def plot_k(
+    table: pd.DataFrame,
+    view: PanelView | None = None,
+    *,
+    threshold: float | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Pareto k by row, with a line at the edge of each class."""
     _, k = column_values(table, "pareto_k")
-    return plot_values(table.index, None, k, pareto_scale(threshold), flags_of(table), ax)
+    ax = plot_values(row_names(table, view), None, k, pareto_scale(threshold), flags_of(table), ax)
+    if view:
+        ax.set_xlabel("Row of the data")
+    return ax
 
 
-def plot_pit(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
+def plot_pit(table: pd.DataFrame, view: PanelView | None = None, *, ax: Axes | None = None) -> Axes:
     """A histogram of `pit`. A hump means that predictions are too wide; high ends, too narrow."""
     _, pit = column_values(table, "pit")
     pit = pit[~np.isnan(pit)].clip(0, 1)
@@ -54,14 +64,16 @@ def plot_pit(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     lower, upper = binom.interval(0.95, len(pit), 1 / bins)
     line = ax.axhline(len(pit) / bins, color=INK, linewidth=1, label="if calibrated")
     band = ax.axhspan(lower, upper, color=INK, alpha=0.15, linewidth=0, label="95% range for a bar")
-    ax.set(xlim=(0, 1), ylim=(0, 1.25 * max(upper, counts.max())), ylabel="Areas")
+    ax.set(xlim=(0, 1), ylim=(0, 1.25 * max(upper, counts.max())), ylabel="Rows" if view else "Areas")
     ax.set_xlabel("LOO probability integral transform (PIT)")
     ax.locator_params(axis="y", integer=True)
     ax.legend(handles=[line, band], loc="upper center", ncols=2, frameon=False, fontsize="small")
     return ax
 
 
-def plot_psis(table: pd.DataFrame, *, method: str, ax: Axes | None = None) -> Axes:
+def plot_psis(
+    table: pd.DataFrame, view: PanelView | None = None, *, method: str, ax: Axes | None = None
+) -> Axes:
     """`elpd_psis` against `elpd`, with the flagged areas marked."""
     if method not in _REFERENCES:
         raise InputError(
@@ -71,7 +83,7 @@ def plot_psis(table: pd.DataFrame, *, method: str, ax: Axes | None = None) -> Ax
     _, approximate = column_values(table, "elpd_psis")
     ax, flagged = axes_for(ax, 4.4, 4.2), flags_of(table)
     ax.set(xlabel="Approximate elpd (PSIS)", ylabel=_REFERENCES[method])
-    identity_scatter(ax, approximate, floats(table["elpd"]), flagged, table.index)
+    identity_scatter(ax, approximate, floats(table["elpd"]), flagged, row_names(table, view))
     if len(flagged):
         others = "not flagged, so not redone" if method == "reloo" else "not flagged"
         handles = [dot(ORANGE, "flagged by Pareto k"), dot(BLUE, others)]
@@ -84,26 +96,33 @@ def plot_imputed(
     conditional: pd.DataFrame,
     observed: pd.Series,
     areas: Iterable[Hashable] | None = None,
+    view: PanelView | None = None,
     *,
     ax: Axes | None = None,
 ) -> Axes:
     """For each area, two routes to p(yᵢ | y₋ᵢ) that should agree: the sampler's draws and the formula's."""
-    columns = _refitted(imputed.columns, areas)
+    # A repeated label does not say which row is meant.
+    rows = [observed.index.get_indexer_for(imputed.columns[[j]]) for j in range(imputed.shape[1])]
+    rows = [found[observed.iloc[found].notna().to_numpy()] for found in rows]
+    names = row_names(observed, view)
+    cells = [
+        names[found[0]] if len(found) == 1 else label for found, label in zip(rows, imputed, strict=True)
+    ]
+    columns = _refitted(imputed.columns, cells, areas)
     count = len(columns)
     ax, panels = panel_axes(ax, count, 2 if count == 4 else count if count < 4 else 3 if count <= 9 else 5)
     for panel, column in zip(panels, columns, strict=True):
-        label = imputed.columns[column]
         sampled, derived = (
             draws.iloc[:, column].dropna().to_numpy(float) for draws in (imputed, conditional)
         )
         low, high = span(np.r_[sampled, derived])
         panel.fill_between(*density(sampled, low, high), facecolor=PALE, edgecolor=BLUE, linewidth=0.8)
         panel.plot(*density(derived, low, high), color=ORANGE, linewidth=1.5)
-        outcomes = observed.iloc[observed.index.get_indexer_for(imputed.columns[[column]])].dropna()
-        if len(outcomes) == 1:  # a repeated label does not say which outcome is this area's
-            panel.axvline(outcomes.iloc[0], color=INK, linewidth=1, linestyle="--")
+        if len(rows[column]) == 1:
+            panel.axvline(observed.iloc[rows[column][0]], color=INK, linewidth=1, linestyle="--")
         panel.set_ylim(bottom=0)
-        panel.set_title(f"Area {name_of(label, 18)}", fontsize="medium", pad=3, **VERBATIM)
+        title = name_of(cells[column], 24) if view else f"Area {name_of(cells[column], 18)}"
+        panel.set_title(title, fontsize="medium", pad=3, **VERBATIM)
     handles = [
         Patch(facecolor=PALE, edgecolor=BLUE, label="imputed by the sampler"),
         Line2D([], [], color=ORANGE, label="conditional density"),
@@ -113,17 +132,18 @@ def plot_imputed(
     return ax
 
 
-def _refitted(labels: pd.Index, areas: Iterable[Hashable] | None) -> list[int]:
-    """The positions in `labels` of the areas asked for."""
+def _refitted(labels: pd.Index, cells: list[Hashable], areas: Iterable[Hashable] | None) -> list[int]:
+    """The positions in `labels` of those asked for, by label or by a panel's area and period."""
     if not len(labels):
         raise InputError('No area was refitted, so there are no imputed draws. Use fit.loo("refit").')
     if areas is None:
         return list(range(min(len(labels), 4)))
     single = isinstance(areas, str) or not isinstance(areas, Iterable)
-    wanted = [areas] if single or (isinstance(areas, tuple) and areas in list(labels)) else list(areas)
+    wanted = [areas] if single or (isinstance(areas, tuple) and areas in [*labels, *cells]) else list(areas)
     positions: dict[str, list[int]] = {}
-    for position, label in enumerate(labels):
-        positions.setdefault(name_of(label), []).append(position)
+    for position, aliases in enumerate(zip(labels, cells, strict=True)):
+        for name in set(map(name_of, aliases)):
+            positions.setdefault(name, []).append(position)
     if absent := [area for area in wanted if name_of(area) not in positions]:
         raise InputError(
             f"These areas were not refitted: {first_few(absent)}. Choose among the columns of .imputed: "

@@ -2,13 +2,14 @@
 
 from base64 import b64encode
 from collections.abc import Mapping
-from dataclasses import asdict
+from dataclasses import asdict, dataclass
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from ...linalg.arrays import Floats, Indices
+from ..panels import PanelView, unit_of
 from .scales import TITLES, Scale, difference_scale, scale_for
 from .shapes import Shapes, sample_rows, shapes_of
 from .text import digits_for, name_of
@@ -19,73 +20,142 @@ DIAGNOSTICS = {
     "z_score": "Observed less predicted, in standard deviations. Red is higher than predicted.",
     "difference": "This model's elpd less the other's. Orange is where this model predicts better.",
     "elpd": "The log predictive density of each area's outcome. Dark areas are predicted worst.",
-    "influence": "How far the posterior moves when the area is left out, as a Kullback–Leibler divergence.",
+    "influence": "How far the posterior moves when the {unit} is left out, as a Kullback–Leibler divergence.",
     "t_weight": "The weight that the robust model gives each area. Dark areas are discounted.",
     "pit": "The predicted probability of a value below the one observed. Near 0 or 1 is a surprise.",
     "residual": "Observed less predicted. Red is higher than predicted.",
-    "loo_mean": "The outcome as predicted without the area's own value.",
+    "loo_mean": "The outcome as predicted without the {unit}'s own value.",
     "observed": "The outcome, on the scale of the formula.",
 }
 MOST_AREAS, _MOST_VALUES, _MOST_VERTICES = 100_000, 2_000_000, 600_000
+_LAST_NEEDED = "elpd"  # single periods keep the diagnostics down to this one, however large the panel
 _GRID = 2**16 - 1
+
+Models = dict[str, dict[str, Floats]]  # for each model, best first, its columns of `DIAGNOSTICS`
+
+
+@dataclass(frozen=True, eq=False)
+class MapData:
+    """What the report's script reads, and where in it the rows of the comparison are."""
+
+    content: dict[str, object]
+    area: Indices  # for each row, its place among the map's areas, or −1
+    period: Indices  # and among its periods
 
 
 def map_data(
-    areas: pd.DataFrame,
-    models: Mapping[str, Mapping[str, Floats]],
+    table: pd.DataFrame,
+    models: Models,
     thresholds: Mapping[str, float | None],
     notable: Indices,
-) -> tuple[dict[str, object], Indices]:
-    """What the report's script reads, and the rows of `areas` that it holds.
-
-    `models`, best first, have the columns of `DIAGNOSTICS` that are not empty. Where not all areas fit, those
-    in `notable` are kept first.
-    """
-    limit = min(MOST_AREAS, _MOST_VALUES // sum(len(columns) + 1 for columns in models.values()))
-    rows = sample_rows(len(areas), max(limit, 1000), notable)
+    view: PanelView | None = None,
+) -> MapData:
+    """The map of `models`, on the rows of `table`. Where not all fit, the rows `notable` are kept first."""
+    models, area = _with_differences(models), view.area if view else np.arange(len(table))
+    areas, width = view.places(table) if view else table, sum(map(len, models.values()))
+    # A panel leaves at least half of the room to its single periods.
+    limit = min(MOST_AREAS, _MOST_VALUES // (width * (2 if view else 1)))
+    rows = sample_rows(len(areas), max(limit, 1000), area[notable])
     # A sample of polygons would look like a map with holes, so it is drawn as points.
     shapes = shapes_of(
         areas.iloc[rows], polygons=MOST_AREAS * (len(rows) == len(areas)), vertices=_MOST_VERTICES
     )
-    kept = {name: {key: values[rows] for key, values in columns.items()} for name, columns in models.items()}
+    whole = {
+        name: {key: (view.of_areas(key, each) if view else each)[rows] for key, each in columns.items()}
+        for name, columns in models.items()
+    }
+    arrays: dict[str, int] = {}  # each once: all models have the same outcome
+    content: dict[str, object] = {
+        "names": [name_of(label, 80) for label in areas.index[rows]],
+        "shapes": shapes and _geometry(shapes),
+        "models": _layers(whole, thresholds, arrays),
+        "help": {key: text.format(unit=unit_of(view)) for key, text in DIAGNOSTICS.items()},
+        "panel": None,
+    }
+    area, period = _places(area, rows, len(areas)), np.full(len(table), -1)
+    if view:
+        keys, periods = _within_room(models, view, _MOST_VALUES // len(rows) - width, notable)
+        period = _places(view.period, periods, len(view.periods))
+        grids = {
+            name: {
+                key: _grid(own[key], period, area, (len(periods), len(rows))) for key in keys if key in own
+            }
+            for name, own in models.items()
+        }
+        content["panel"] = {
+            "name": name_of(view.names[1], 40),
+            "periods": [name_of(name, 40) for name in np.array(view.period_names, dtype=object)[periods]],
+            "captions": {key: view.caption(key) for key in DIAGNOSTICS},
+            "models": _layers(grids, thresholds, arrays),
+        }
+    return MapData(content | {"arrays": list(arrays)}, area, period)
 
-    names = list(kept)
-    rivals = {name: names[place == 0] for place, name in enumerate(names)} if len(names) > 1 else {}
-    for name, rival in rivals.items():
-        kept[name]["difference"] = kept[name]["elpd"] - kept[rival]["elpd"]
-    # One scale serves all models, so that a change of colour means a change of value.
+
+def _rivals(models: Models) -> dict[str, str]:
+    """Each model is set against the best, and the best against the second."""
+    names = list(models)
+    return {name: names[place == 0] for place, name in enumerate(names)} if len(names) > 1 else {}
+
+
+def _with_differences(models: Models) -> Models:
+    return models | {
+        name: models[name] | {"difference": models[name]["elpd"] - models[rival]["elpd"]}
+        for name, rival in _rivals(models).items()
+    }
+
+
+def _places(codes: Indices, kept: Indices, count: int) -> Indices:
+    """Each code's position in `kept`, or −1."""
+    places = np.full(count + 1, -1)
+    places[kept] = np.arange(len(kept))
+    return places[codes]
+
+
+def _within_room(models: Models, view: PanelView, room: int, notable: Indices) -> tuple[list[str], Indices]:
+    """The diagnostics and periods that fit in `room` values an area. Minor diagnostics give way first."""
+    widths = {key: sum(key in columns for columns in models.values()) for key in DIAGNOSTICS}
+    keys, count = list(widths), len(view.periods)
+    while keys[-1] != _LAST_NEEDED and count * sum(map(widths.__getitem__, keys)) > room:
+        keys.pop()
+    limit = max(room // sum(map(widths.__getitem__, keys)), 1)
+    return keys, sample_rows(count, limit, view.period[notable])
+
+
+def _grid(values: Floats, period: Indices, area: Indices, shape: tuple[int, int]) -> Floats:
+    """The areas' values, one period after another."""
+    grid, shown = np.full(shape, np.nan), (period >= 0) & (area >= 0)
+    grid[period[shown], area[shown]] = values[shown]
+    return grid.ravel()
+
+
+def _layers(
+    models: Models, thresholds: Mapping[str, float | None], arrays: dict[str, int]
+) -> list[list[dict[str, object]]]:
+    """Each model's menu of diagnostics. Their values are added to `arrays`."""
+    # One scale serves all models and periods, so that a change of colour means a change of value.
     pooled = {
         key: np.concatenate(found)
         for key in DIAGNOSTICS
-        if (found := [columns[key] for columns in kept.values() if key in columns])
+        if (found := [columns[key] for columns in models.values() if key in columns])
     }
     scales = {
         key: difference_scale("", values) if key == "difference" else scale_for(key, values)
         for key, values in pooled.items()
     }
-    digits = {key: _digits(values) for key, values in pooled.items()}
-
-    arrays: dict[str, int] = {}  # each once: all models have the same outcome
+    digits, rivals = {key: _digits(values) for key, values in pooled.items()}, _rivals(models)
 
     def layer(name: str, key: str) -> dict[str, object]:
-        values = kept[name][key]
+        values = models[name][key]
         scale: Scale = scale_for(key, values, thresholds[name]) if key == "pareto_k" else scales[key]
         packed = _packed(values, "<f4" if digits[key] <= 6 else "<f8")
         return asdict(scale) | {
+            "key": key,
             "title": f"elpd against {name_of(rivals[name], 40)}" if key == "difference" else TITLES[key],
             "digits": digits[key],
             "array": arrays.setdefault(packed, len(arrays)),
         }
 
-    layers = [[{"key": key} | layer(name, key) for key in DIAGNOSTICS if key in kept[name]] for name in names]
-    data: dict[str, object] = {
-        "names": [name_of(label, 80) for label in areas.index[rows]],
-        "shapes": shapes and _geometry(shapes),
-        "models": layers,
-        "arrays": list(arrays),
-        "help": DIAGNOSTICS,
-    }
-    return data, rows
+    return [[layer(name, key) for key in DIAGNOSTICS if key in models[name]] for name in models]
 
 
 def _digits(values: Floats) -> int:

@@ -14,8 +14,22 @@ from matplotlib.path import Path
 
 from ...errors import counted
 from ...linalg.arrays import Floats, Indices
-from .axes import GREY, INK, MOST_LABELS, SOFT, VERBATIM, Style, axes_for, dot, dot_area, inches, label_points
-from .scales import NO_VALUE, TITLES, Scale, column_values, difference_scale, flags_of, floats, scale_for
+from ..panels import PanelView, chosen_period
+from .axes import (
+    GREY,
+    INK,
+    MOST_LABELS,
+    SOFT,
+    VERBATIM,
+    Style,
+    axes_for,
+    dot,
+    dot_area,
+    inches,
+    label_points,
+    side_legend,
+)
+from .scales import NO_VALUE, TITLES, Scale, difference_scale, flags_of, floats, mapped_column
 from .shapes import Shapes, shapes_of, uncovered
 from .text import name_of
 
@@ -25,21 +39,37 @@ _MOST_TICKS = 12
 
 
 def plot_column(
-    table: pd.DataFrame, column: Hashable, *, threshold: float | None = None, ax: Axes | None = None
+    table: pd.DataFrame,
+    column: Hashable,
+    view: PanelView | None = None,
+    *,
+    period: object = None,
+    threshold: float | None = None,
+    ax: Axes | None = None,
 ) -> Axes:
     """A column of `Loo.pointwise`, with the flagged areas named."""
-    name, values = column_values(table, column)
-    return plot_values(
-        table.index, shapes_of(table), values, scale_for(name, values, threshold), flags_of(table), ax
-    )
+    areas, values, scale = mapped_column(table, column, view, period, threshold)
+    return plot_values(areas.index, shapes_of(areas), values, scale, flags_of(areas), ax)
 
 
-def plot_difference(table: pd.DataFrame, a: Hashable, b: Hashable, *, ax: Axes | None = None) -> Axes:
+def plot_difference(
+    table: pd.DataFrame,
+    a: Hashable,
+    b: Hashable,
+    view: PanelView | None = None,
+    *,
+    period: object = None,
+    ax: Axes | None = None,
+) -> Axes:
     """Model `a`'s scores less model `b`'s."""
-    values = floats(table[a]) - floats(table[b])
-    title = f"Difference in elpd\n+  {name_of(a, 20)} is better\n−  {name_of(b, 20)} is better"
-    none = np.empty(0, dtype=np.intp)
-    return plot_values(table.index, shapes_of(table), values, difference_scale(title, values), none, ax)
+    of_rows: Floats = floats(table[a]) - floats(table[b])
+    lines = ["Difference in elpd", f"+  {name_of(a, 20)} is better", f"−  {name_of(b, 20)} is better"]
+    values, chosen = of_rows, chosen_period(view, period)
+    if view:
+        table, values = view.places(table), view.of_areas("elpd", values, chosen)
+        lines.insert(1, name_of(view.caption("elpd", chosen), 30))
+    scale = difference_scale("\n".join(lines), values if chosen is None else of_rows)
+    return plot_values(table.index, shapes_of(table), values, scale, np.empty(0, dtype=np.intp), ax)
 
 
 def plot_values(
@@ -51,7 +81,7 @@ def plot_values(
     legend = _add_legend(ax, shapes, values, scale)
     named = draw_values(ax, names, shapes, values, scale, flagged)
     notes = []
-    if named and (named < len(flagged) or scale.title != TITLES["pareto_k"]):
+    if named and (named < len(flagged) or not scale.title.startswith(TITLES["pareto_k"])):
         notes.append(f"Named: {f'{named} of ' * (named < len(flagged))}{len(flagged):,} flagged")
     if shapes and (unplaced := int((~shapes.placed).sum())):
         notes.append(f"No geometry: {counted(unplaced)}")
@@ -66,24 +96,8 @@ def _add_legend(ax: Axes, shapes: Shapes | None, values: Floats, scale: Scale) -
     handles = legend_handles(scale, shapes, bool(counts[0]))
     for handle, count in zip(handles, counts[::-1], strict=False):
         handle.set_label(f"{handle.get_label()}  ({count:,})")
-    legend = ax.legend(
-        handles=handles,
-        title=scale.title if shapes or "\n" in scale.title else None,  # else the axis says it all
-        loc="center left",
-        bbox_to_anchor=(1, 0.5),
-        frameon=False,
-        fontsize="small",
-        alignment="left",
-    )
-    legend.get_title().set(**VERBATIM)
-    # Constrained layout leaves too little room beside axes of fixed aspect, unless they keep to that side.
-    ax.set_anchor("E")
-    if ax.figure.get_layout_engine() is None:
-        # Nothing else will make room for the legend, so take it from the axes as a colour bar does.
-        share = 1.1 * legend.get_window_extent().width / ax.bbox.width
-        ax.set_position(ax.get_position(original=True).shrunk(max(1 - share, 0.45), 1))
-        ax.set_in_layout(True)
-    return legend
+    # Without a map, the axis says all that one line of title would.
+    return side_legend(ax, handles, scale.title if shapes or "\n" in scale.title else None)
 
 
 def panel_size(shapes: Shapes | None, longest: float) -> tuple[float, float]:

@@ -1,6 +1,7 @@
 """One picture of Pareto k for all the models of a run."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from os import PathLike
 
 import numpy as np
@@ -8,6 +9,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from ...errors import counted
+from ..panels import PanelView
 from .axes import MOST_LABELS, VERBATIM
 from .maps import draw_values, legend_handles, panel_size
 from .scales import flags_of, floats, pareto_scale
@@ -17,9 +19,15 @@ from .text import name_of
 _TITLE, _LEGEND = 0.55, 0.7  # inches
 
 
-def overview(frames: Mapping[str, pd.DataFrame], threshold: float | None) -> Figure:
+def overview(
+    frames: Mapping[str, pd.DataFrame], threshold: float | None, view: PanelView | None = None
+) -> Figure:
     """A panel for each model's `pointwise`, under one legend. All have the same rows."""
-    shapes, scale = shapes_of(next(iter(frames.values()))), pareto_scale(threshold)
+    scale = pareto_scale(threshold)
+    if view:
+        frames = {name: view.area_table(frame, ["pareto_k", "flagged"]) for name, frame in frames.items()}
+        scale = replace(scale, title=f"{scale.title}\n{view.caption('pareto_k')}")
+    shapes = shapes_of(next(iter(frames.values())))
     columns = len(frames) if len(frames) <= 3 else int(np.ceil(np.sqrt(len(frames))))
     rows = -(-len(frames) // columns)
     width, height = panel_size(shapes, float(np.clip(12 / columns, 2.8, 6)))
@@ -42,12 +50,16 @@ def overview(frames: Mapping[str, pd.DataFrame], threshold: float | None) -> Fig
     handles = legend_handles(scale, shapes, missing)
     count = len(scale.colors)
     handles[:count] = handles[:count][::-1]
-    figure.legend(handles=handles, title=scale.title, loc="lower center", ncols=len(handles), frameon=False)
+    title = scale.title.replace("\n", ", ")
+    figure.legend(handles=handles, title=title, loc="lower center", ncols=len(handles), frameon=False)
     return figure
 
 
 def save_overview(
-    frames: Mapping[str, pd.DataFrame], threshold: float | None, path: str | PathLike[str]
+    frames: Mapping[str, pd.DataFrame],
+    threshold: float | None,
+    path: str | PathLike[str],
+    view: PanelView | None = None,
 ) -> None:
     """Write `overview` as a PNG file."""
-    overview(frames, threshold).savefig(path, format="png", dpi=150, facecolor="white")
+    overview(frames, threshold, view).savefig(path, format="png", dpi=150, facecolor="white")

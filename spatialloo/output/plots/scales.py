@@ -1,7 +1,7 @@
 """The classes and colours of each column, which figures, web maps and the report share."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -10,6 +10,7 @@ import pandas as pd
 from ...errors import InputError
 from ...inputs.areas import find_name
 from ...linalg.arrays import Floats, Indices
+from ..panels import PanelView, chosen_period
 from .text import digits_for, name_of, short_number
 
 TITLES = {
@@ -91,6 +92,19 @@ def column_values(table: pd.DataFrame, column: Hashable) -> tuple[str, Floats]:
         remedy = _REMEDIES.get(name, "Scores from a fit have it; those from psis_loo() do not.")
         raise InputError(f"The column {name!r} is empty. {remedy} These have values: {filled or 'none'}.")
     return name, values
+
+
+def mapped_column(
+    table: pd.DataFrame, column: Hashable, view: PanelView | None, period: object, threshold: float | None
+) -> tuple[pd.DataFrame, Floats, Scale]:
+    """A table with one row for each area, the values to map, and their scale, which all periods share."""
+    (name, values), chosen = column_values(table, column), chosen_period(view, period)
+    if view is None:
+        return table, values, scale_for(name, values, threshold)
+    shown = view.of_areas(name, values, chosen)
+    scale = scale_for(name, shown if chosen is None else values, threshold)
+    title = f"{scale.title}\n{name_of(view.caption(name, chosen), 30)}"
+    return view.area_table(table, ["pareto_k", "flagged"], chosen), shown, replace(scale, title=title)
 
 
 def flags_of(table: pd.DataFrame) -> Indices:

@@ -9,8 +9,9 @@ import pandas as pd
 
 from ...errors import InputError, counted, import_extra, warn
 from ...inputs.areas import geometry_of
+from ..panels import PanelView
 from .pages import fill
-from .scales import NO_VALUE, column_values, scale_for
+from .scales import NO_VALUE, mapped_column
 from .shapes import sample_rows, shapes_of
 from .text import digits_for, name_of, number
 
@@ -20,14 +21,21 @@ if TYPE_CHECKING:
 _MOST_AREAS = 30_000
 
 
-def explore_column(table: pd.DataFrame, column: Hashable, *, threshold: float | None = None) -> "Map":
+def explore_column(
+    table: pd.DataFrame,
+    column: Hashable,
+    view: PanelView | None = None,
+    *,
+    period: object = None,
+    threshold: float | None = None,
+) -> "Map":
     """A folium map in the colours of the figures. Without a CRS there is no background."""
     folium = import_extra("folium", "explore")
-    name, values = column_values(table, column)
+    table, values, scale = mapped_column(table, column, view, period, threshold)
     shapes, array = shapes_of(table, polygons=0), geometry_of(table)
     if shapes is None or array is None:
         raise InputError("A web map needs geometry, and the data has none. Use .plot() instead.")
-    scale, rows = scale_for(name, values, threshold), np.flatnonzero(shapes.placed)
+    title, rows = _inert(scale.title.replace("\n", ", ")), np.flatnonzero(shapes.placed)
     if len(rows) > _MOST_AREAS:
         warn(
             f"The web map shows {_MOST_AREAS:,} of {counted(len(rows))}: the most notable, and a sample "
@@ -42,9 +50,8 @@ def explore_column(table: pd.DataFrame, column: Hashable, *, threshold: float | 
     else:  # Leaflet's plain coordinates are pixels at the widest zoom
         zoom = 100 / shapes.size.max()
         geometry = geometry.affine_transform([zoom, 0, 0, zoom, *(-zoom * shapes.bounds[:2])])
-    digits = digits_for(
-        float(np.nanmedian(values)), float(np.ptp(np.nan_to_num(values, posinf=0, neginf=0))) / 100
-    )
+    known = np.nan_to_num(values, posinf=0, neginf=0)
+    digits = digits_for(float(pd.Series(values).dropna().median()), float(np.ptp(known)) / 100)
     features = [
         {
             "type": "Feature",
@@ -66,15 +73,13 @@ def explore_column(table: pd.DataFrame, column: Hashable, *, threshold: float | 
         {"type": "FeatureCollection", "features": features},
         style_function=_style,
         marker=folium.CircleMarker(radius=6 if len(rows) < 1000 else 3, fill=True),
-        tooltip=folium.GeoJsonTooltip(["area", "value"], ["Area", _inert(scale.title)]),
+        tooltip=folium.GeoJsonTooltip(["area", "value"], ["Area", title]),
     ).add_to(page)
     left, bottom, right, top = geometry.total_bounds.tolist()
     page.fit_bounds([[bottom, left], [top, right]])
     classes = list(zip(scale.colors, scale.labels, strict=True))[::-1]
     classes += [("transparent", NO_VALUE)] * bool(np.isnan(values).any())
-    page.get_root().html.add_child(
-        folium.Element(fill("legend.html", title=_inert(scale.title), classes=classes))
-    )
+    page.get_root().html.add_child(folium.Element(fill("legend.html", title=title, classes=classes)))
     return page
 
 

@@ -3,7 +3,7 @@
 const byId = (id) => document.getElementById(id);
 const data = JSON.parse(byId("data").textContent);
 const count = data.names.length;
-const [modelMenu, diagnosticMenu, cursor] = ["model", "diagnostic", "cursor"].map(byId);
+const [modelMenu, diagnosticMenu, periodMenu, cursor] = ["model", "diagnostic", "period", "cursor"].map(byId);
 const picture = new Picture(byId("picture"), cursor, data.shapes, count);
 const arrays = [];
 let layer, chosen = -1;
@@ -14,8 +14,21 @@ function element(tag, className, ...children) {
   return made;
 }
 
+// The period chosen, or −1 for all of them together and for a cross-section.
+const period = () => Number(periodMenu?.value ?? -1);
+const layers = () => (period() < 0 ? data : data.panel).models[modelMenu.value];
+
+// A panel's arrays hold one period after another.
 function valuesOf({ array, digits }) {
-  return (arrays[array] ??= unpack(data.arrays[array], digits <= 6 ? Float32Array : Float64Array));
+  arrays[array] ??= unpack(data.arrays[array], digits <= 6 ? Float32Array : Float64Array);
+  const start = Math.max(period(), 0) * count;
+  return arrays[array].subarray(start, start + count);
+}
+
+// What a panel's value is: one period's, or the mean or worst of them all.
+function periodOf(key) {
+  if (!data.panel) return "";
+  return period() < 0 ? data.panel.captions[key] : `${data.panel.name} ${data.panel.periods[period()]}`;
 }
 
 // Adds each area's class, and an order that puts the most notable areas last.
@@ -38,13 +51,13 @@ function classified(source) {
 }
 
 function showModel() {
-  const layers = data.models[modelMenu.value], wanted = diagnosticMenu.value;
-  diagnosticMenu.replaceChildren(...layers.map(({ title, key }) => new Option(title, key, false, key === wanted)));
+  const wanted = diagnosticMenu.value;
+  diagnosticMenu.replaceChildren(...layers().map(({ title, key }) => new Option(title, key, false, key === wanted)));
   showDiagnostic();
 }
 
 function showDiagnostic() {
-  layer = classified(data.models[modelMenu.value][diagnosticMenu.selectedIndex]);
+  layer = classified(layers()[diagnosticMenu.selectedIndex]);
   const entry = (swatch, label, areas) => element("div", "entry", swatch, element("span", "", label), element("span", "", areas.toLocaleString("en")));
   const entries = layer.labels.map((label, group) => {
     const swatch = element("span", "swatch");
@@ -53,8 +66,9 @@ function showDiagnostic() {
   }).reverse();
   const missing = count - layer.counts.reduce((a, b) => a + b);
   if (missing) entries.push(entry(element("span", picture.outlines.size ? "swatch hatched" : "swatch crossed"), "no value", missing));
-  byId("legend").replaceChildren(element("div", "entry", element("b", "", layer.title), element("span", "", "areas")), ...entries);
-  byId("caption").replaceChildren(element("b", "", `${modelMenu.selectedOptions[0].text}: ${layer.title}. `), data.help[layer.key]);
+  const when = periodOf(layer.key);
+  byId("legend").replaceChildren(element("div", "entry", element("b", "", layer.title), element("span", "", "areas")), element("div", "minor", when), ...entries);
+  byId("caption").replaceChildren(element("b", "", `${modelMenu.selectedOptions[0].text}: ${layer.title}${when && `, ${when}`}. `), data.help[layer.key]);
   picture.show(layer);
   choose(chosen);
 }
@@ -66,12 +80,13 @@ function choose(area, otherwise = "Point at an area or tap it to read its values
   tip.hidden = true;
   if (area < 0) return byId("readout").replaceChildren(element("p", "", otherwise));
   const name = (/^\d/.test(data.names[area]) ? "Area " : "") + data.names[area];
-  const entries = data.models[modelMenu.value].map((each) => {
+  const entries = layers().map((each) => {
     const value = element("span", "", format(valuesOf(each)[area], each.digits));
     value.dataset.key = each.key;
     return element("div", each.key === layer.key ? "entry chosen" : "entry", element("span", "", each.title), value);
   });
-  byId("readout").replaceChildren(element("b", "", name), ...entries);
+  const worst = period() < 0 && data.panel && layers().some(({ key }) => key === "pareto_k");
+  byId("readout").replaceChildren(element("b", "", name), element("div", "minor", periodOf("elpd") + (worst ? "; worst k" : "")), ...entries);
   if (!inView(area)) return;
   const [x, y] = picture.toScreen(...picture.placeOf(area));
   tip.textContent = `${name}:  ${format(layer.values[area], layer.digits)}`;
@@ -140,11 +155,13 @@ byId("find").addEventListener("input", ({ target }) => {
 for (const link of document.querySelectorAll("a[data-area]")) {
   link.addEventListener("click", () => {
     modelMenu.value = link.dataset.model;
+    if (periodMenu) periodMenu.value = link.dataset.period;
     showModel();
     visit(Number(link.dataset.area));
   });
 }
 modelMenu.addEventListener("change", showModel);
+periodMenu?.addEventListener("change", showModel);
 diagnosticMenu.addEventListener("change", showDiagnostic);
 byId("closer").addEventListener("click", () => zoom(2));
 byId("further").addEventListener("click", () => zoom(0.5));

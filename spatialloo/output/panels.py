@@ -1,0 +1,152 @@
+"""A panel's table of scores, seen by area, by period, or as named rows."""
+
+from collections.abc import Hashable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from ..analysis.labelling import by_area
+from ..analysis.records import Ranking, ScoreSet
+from ..errors import InputError, counted, first_few
+from ..inputs.areas import geometry_of, variable
+from ..inputs.design import Design
+from ..inputs.panels.layout import read_layout
+from ..linalg.arrays import Floats, Indices, Mask
+
+# A mean would hide the one period that these columns are there to find.
+_HIGHEST = {"pareto_k": "worst over all periods", "flagged": "in any period"}
+
+
+@dataclass(frozen=True, eq=False)
+class PanelView:
+    """Which area and period each of a table's n rows is."""
+
+    names: tuple[Hashable, Hashable]  # of their columns in the data
+    areas: pd.Index  # (N,) in the order of the data
+    periods: pd.Index  # (T,) in the order of time
+    area: Indices  # (n,) or −1, in a comparison's row that the panel lacks
+    period: Indices  # (n,) the same
+
+    @property
+    def period_names(self) -> list[str]:
+        """As text. Dates have a time of day only if some period needs one."""
+        return list(self.periods.to_flat_index().astype(str))
+
+    @property
+    def row_names(self) -> pd.MultiIndex:
+        """(n,) each row's area and period."""
+        levels = [self.areas.to_flat_index(), self.period_names]
+        return pd.MultiIndex(levels, [self.area, self.period], verify_integrity=False)
+
+    def size(self, rows: Mask | Indices) -> str:
+        """Some rows, counted: "816 rows (48 areas × 17 periods)"."""
+        count, (areas, periods) = len(self.area[rows]), self.shape(rows)
+        grid = f"{counted(areas)} × {counted(periods, 'period')}"
+        return f"{counted(count, 'row')} ({grid}{', with gaps' * (count < areas * periods)})"
+
+    def shape(self, rows: Mask | Indices) -> tuple[int, int]:
+        """The numbers of areas and periods among some rows."""
+        return len(pd.unique(self.area[rows])), len(pd.unique(self.period[rows]))
+
+    def find(self, period: object) -> int:
+        """The position of a period, given by its label or by the label's text."""
+        names = self.period_names
+        if str(period) in names:
+            return names.index(str(period))
+        for label in (period, str(period)):  # as text, a year finds the one date that falls in it
+            with suppress(KeyError, TypeError, ValueError, OverflowError, pd.errors.InvalidIndexError):
+                if (found := np.arange(len(names))[self.periods.get_loc(label)]).size == 1:
+                    return int(found.item())
+        listed = first_few(names, 8) + f" {names[-1]}" * (len(names) > 8)
+        raise InputError(
+            f"The data has no period {period!r:.80}. Choose one value of {self.names[1]!r} ({listed}), or "
+            "leave period= out for all of them together."
+        )
+
+    def places(self, table: pd.DataFrame) -> pd.DataFrame:
+        """(N,) the areas' labels and geometry, from a table of the n rows."""
+        rows, geometry = np.flatnonzero(self.area >= 0), geometry_of(table)
+        if geometry is None:
+            return pd.DataFrame(index=self.areas)
+        rows = rows[~(geometry.isna() | geometry.is_empty)[rows]]
+        found = np.full(len(self.areas), -1)
+        found[self.area[rows]] = rows
+        from geopandas import GeoDataFrame
+
+        return GeoDataFrame(index=self.areas, geometry=geometry.take(found, allow_fill=True))
+
+    def of_areas(self, column: str, values: Floats, period: int | None = None) -> Floats:
+        """(N,) a column's values in one period, or else each area's mean, or its highest k or flag."""
+        used = (self.area >= 0) & ~np.isnan(values) & (period is None or self.period == period)
+        area, values, size = self.area[used], values[used], len(self.areas)
+        if column in _HIGHEST:
+            highest = np.full(size, np.nan)
+            np.fmax.at(highest, area, values)
+            return highest
+        with np.errstate(invalid="ignore"):
+            return np.bincount(area, values, size) / np.bincount(area, minlength=size)
+
+    def area_table(self, table: pd.DataFrame, columns: list[str], period: int | None = None) -> pd.DataFrame:
+        """`of_areas` for some columns, with the areas' labels and geometry."""
+        values = {name: table[name].to_numpy(float, na_value=np.nan) for name in columns}
+        return by_area(self.places(table), {key: self.of_areas(key, values[key], period) for key in values})
+
+    def caption(self, column: str, period: int | None = None) -> str:
+        """What `of_areas` shows."""
+        if period is None:
+            return _HIGHEST.get(column, "mean over all periods")
+        return f"{self.names[1]} {self.period_names[period]}"
+
+
+def view_of(design: Design) -> PanelView | None:
+    """For every row of the data. None for a cross-section."""
+    if (panel := design.panel) is None:
+        return None
+    # The model's own cells leave out the rows that it dropped, whose areas are on the map all the same.
+    labels = pd.DataFrame({name: variable(design.table, name) for name in panel.names})
+    layout = read_layout(labels, panel.names)
+    area, order = pd.factorize(layout.area)
+    return PanelView(panel.names, layout.areas[order], layout.periods, area, layout.period)
+
+
+def scores_view(scores: ScoreSet) -> PanelView | None:
+    """For the rows of `pointwise`."""
+    return view_of(scores.fit.model.design) if scores.fit else None
+
+
+def ranking_view(ranking: Ranking) -> PanelView | None:
+    """For the rows of `pointwise`, if any model is of a panel."""
+    for name, scores in ranking.scores.items():
+        if view := scores_view(scores):
+            rows = ranking.rows[name]
+            area, period = (np.append(codes, -1)[rows] for codes in (view.area, view.period))
+            return replace(view, area=area, period=period)
+    return None
+
+
+def require_panel(view: PanelView | None, what: str) -> PanelView:
+    """The view, or an error that says that `what` needs one."""
+    if view is None:
+        raise InputError(
+            f"{what} is for panels, and these scores are of a cross-section, which has no periods. If the "
+            'data has a row for each area and period, give the model panel=("area", "period") with the '
+            "names of those columns."
+        )
+    return view
+
+
+def chosen_period(view: PanelView | None, period: object) -> int | None:
+    """The position of the period that a map was asked for; None for all."""
+    return None if period is None else require_panel(view, "period=").find(period)
+
+
+def row_names(table: pd.DataFrame | pd.Series, view: PanelView | None) -> pd.Index:
+    """What to call the rows of a table of scores."""
+    return view.row_names if view else table.index
+
+
+def unit_of(view: PanelView | None) -> str:
+    """What has a score."""
+    return "row" if view else "area"
