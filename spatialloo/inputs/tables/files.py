@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from pyproj import CRS
 
 _DELIMITED = (".csv", ".tsv", ".txt", ".dat", ".psv")
-_WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".xlsb", ".ods")
+WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".xlsb", ".ods")
 _LONGITUDE = re.compile(r"(intpt|centroid)?(lon|long|lng|longitude)(dd|deg)?\d*")
 _LATITUDE = re.compile(r"(intpt|centroid)?(lat|latitude)(dd|deg)?\d*")
 
@@ -63,7 +63,7 @@ def _open(path: Path, layer: str | None, encoding: str | None) -> pd.DataFrame:
         return parse_delimited(read_text(path, encoding), path.name)
     if suffix == ".gz" and Path(path.stem).suffix.lower() in _DELIMITED:
         return parse_delimited(decode(gzip.decompress(read_bytes(path)), path.name, encoding), path.name)
-    if suffix in _WORKBOOKS:
+    if suffix in WORKBOOKS:
         return _read_workbook(path, layer)
     if suffix in (".parquet", ".geoparquet", ".pq"):
         return _read_parquet(path)
