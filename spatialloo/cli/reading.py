@@ -9,10 +9,11 @@ import pandas as pd
 
 from .. import datasets
 from ..analysis.groups import NEIGHBOURS
-from ..errors import InputError
+from ..errors import InputError, counted
 from ..inputs.areas import default_weights, find_name, geometry_of, label_areas, variable, variable_names
 from ..inputs.panels.layout import read_layout
 from ..inputs.tables.files import WORKBOOKS, read_data
+from ..weights.joining import with_geometry
 
 PanelNames = tuple[Hashable, Hashable]
 
@@ -96,7 +97,15 @@ def _labelled(
         data = with_geometry(data, shapes, panel[0] if panel and not ids else ids)
     if not ids:
         return data, panel
-    return _panel_by(data, panel, ids) if panel else (label_areas(data, ids), None)
+    if panel:
+        return _panel_by(data, panel, ids)
+    repeated = variable(data, find_name(ids, variable_names(data))).dropna().duplicated()
+    if 3 * repeated.sum() > len(data):
+        raise InputError(
+            f"The id column {ids!r} has repeated values in {counted(repeated.sum(), 'row')}. If the table has "
+            "a row for each area and period, add --panel AREA PERIOD. Otherwise choose another column."
+        )
+    return label_areas(data, ids), None
 
 
 def _panel_by(data: pd.DataFrame, panel: PanelNames, ids: str) -> tuple[pd.DataFrame, PanelNames]:

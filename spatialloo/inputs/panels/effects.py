@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...constants import EFFECTS
 from ...errors import InputError, counted, first_few, warn
 from ...inference.panels.cells import Cells
 from ...linalg.arrays import Floats, Mask
@@ -12,8 +13,6 @@ from ..formulas.rank import redundant_columns
 from ..formulas.terms import Columns
 from ..options import choice
 from .panel import Panel
-
-EFFECTS = ("area", "period", "both", "random", "none")
 
 
 def checked_effects(panel: object, effects: object, serial: object, *, conditional: bool) -> str:
