@@ -102,8 +102,8 @@ def _labelled(
     repeated = variable(data, find_name(ids, variable_names(data))).dropna().duplicated()
     if 3 * repeated.sum() > len(data):
         raise InputError(
-            f"The id column {ids!r} has repeated values in {counted(repeated.sum(), 'row')}. If the table has "
-            "a row for each area and period, add --panel AREA PERIOD. Otherwise choose another column."
+            f"The id column {ids!r} has repeated values in {counted(repeated.sum(), 'row')}. If the table "
+            "has a row for each area and period, add --panel AREA PERIOD. Otherwise choose another column."
         )
     return label_areas(data, ids), None
 

@@ -40,6 +40,12 @@ class PanelView:
         levels = [self.areas.to_flat_index(), self.period_names]
         return pd.MultiIndex(levels, [self.area, self.period], verify_integrity=False)
 
+    def on_rows(self, rows: Indices) -> "PanelView":
+        """For a table of these rows, where −1 is one that the panel lacks."""
+        area, period = (np.append(codes, -1)[rows] for codes in (self.area, self.period))
+        area[rows >= 0], order = pd.factorize(area[rows >= 0])
+        return replace(self, areas=self.areas[order], area=area, period=period)
+
     def size(self, rows: Mask | Indices) -> str:
         """Some rows, counted: "816 rows (48 areas × 17 periods)"."""
         count, (areas, periods) = len(self.area[rows]), self.shape(rows)
@@ -107,8 +113,8 @@ def view_of(design: Design) -> PanelView | None:
     # The model's own cells leave out the rows that it dropped, whose areas are on the map all the same.
     labels = pd.DataFrame({name: variable(design.table, name) for name in panel.names})
     layout = read_layout(labels, panel.names)
-    area, order = pd.factorize(layout.area)
-    return PanelView(panel.names, layout.areas[order], layout.periods, area, layout.period)
+    view = PanelView(panel.names, layout.areas, layout.periods, layout.area, layout.period)
+    return view.on_rows(np.arange(len(labels)))
 
 
 def scores_view(scores: ScoreSet) -> PanelView | None:
@@ -120,9 +126,7 @@ def ranking_view(ranking: Ranking) -> PanelView | None:
     """For the rows of `pointwise`, if any model is of a panel."""
     for name, scores in ranking.scores.items():
         if view := scores_view(scores):
-            rows = ranking.rows[name]
-            area, period = (np.append(codes, -1)[rows] for codes in (view.area, view.period))
-            return replace(view, area=area, period=period)
+            return view.on_rows(ranking.rows[name])
     return None
 
 

@@ -152,7 +152,7 @@ def test_the_verdict_leads_and_the_tables_are_the_results(comparison, fits):
     assert section(text, "verdict").startswith(repr(comparison).split("\n\n")[2].splitlines()[0])
     row = comparison.table.loc["plain"]
     assert f"plain −{-row.elpd:.1f} {row.se:.1f} −{-row.elpd_diff:.1f}" in section(text, "comparison")
-    assert "treat areas as independent" in text and "conditions on neighbours" in text
+    assert "were the areas independent" in text and "conditions on neighbours" in text
     assert f"{AREA} flagged" in section(text, "areas")
     estimates = section(text, "estimates")
     for name, expected in [

@@ -101,7 +101,7 @@ def test_imputed_needs_refits(sar_loo):
 
 
 def test_differences_have_bars_of_one_and_two_errors_and_the_best_on_top():
-    ax = plot_differences(pd.DataFrame({"elpd_diff": [0, -5], "se_diff": [0, 2]}, ["best", MARKUP]))
+    ax = plot_differences(pd.DataFrame({"elpd_diff": [0, -5], "se_spatial": [0, 2]}, ["best", MARKUP]))
     ax.figure.canvas.draw()
     one, two, dots = ax.collections
     assert [bars.get_segments()[1][:, 0].tolist() for bars in (one, two)] == [[-7, -3], [-9, -1]]

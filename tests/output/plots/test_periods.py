@@ -102,7 +102,7 @@ def test_a_difference_is_mapped_by_area_whatever_the_order_of_rows(table, bare):
 def test_a_web_map_has_each_area_once(table, loo):
     found = {
         each["properties"]["area"]: each["properties"]["value"]
-        for each in features(loo.explore("elpd", period=2001))
+        for each in features(loo.explore("elpd", period=2001)).values()
     }
     assert len(found) == 16 and found.pop("w2") == "no value"
     expected = wide(table, loo.pointwise.elpd)[2001][list(found)]
@@ -146,9 +146,13 @@ def test_periods_may_be_text_or_dates(periods, ticks, third):
     assert {scores_view(loo._record).find(period) for period in third} == {2}
 
 
-def test_plots_of_rows_name_area_and_period(loo, comparison):
-    for ax in (loo.plot_k(), loo.plot_psis(), comparison.plot_pointwise(*comparison.table.index)):
-        assert "w7, 2003" in [text.get_text() for text in named(ax)]
+def test_plots_of_rows_name_area_and_period(table, loo):
+    for ax in (loo.plot_k(), loo.plot_psis()):
+        assert "w7, 2003" in [text.get_text() for text in ax.texts]
+    weighted = scores(table, "OLS", None, case_weights=np.where(table.y > 15, 1e-3, 1))
+    widest = table.loc[(weighted.pointwise.elpd - loo.pointwise.elpd).abs().idxmax()]
+    ax = sl.compare({"a": loo, "b": weighted}).plot_pointwise("a", "b")
+    assert f"{widest.ward}, {widest.year}" in [text.get_text() for text in ax.texts]
     assert loo.plot_pit().get_ylabel() == "Rows"
 
 
