@@ -44,3 +44,14 @@ def test_the_crs_puts_each_set_in_its_place(name, lon, lat):
 def test_an_unknown_name_lists_the_choices():
     with pytest.raises(sl.InputError, match="columbus, boston, elect80, house"):
         sl.datasets.load("colombus")
+
+
+def test_produc_is_a_balanced_panel_with_the_queen_neighbours_of_its_map():
+    d = sl.datasets.load("produc")
+    with recording(silent=True) as notes:
+        given, built = (
+            prepare(d.formula, d.data, weights, panel=d.panel) for weights in (d.weights, "queen")
+        )
+    assert given.panel.cells.shape == (48, 17) and given.X.shape == (816, 4) and not notes
+    assert d.weights.n_edges == 214 and (given.W != built.W).nnz == 0 and d.weights.neighbors["ME"] == ("NH",)
+    assert sl.datasets.load("columbus").panel is None

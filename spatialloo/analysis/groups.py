@@ -9,9 +9,11 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError, counted
+from ..inference.panels.cells import Cells
 from ..inputs.areas import find_name, geometry_of, name_areas, variable, variable_names
 from ..inputs.design import Design
 from ..inputs.options import in_row_order, whole_number
+from ..inputs.panels.effects import name_levels
 from ..linalg.arrays import Floats, Indices, Mask
 from ..weights.geometry import coordinates, number_rows
 
@@ -34,14 +36,46 @@ def held_out_sets(groups: object, design: Design) -> tuple[list[tuple[Indices, i
     sets = np.split(areas, np.flatnonzero(np.diff(codes[areas])) + 1)
     if len(sets) < 2:
         raise InputError("All areas are in one group, which leaves nothing to predict from. Use two or more.")
+    if design.panel:
+        _require_levels_left(design.panel.cells, codes, known)
     return [(members, len(members)) for members in sets], f"{len(sets):,} {name}"
+
+
+def _within_groups(owner: Indices, codes: Indices) -> bool:
+    """Whether all the rows of each owner are in one group."""
+    group = np.empty(owner.max() + 1, codes.dtype)
+    group[owner] = codes
+    return bool((group[owner] == codes).all())
+
+
+def _require_levels_left(cells: Cells, codes: Indices, known: Mask) -> None:
+    """Refuse groups that take with them all that is known of their rows' levels."""
+    areas, periods = (_within_groups(owner[known], codes[known]) for owner in (cells.area, cells.period))
+    if not ((areas and cells.area_levels) or (periods and cells.period_levels)):
+        return
+    whole = "area" if areas and cells.area_levels else "period"
+    works = {"area": not areas, "period": not periods, "random": cells.complete, "none": True}
+    *others, last = (f'"{kind}"' for kind in works if works[kind])
+    raise InputError(
+        f"Each {whole} is held out whole, and under {name_levels(cells)} nothing else tells its level, so no "
+        f"row can be scored. Fit with effects={' or '.join(filter(None, [', '.join(others), last]))}, or use "
+        'loo() or groups="neighbors".'
+    )
 
 
 def _neighbourhoods(design: Design, known: Mask) -> list[tuple[Indices, int]]:
     if design.W is None:
         raise InputError('groups="neighbors" needs weights. Give the model some, such as "queen".')
     rows = np.split(design.W.indices, design.W.indptr[1:-1])
-    return [(np.append(area, rows[area][known[rows[area]]]), 1) for area in np.flatnonzero(known)]
+    sets = [(np.append(area, rows[area][known[rows[area]]]), 1) for area in np.flatnonzero(known)]
+    if design.panel and (cells := design.panel.cells).period_levels:
+        sizes = np.bincount(cells.period[known])
+        if all(len(members) == sizes[cells.period[members[0]]] for members, _ in sets):
+            raise InputError(
+                f"The weights link every pair of areas, so each period is held out whole, and under "
+                f'{name_levels(cells)} no row can be scored. Fit with effects="area" or "none", or use loo().'
+            )
+    return sets
 
 
 def _codes(groups: object, design: Design, known: Mask) -> Indices:
@@ -74,11 +108,13 @@ def _blocks(design: Design, count: int) -> Indices:
         raise InputError(
             "Spatial blocks need geometry or coordinates. Without them, name a column of groups."
         )
-    if count > len(design.kept):
-        raise InputError(
-            f"There are {len(design.kept):,} areas, too few for {count:,} blocks. Ask for fewer."
-        )
-    points = coordinates(design.table.iloc[design.kept])
+    panel = design.panel
+    areas = (
+        design.table.iloc[panel.area_rows].set_axis(panel.areas) if panel else design.table.iloc[design.kept]
+    )
+    if count > len(areas):
+        raise InputError(f"There are {len(areas):,} areas, too few for {count:,} blocks. Ask for fewer.")
+    points = coordinates(areas)
     place = number_rows(points)
     sizes = np.bincount(place)
     if count > len(sizes):
@@ -90,7 +126,7 @@ def _blocks(design: Design, count: int) -> Indices:
     places[place] = points
     for code, members in enumerate(_bisect(places, sizes, np.arange(len(sizes)), count)):
         codes[members] = code
-    return codes[place]
+    return codes[place[panel.cells.area] if panel else place]
 
 
 def _bisect(places: Floats, sizes: Indices, chosen: Indices, count: int) -> list[Indices]:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError, counted, first_few
+from ..inputs.panels.panel import Panel
 from ..linalg.arrays import Floats, Indices, Mask
 from .records import ScoreSet
 
@@ -24,7 +25,30 @@ def aligned(loo: ScoreSet, column: str, rows: Indices) -> Floats:
     return np.append(loo.pointwise[column].to_numpy(float, na_value=np.nan), np.nan)[rows]
 
 
+def panel_of(loo: ScoreSet) -> Panel | None:
+    """The panel that the result scores, if it is one's."""
+    return loo.fit.model.design.panel if loo.fit else None
+
+
+def _by_cell(first: ScoreSet, other: ScoreSet) -> Indices | None:
+    """Pair the rows of two panels by area and period, if both have the same of each."""
+    ours, theirs = panel_of(first), panel_of(other)
+    if not (first.fit and other.fit and ours and theirs) or ours.names != theirs.names:
+        return None
+    area, period = theirs.areas.get_indexer(ours.areas), theirs.periods.get_indexer(ours.periods)
+    if ours.cells.shape != theirs.cells.shape or min(area.min(), period.min()) < 0:
+        return None
+    cells = pd.Index(theirs.cells.area * len(period) + theirs.cells.period)
+    found = cells.get_indexer(area[ours.cells.area] * len(period) + period[ours.cells.period])
+    rows = np.full(len(first.pointwise), -1)
+    rows[first.fit.model.design.kept] = np.append(other.fit.model.design.kept, -1)[found]
+    return rows
+
+
 def _rows(first: ScoreSet, other: ScoreSet, pair: str) -> Indices:
+    # A long table's index is often only its row numbers, or repeats in every period.
+    if first is not other and (rows := _by_cell(first, other)) is not None:
+        return rows
     ours, theirs = first.pointwise.index, other.pointwise.index
     unlabelled = not other.fit and isinstance(theirs, pd.RangeIndex)  # a bare matrix, in row order
     if ours.equals(theirs) or (unlabelled and len(ours) == len(theirs)):
@@ -74,7 +98,8 @@ def _check_same_data(first: ScoreSet, other: ScoreSet, rows: Indices, pair: str)
     if (_company(first)[ours] != _company(other)[rows][ours]).any():
         raise InputError(
             f"{pair} held out different folds ({first.scheme or 'one area at a time'}; "
-            f"{other.scheme or 'one area at a time'}). Cross-validate every model with the same groups; "
+            f"{other.scheme or 'one area at a time'}). Cross-validate every model with the same groups"
+            f"{' and the same index' if panel_of(first) else ''}; "
             '"neighbors" gives the same only for the same weights.'
         )
 

@@ -188,7 +188,7 @@ def prepare(
     with recording(silent=True):
         parsed = parse_formula(formula, table, panel=layout.names if layout else ())
     # Before the weights, which a row too many would not match.
-    warn_of_totals(table, parsed.quantities)
+    warn_of_totals(table, parsed.quantities, layout.fullest_period() if layout else None)
     areas = _areas(weights, table, parsed, layout)
     links = areas.links
     if "." in formula:

@@ -2,6 +2,7 @@
 
 Two areas are near when either is among the other's 2√N nearest: a fixed radius fails on uneven maps. On a
 large map the areas are first gathered into tiles, of which the same number is near whatever the size.
+In a panel N counts areas, and all periods of near areas are near.
 """
 
 from dataclasses import dataclass
@@ -41,6 +42,10 @@ class Nearness:
     def none(cls, size: int) -> "Nearness":
         """Each area is near itself alone."""
         return cls.of(np.arange(size), [])
+
+    def of_rows(self, area: Indices) -> "Nearness":
+        """Among rows, each of which belongs to one of these areas."""
+        return Nearness(self.tile[area], self.near)
 
     @property
     def freedom(self) -> float:

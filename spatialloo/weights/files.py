@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Iterator
 from dataclasses import replace
+from pathlib import Path
 
 import pandas as pd
 
@@ -9,7 +10,7 @@ from ..errors import InputError
 from ..inputs.tables.text import FilePath, locate, read_text
 from .formats.gal import parse_gal
 from .formats.gwt import parse_gwt
-from .links import Links
+from .links import Labelled, Links
 from .matching.ids import possible_keys
 from .matching.labels import align
 
@@ -22,10 +23,8 @@ def _labels(data: pd.DataFrame) -> Iterator[pd.Index]:
     yield from possible_keys(data).values()
 
 
-def read_links(
-    path: FilePath, data: pd.DataFrame, ids: Hashable | None = None, values: bool = False
-) -> Links:
-    """The weights in a file, in the row order of `data`."""
+def read_labelled(path: FilePath, data: pd.DataFrame, values: bool = False) -> tuple[Labelled, Path]:
+    """The weights in a file, in its own order, and where the file is."""
     source = locate(path)
     suffix = source.suffix.lower()
     if suffix not in SUFFIXES:
@@ -37,4 +36,12 @@ def read_links(
         labelled = parse_gal(text, source.name)
     else:
         labelled = parse_gwt(text, source.name, values or suffix == ".kwt", _labels(data))
-    return replace(align(labelled, data, ids), sources=(source.resolve(),))
+    return labelled, source.resolve()
+
+
+def read_links(
+    path: FilePath, data: pd.DataFrame, ids: Hashable | None = None, values: bool = False
+) -> Links:
+    """The weights in a file, in the row order of `data`."""
+    labelled, source = read_labelled(path, data, values)
+    return replace(align(labelled, data, ids), sources=(source,))

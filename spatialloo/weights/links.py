@@ -35,6 +35,8 @@ class Labelled:
     columns: tuple[str, ...] = ()  # what the weights call their id column, the likeliest reading first
     unlisted: int = 0  # the islands that a GWT file counts but does not name
     made_here: bool = False  # so the ids are known to be a table's labels, and no positions
+    is_matrix: bool = False
+    advice: str = ""  # in place of the usual remedy
 
     @property
     def size(self) -> int:
@@ -42,6 +44,8 @@ class Labelled:
 
     @property
     def remedy(self) -> str:
+        if self.advice:
+            return self.advice
         if self.is_file:
             return "Name the column that holds the ids with sl.weights.read(path, data, ids=...) (--ids)."
         return "Index the data by the ids that the weights use, or build the weights from this data."

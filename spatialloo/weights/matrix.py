@@ -14,10 +14,10 @@ from scipy.sparse.csgraph import connected_components
 from ..errors import InputError, counted, first_few, warn
 from ..inputs.areas import name_areas
 from ..inputs.tables.text import FilePath
-from .files import SUFFIXES, read_links
+from .files import SUFFIXES, read_labelled
 from .formats.square import from_frame
 from .graphs import SOURCES, from_graph, from_w
-from .links import Links
+from .links import Labelled, Links
 from .matching.labels import align
 from .matching.locality import misfit, warn_of_distances
 
@@ -37,8 +37,7 @@ def _as_csr(weights: object) -> sparse.csr_array:
     return sparse.csr_array(matrix, dtype=np.float64)
 
 
-def _in_row_order(weights: object, data: pd.DataFrame) -> Links:
-    matrix = _as_csr(weights)
+def _in_row_order(matrix: sparse.csr_array, data: pd.DataFrame) -> Links:
     if matrix.shape[0] != len(data):
         raise InputError(
             f"The weights are {matrix.shape[0]:,} × {matrix.shape[1]:,}, but the data has "
@@ -52,19 +51,7 @@ def _in_row_order(weights: object, data: pd.DataFrame) -> Links:
     return Links(matrix, is_matrix=True)
 
 
-def _from_object(weights: object, data: pd.DataFrame) -> Links:
-    # By class name, since libpysal is slow to import. Asking a Graph for `neighbors` would compute them.
-    classes = {kind.__name__ for kind in type(weights).__mro__ if kind.__module__.startswith("libpysal")}
-    if "Graph" in classes:
-        return replace(align(from_graph(weights), data), sources=getattr(weights, SOURCES, ()))
-    if "W" in classes:
-        return align(from_w(weights), data)
-    if isinstance(weights, pd.DataFrame):
-        return replace(align(from_frame(weights), data), is_matrix=True)
-    return _in_row_order(weights, data)
-
-
-def is_path(weights: object) -> TypeGuard[FilePath]:
+def _is_path(weights: object) -> TypeGuard[FilePath]:
     return isinstance(weights, os.PathLike) or (
         isinstance(weights, str)
         and (Path(weights).suffix.lower() in SUFFIXES or (os.path.isfile(weights) and "." in weights))
@@ -73,21 +60,38 @@ def is_path(weights: object) -> TypeGuard[FilePath]:
 
 def is_spec(weights: object) -> bool:
     """Whether the weights are to be built from geometry."""
-    return isinstance(weights, str) and not is_path(weights)
+    return isinstance(weights, str) and not _is_path(weights)
+
+
+def supplied(weights: object, data: pd.DataFrame) -> tuple[Labelled | sparse.csr_array, tuple[Path, ...]]:
+    """Weights that are not to be built, in their own order, and the files that they came from."""
+    if _is_path(weights):
+        labelled, source = read_labelled(weights, data)
+        return labelled, (source,)
+    # By class name, since libpysal is slow to import. Asking a Graph for `neighbors` would compute them.
+    classes = {kind.__name__ for kind in type(weights).__mro__ if kind.__module__.startswith("libpysal")}
+    if "Graph" in classes:
+        return from_graph(weights), getattr(weights, SOURCES, ())
+    if "W" in classes:
+        return from_w(weights), ()
+    return from_frame(weights) if isinstance(weights, pd.DataFrame) else _as_csr(weights), ()
+
+
+def matched(given: Labelled | sparse.csr_array, data: pd.DataFrame) -> Links:
+    """Supplied weights in the row order of `data`, checked against its geometry."""
+    links = align(given, data) if isinstance(given, Labelled) else _in_row_order(given, data)
+    warn_of_distances(links.matrix, data)
+    return links
 
 
 def resolve(weights: object, data: pd.DataFrame) -> Links:
     """A model's `weights` argument, in the row order of `data`."""
-    if is_path(weights):
-        links = read_links(weights, data)
-    elif isinstance(weights, str):
+    if is_spec(weights):
         from .specs import build_links
 
         return build_links(data, weights)
-    else:
-        links = _from_object(weights, data)
-    warn_of_distances(links.matrix, data)
-    return links
+    given, sources = supplied(weights, data)
+    return replace(matched(given, data), sources=sources)
 
 
 def _rows_with(matrix: sparse.csr_array, entries: NDArray[np.bool_]) -> NDArray[np.bool_]:
@@ -170,15 +174,16 @@ def model_matrix(
     """
     W = _cleaned(links.matrix, labels)
     connected = W
-    if dropped:
+    if len(kept) < len(labels):
         linked = np.diff(W.indptr)[kept] > 0
         W, labels = W[kept][:, kept], labels[kept]
         W.sort_indices()
         stranded = linked & (np.diff(W.indptr) == 0)
-        if not quiet:
+        if dropped and not quiet:
             dropped += " Their links were removed from the weights"
             islands = f"{counted(stranded.sum(), 'new island')} ({first_few(labels[stranded][:6])})"
             dropped += f", which leaves {islands}." if stranded.any() else ", which leaves no new island."
+    if dropped:
         warn(dropped)
     if W.nnz == 0:
         advice = links.remedy or 'Use a longer distance, or weights that link every area, such as "knn:6".'

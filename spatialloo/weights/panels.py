@@ -1,22 +1,82 @@
 """A panel's weights: the links among its areas, repeated among the rows of each period."""
 
+from dataclasses import replace
+from typing import NoReturn
+
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
 from ..errors import InputError, counted, first_few, warn
 from ..inference.panels.cells import Cells
+from ..inputs.areas import name_areas
 from ..inputs.panels.layout import Layout
 from ..inputs.panels.panel import Panel
 from ..inputs.panels.periods import natural_order
-from ..linalg.arrays import Mask
-from .links import Links, require_links
-from .matrix import is_spec, model_matrix, resolve
+from ..linalg.arrays import Indices, Mask
+from .links import Labelled, Links, reordered, require_links
+from .matching.ids import find
+from .matching.labels import goes_by_position
+from .matrix import is_spec, matched, model_matrix, resolve, supplied
 
 
-def _appear_sorted(layout: Layout) -> bool:
-    first = pd.unique(layout.area)
-    return bool((np.diff(first) > 0).all() or (first == natural_order(layout.areas)).all())
+def _first_appearance(layout: Layout) -> Indices:
+    """The areas as they first appear, which must be sorted for weights that have no labels to follow it."""
+    first, name = pd.unique(layout.area), layout.areas.name
+    values = pd.Index(np.asarray(layout.areas)[first], tupleize_cols=False)
+    if (
+        (np.diff(first) > 0).all()
+        or values.is_monotonic_increasing
+        or (first == natural_order(layout.areas)).all()
+    ):
+        return first
+    raise InputError(
+        f"The weights have no labels from {name!r}, and the areas first appear in an order that is not their "
+        f"sorted order ({first_few(values)}), so either could be meant. Label the weights by area, as with "
+        f"pandas.DataFrame(matrix, index=areas, columns=areas), or, if they are in sorted order, pass "
+        f"data.sort_values({name!r})."
+    )
+
+
+def _describes_rows(given: Labelled, table: pd.DataFrame, layout: Layout) -> bool:
+    """Whether labelled weights were built on the long table, and not on its areas."""
+    index = table.index.to_flat_index()
+    if len(given.ids) != len(table) or not given.ids.equals(
+        index if index.is_unique else pd.RangeIndex(len(index))
+    ):
+        return False
+    if (find(layout.areas, given.ids) < 0).any():
+        return True
+    # Numbered areas are among the row numbers. But such weights link an area's copies or keep periods apart.
+    (rows, columns), counts = given.matrix.nonzero(), np.bincount(layout.area)
+    copies = ((layout.area[rows] == layout.area[columns]) & (rows != columns)).sum()
+    return bool(copies == counts @ (counts - 1) or (layout.period[rows] == layout.period[columns]).all())
+
+
+def _refuse_size(size: int, layout: Layout) -> NoReturn:
+    name = layout.areas.name
+    raise InputError(
+        f"The weights have {counted(size, 'row')}, but the panel has {counted(len(layout.areas))}. They must "
+        'have one row an area, which serves every period. Pass a name such as "queen", or weights labelled '
+        f'by area, as from sl.weights.build(data.drop_duplicates({name!r}).set_index({name!r}), "queen").'
+    )
+
+
+def _order_to_match(given: Labelled | sparse.csr_array, areas: pd.DataFrame, layout: Layout) -> Indices:
+    """The order in which to match the areas to the weights, which matters where those have no labels."""
+    if not isinstance(given, Labelled):
+        if given.shape[0] != len(areas):
+            _refuse_size(given.shape[0], layout)
+        return _first_appearance(layout)
+    if not goes_by_position(given, areas):
+        return np.arange(len(areas))
+    # Ids that hold nearly all the labels were meant as labels.
+    absent = find(layout.areas, given.ids) < 0
+    if 0 < absent.sum() <= min(max(2, len(areas) / 20), len(areas) / 2):
+        raise InputError(
+            f"{name_areas(layout.areas, absent)} of the panel cannot be found in {given.name}. {given.remedy}"
+        )
+    return _first_appearance(layout)
 
 
 def area_links(weights: object, table: pd.DataFrame, layout: Layout, located: Mask) -> Links:
@@ -25,10 +85,18 @@ def area_links(weights: object, table: pd.DataFrame, layout: Layout, located: Ma
     if is_spec(weights):
         return resolve(weights, areas[located])
     for name, column in layout.other_ids(table).items():
-        areas[name] = column
-    if (sparse.issparse(weights) or isinstance(weights, np.ndarray | list)) and not _appear_sorted(layout):
-        raise InputError("A matrix has no labels, and the areas do not first appear in sorted order.")
-    return resolve(weights, areas)
+        areas[name] = column.array
+    given, sources = supplied(weights, areas)
+    if isinstance(given, Labelled):
+        if given.ids.is_unique and _describes_rows(given, table, layout):
+            _refuse_size(given.size, layout)
+        advice = (
+            f"Label the weights by the areas in {layout.areas.name!r}, and remove the rows of any they lack."
+        )
+        given = replace(given, advice=advice)
+    order = _order_to_match(given, areas, layout)
+    links = matched(given, areas.iloc[order])
+    return replace(links, matrix=reordered(links.matrix, np.argsort(order)), sources=sources)
 
 
 def _by_period(matrix: sparse.csr_array, cells: Cells) -> sparse.csr_array:
@@ -58,22 +126,24 @@ def panel_matrix(
     """The weights among a panel's rows, from `links` among the areas `labels`. See `model_matrix`."""
     cells = panel.cells
     with_rows = labels.get_indexer(panel.areas)
-    among_areas = model_matrix(
-        links, labels, with_rows, dropped, transform=None, symmetric=symmetric, quiet=quiet
-    )
+    among_areas = model_matrix(links, labels, with_rows, "", transform=None, symmetric=symmetric, quiet=quiet)
     W = _by_period(among_areas, cells)
     if W.nnz == 0:
         raise InputError(
             f"The weights link no two areas that share a period. Check that {panel.names[1]!r} is the "
             "period's column, and that the areas have periods in common."
         )
-    stranded = (np.diff(W.indptr) == 0) & (np.diff(among_areas.indptr) > 0)[cells.area]
+    linked = (links.matrix.sum(axis=1) > links.matrix.diagonal())[with_rows]
+    stranded = (np.diff(W.indptr) == 0) & linked[cells.area]
+    note = dropped
     if stranded.any() and not quiet:
         areas = first_few(panel.areas[np.unique(cells.area[stranded])])
-        warn(
-            f"In {counted(stranded.sum(), 'row')}, of {areas}, every neighbour is absent from the period. "
+        note += (
+            f" In {counted(stranded.sum(), 'row')}, of {areas}, every neighbour is absent from the period. "
             "Those stay in the model as islands, with a row of zeros."
         )
+    if note:
+        warn(note.strip())
     if transform == "row" and not symmetric:
         W.data /= np.repeat(W @ np.ones(W.shape[0]), np.diff(W.indptr))
     W.sort_indices()

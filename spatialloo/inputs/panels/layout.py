@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from ...errors import InputError, counted, first_few
 from ...inference.panels.cells import Cells
@@ -35,23 +36,26 @@ class Layout:
         cells = zip(self.areas[self.area[rows]], self.periods[self.period[rows]].astype(str), strict=True)
         return f"{counted(int(chosen.sum()), 'row')} ({first_few(f'{a} in {t}' for a, t in cells)})"
 
+    def fullest_period(self) -> NDArray[np.intp]:
+        """The rows of the period that has most."""
+        return np.flatnonzero(self.period == np.bincount(self.period).argmax())
+
     def one_row_an_area(self, table: pd.DataFrame) -> pd.DataFrame:
         """The areas' geometry, indexed by their labels."""
-        areas = table.iloc[self.area_rows, :0]
-        if (geometry := geometry_of(table)) is not None:
+        areas = pd.DataFrame(index=self.areas)
+        if geometry_of(table) is not None:
             areas = table[[table.active_geometry_name]].iloc[self.area_rows]
-            areas = areas.set_geometry(geometry[self.area_rows])
         return areas.set_axis(self.areas)
 
     def other_ids(self, table: pd.DataFrame) -> dict[Hashable, pd.Series]:
-        """The other variables that give each area one value of its own, indexed by its label."""
+        """The other variables that give each area one value of its own, in the areas' order."""
         found = {}
         for name, column in variables_of(table):
             own = column.iloc[self.area_rows]
             if name not in self.names and codes_of(own).max() + 1 == len(own):
                 codes = codes_of(column)
                 if (codes == codes[self.area_rows][self.area]).all():
-                    found[name] = own.set_axis(self.areas)
+                    found[name] = own
         return found
 
     def panel(self, kept: Indices, effects: str, serial: bool) -> Panel:
@@ -117,6 +121,20 @@ def _labels(table: pd.DataFrame, name: Hashable, role: str) -> tuple[Indices, pd
     return codes, labels
 
 
+def _refuse_respelt(labels: pd.Index, codes: Indices, others: Indices) -> None:
+    """Refuse labels such as "01001" and 1001 that look like one, and never meet in a period or an area."""
+    if labels.dtype.kind not in "OU":
+        return
+    spelling = labels.astype(str).str.strip().str.casefold()
+    alike = codes_of(spelling.str.replace(r"^0*([0-9]+?)(\.0)?$", r"\1", regex=True))
+    if alike.max() + 1 < len(labels) and pd.Index(alike[codes] * (others.max() + 1) + others).is_unique:
+        example = labels[alike == np.bincount(alike).argmax()].tolist()
+        raise InputError(
+            f"The column {labels.name!r} spells one label in several ways ({first_few(map(repr, example))}), "
+            "as when tables from different files are stacked. Write each in one way."
+        )
+
+
 def _sorted(areas: pd.Index) -> Indices:
     try:
         return areas.argsort()
@@ -157,6 +175,8 @@ def read_layout(table: pd.DataFrame, panel: object, *, serial: bool = False) -> 
     """Check the columns that `panel` names. With `serial`, the periods must tell their order."""
     names = _names(table, panel)
     (area, areas), (period, periods) = _labels(table, names[0], "area"), _labels(table, names[1], "period")
+    _refuse_respelt(areas, area, period)
+    _refuse_respelt(periods, period, area)
     by_area, by_time = _sorted(areas), time_order(periods, needed=serial)
     area, areas = np.argsort(by_area)[area], areas[by_area]
     period, periods = np.argsort(by_time)[period], periods[by_time]

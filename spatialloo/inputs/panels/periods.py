@@ -48,6 +48,12 @@ def _yearly_clocks(year: Floats, part: Floats) -> list[Floats]:
 def _number_clocks(values: Floats) -> list[Floats]:
     """The numbers themselves, and as the codes 20012, 2001.2, 200106 or 20010630."""
     clocks = [values]
+    # Months, as decimals of a year or as days.
+    months = np.round(12 * values)
+    if np.abs(12 * values - months).max() < 0.05 and len(set(months)) == len(values):
+        clocks.append(months)
+    if np.isin(np.diff(np.sort(values)), (28, 29, 30, 31)).all():
+        clocks.append(np.argsort(np.argsort(values)).astype(float))
     for shift, unit in ((1, 10), (10, 10), (1, 100), (100, 100), (1, 10_000)):
         code = np.round(values * shift)
         year, part = np.divmod(code, unit)
@@ -62,7 +68,7 @@ def _wraps(words: tuple[str, ...], values: Floats) -> bool:
     """Whether a count may have started again, as in Nov, Dec, Jan or in 98, 99, 00."""
     steps = np.diff(np.unique(values))
     if words[0] in _MONTH:
-        return bool(steps.max() > 6 and len(steps) > 1) or (12 - np.ptp(values) == 1 < steps.max())
+        return bool(steps.max() > 6 and len(steps) > 1) or (np.ptp(values) == 11 and steps.max() > 2)
     return all(len(word) == 2 for word in words) and bool(steps.max() > 50)
 
 
@@ -81,8 +87,13 @@ def _readings(fields: list[tuple[str, ...]], values: list[Floats]) -> list[list[
             return [clocks for clocks in dates if clocks]
     if len(varying) == 1:
         return [] if _wraps(fields[varying[0]], values[varying[0]]) else [_number_clocks(values[varying[0]])]
-    if years and years[0] in varying and len(set(values[years[0]])) == len(fields[0]):
-        return [[values[years[0]]]]
+    if (
+        years
+        and years[:1] == varying[:1]
+        and len(varying) == 2
+        and not np.ptp((values[varying[1]] - values[varying[0]]) % 100)
+    ):
+        return [[values[varying[0]]]]  # 2001/02, 2002/03
     if len(years) == 1 and years[0] in varying and len(varying) == 2:
         return [_yearly_clocks(values[years[0]], values[sum(varying) - years[0]])]
     if years[:1] != [0] and (len(varying) > 3 or any(_wraps(fields[i], values[i]) for i in varying)):
@@ -94,22 +105,17 @@ def _readings(fields: list[tuple[str, ...]], values: list[Floats]) -> list[list[
 
 def _text_clocks(labels: pd.Index) -> list[Floats]:
     text = labels.astype(str).str.strip().str.casefold()
-    # 2001.1 to 2001.12 are months, which as decimals would be out of order.
     numbers = np.asarray(pd.to_numeric(text, errors="coerce"), float)
-    if (
-        np.isfinite(numbers).all()
-        and len(set(numbers)) == len(text)
-        and not text.str.fullmatch(r"\d\d").all()
-    ):
+    # Two digits may be a year's last, and 2001.10 is October.
+    coded = text.str.fullmatch(r"\d\d").all() or text.str.fullmatch(r"\d{4}\.10").any()
+    if np.isfinite(numbers).all() and len(set(numbers)) == len(text) and not coded:
         return _number_clocks(numbers)
     if text.str.match(r"\d{4}-\d\d-\d\d[ t]\d\d:").all():
         dates = pd.to_datetime(text.str.upper(), format="ISO8601", errors="coerce", utc=True)
         return [] if dates.hasnans else _date_clocks(dates)
     split = [_FIELD.findall(re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", label)) for label in text]
-    if len(set(map(len, split))) > 1 or text.str.contains(r"(?:^|\s|^[a-z]{1,4})[-−]\d{1,2}$").sum() not in (
-        0,
-        len(text),
-    ):
+    # A hyphen in some labels alone may be a minus, as in t-1, t0, t1.
+    if len(set(map(len, split))) > 1 or text.str.count("[-−]").nunique() > 1:
         return []
     fields = list(zip(*split, strict=True))
     counts = [all(w in _MONTH for w in words) or all(w.isdecimal() for w in words) for words in fields]
@@ -163,8 +169,7 @@ def time_order(periods: pd.Index, *, needed: bool) -> Indices:
 def warn_of_spacing(periods: pd.Index) -> None:
     """Say if the periods, which are in order, are not one step apart each."""
     steps = [np.diff(clock) for clock in _clocks(periods)]
-    # Months as decimals of a year are rounded.
-    uneven = [np.abs(step - np.median(step)) > 0.13 * np.median(step) for step in steps]
+    uneven = [np.abs(step - np.median(step)) > 0.04 * np.median(step) for step in steps]
     if uneven and all(each.any() for each in uneven):
         best = min(range(len(steps)), key=lambda i: uneven[i].sum())
         widest, names = int(steps[best].argmax()), periods.astype(str)

@@ -28,7 +28,7 @@ _FILLED_POLYGONS = 0.3
 class Panel:
     areas: int
     column: Hashable | None  # that holds the period, if one does
-    example: object  # one of its values
+    area_column: Hashable | None
     periods: Codes  # of each row
 
 
@@ -53,6 +53,15 @@ def _crossed(areas: Codes, periods: Codes, filled: float) -> bool:
     )
 
 
+def _naming(rows: pd.DataFrame, areas: Codes, otherwise: Hashable | None) -> Hashable | None:
+    """The column that has one label for each area. Words and whole numbers go before measurements."""
+    columns = sorted(variables_of(rows), key=lambda pair: pair[1].dtype.kind == "f")
+    for name, column in columns:
+        if distinct(codes := codes_of(column)) == distinct(areas) == distinct(jointly(codes, areas)):
+            return otherwise if column.dtype.kind == "f" and (column % 1 != 0).any() else name
+    return otherwise
+
+
 def find_panel(rows: pd.DataFrame, places: Codes | None) -> Panel | None:
     """The panel that `rows` form, with areas known by their `places` or else by a column."""
     if places is not None and len(rows) < 1.4 * distinct(places):
@@ -64,18 +73,19 @@ def find_panel(rows: pd.DataFrame, places: Codes | None) -> Panel | None:
             continue
         # Without geometry the area is a label: not a measurement, nor another part of the date.
         labels = (
-            codes_of(values)
+            (other, codes_of(values))
             for other, values in columns
             if not (_is_time(other, values) and (other == name or _TIME_NAME.fullmatch(str(other))))
             and not (values.dtype.kind == "f" and (values.head(100) % 1 != 0).any())
         )
-        for areas in labels if places is None else [places]:
+        for label, areas in labels if places is None else [(None, places)]:
             if _crossed(areas, periods, _FILLED_POLYGONS if polygons else _FILLED):
-                return Panel(distinct(areas), name, column.dropna().head(1).tolist()[0], periods)
+                return Panel(distinct(areas), name, _naming(rows, areas, label), periods)
     if places is not None and polygons:
         counts = np.bincount(places)
         if np.bincount(counts)[2:].max() >= _FILLED * len(counts):
-            return Panel(len(counts), None, None, pd.Series(places).groupby(places).cumcount().to_numpy())
+            periods = pd.Series(places).groupby(places).cumcount().to_numpy()
+            return Panel(len(counts), None, _naming(rows, places, None), periods)
     return None
 
 
@@ -87,15 +97,16 @@ def warn_of_panel(panel: Panel, W: sparse.csr_array | None) -> None:
     harm += (
         "" if W is None else ", and the weights link different periods, which can even reverse the dependence"
     )
-    value = str(panel.example) if not isinstance(panel.example, int | float) else panel.example
-    one_period = (
-        "Keep one row an area, such as one period's,"
-        if panel.column is None
-        else f"Fit one period at a time, such as the rows where {panel.column} is {value!r},"
+    names = {"area": panel.area_column, "period": panel.column}
+    pair = ", ".join(
+        role if name is None else f'"{name}"' if isinstance(name, str) else str(name)
+        for role, name in names.items()
     )
+    unnamed = " and ".join(f"each {role}" for role, name in names.items() if name is None)
+    remedy = f"Add a column that names {unnamed}, and pass" if unnamed else "Pass"
     by = "" if panel.column is None else f" by {panel.column}"
     warn(
         f"The data looks like a long panel: {counted(panel.areas)}, repeated{by} in "
-        f"{counted(len(panel.periods), 'row')}. Every row is taken for an area, {harm}. {one_period} or "
-        "average each area's rows."
+        f"{counted(len(panel.periods), 'row')}. Every row is taken for an area, {harm}. {remedy} "
+        f"panel=({pair}) (--panel), or keep one row an area."
     )

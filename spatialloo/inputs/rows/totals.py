@@ -73,8 +73,14 @@ def _label(columns: list[pd.Series], row: int) -> str | None:
     return None
 
 
-def warn_of_totals(table: pd.DataFrame, used: Collection[Hashable]) -> None:
-    """Report a row that sums the others, or is called a total. Text counts in the columns `used`."""
+def warn_of_totals(
+    table: pd.DataFrame, used: Collection[Hashable], rows: NDArray[np.intp] | None = None
+) -> None:
+    """Report a row that sums the others, or is called a total. Text counts in the columns `used`.
+
+    Only the `rows` given are looked at, such as one period's.
+    """
+    table = table if rows is None else table.iloc[rows]
     evidence: dict[int, float] = defaultdict(float)
     summed: dict[int, list[Hashable]] = defaultdict(list)
     columns = variables_of(table)
@@ -92,7 +98,8 @@ def warn_of_totals(table: pd.DataFrame, used: Collection[Hashable]) -> None:
         if label or evidence[row] >= _CONVINCING:
             sums = f"it holds the sum of the others in {first_few(summed[row])}"
             sign = sums if summed[row] else f"it is called {label!r}"
+            number = 1 + (row if rows is None else rows[row])
             warn(
-                f"Row {row + 1:,} of the data (index {table.index[row]}) looks like a row of totals: {sign}. "
+                f"Row {number:,} of the data (index {table.index[row]}) looks like a row of totals: {sign}. "
                 "Taken for an area, it would dominate the fit. Remove it."
             )

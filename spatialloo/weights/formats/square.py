@@ -93,4 +93,6 @@ def from_frame(frame: pd.DataFrame) -> Labelled:
     ids = columns if order is None and _is_default(rows) else rows
     if _is_default(ids):
         ids = pd.RangeIndex(len(ids))
-    return Labelled(matrix, ids, "the weights", columns=(name,) if isinstance(name, str) else ())
+    return Labelled(
+        matrix, ids, "the weights", columns=(name,) if isinstance(name, str) else (), is_matrix=True
+    )

@@ -1,11 +1,12 @@
 """Match the ids of supplied weights to the rows of the data."""
 
 from collections.abc import Hashable
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
 
-from ...errors import InputError, counted, first_few, warn
+from ...errors import InputError, counted, first_few, recording, warn
 from ...inputs.areas import IDS, area_ids, name_areas, plain, variable_names
 from ..links import Labelled, Links, reordered
 from . import counting
@@ -91,6 +92,17 @@ def _match(weights: Labelled, data: pd.DataFrame, ids: Hashable | None) -> Match
     raise error
 
 
+def goes_by_position(weights: Labelled, data: pd.DataFrame) -> bool:
+    """Whether nothing but the order of the rows matches them to the weights."""
+    if len(data) != weights.size or counting.counting_ids(weights) is None:
+        return False
+    found = []
+    for step in (1, -1):
+        with recording(silent=True), suppress(InputError):
+            found.append(_match(weights, data.iloc[::step], None)[0][::step])
+    return len(found) == 1 or (len(found) == 2 and bool((found[0] != found[1]).any()))
+
+
 def _warn_of_subgraph(weights: Labelled, data: pd.DataFrame, match: Match) -> None:
     found, column = match
     spare = ~np.isin(np.arange(len(weights.ids)), found)
@@ -132,4 +144,4 @@ def align(weights: Labelled, data: pd.DataFrame, ids: Hashable | None = None) ->
     matrix = reordered(weights.matrix, found)
     if fault := misfit(matrix, data):
         warn(f"The links in {weights.name} {fault} {_better_reading(weights, data)}{weights.remedy}")
-    return Links(matrix, id_columns=() if column is None else (column,))
+    return Links(matrix, id_columns=() if column is None else (column,), is_matrix=weights.is_matrix)
