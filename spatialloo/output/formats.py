@@ -43,6 +43,9 @@ def write_table(frame: pd.DataFrame, path: FilePath) -> None:
             f"Cannot tell the format of {path}. End it in .csv, .gpkg, .shp, .geojson or .parquet."
         )
     flat = flattened(frame, 10 if suffix == ".shp" else None)
+    if suffix == ".shp":  # which has no type for a moment in time
+        dates = flat.select_dtypes(["datetime", "datetimetz"])
+        flat = flat.assign(**{name: dates[name].astype(str).where(dates[name].notna()) for name in dates})
     with replacing(target) as temporary:
         if suffix == ".csv":
             _write_csv(flat, temporary)

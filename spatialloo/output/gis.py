@@ -12,8 +12,8 @@ from ..errors import InputError, first_few, warn
 from ..inputs.areas import geometry_of
 from ..inputs.tables.aliases import plain_folder, plainly_named
 from .columns import free_name, objects_as_text
-from .guard import is_our_layer, refuse_layer
-from .packages import OUR_MARK, copy_package, layers_of
+from .guard import is_our_layer, later_columns, refuse_layer
+from .packages import copy_package, layers_of, our_mark
 
 DRIVERS = {".gpkg": "GPKG", ".shp": "ESRI Shapefile", ".geojson": "GeoJSON"}
 
@@ -28,7 +28,7 @@ def _write_layer(frame: pd.DataFrame, path: Path, layer: str, name: str) -> None
         options = {
             "FID": free_name("fid", frame),
             "GEOMETRY_NAME": free_name("geom", frame),
-            "DESCRIPTION": OUR_MARK,
+            "DESCRIPTION": our_mark(later_columns(frame)),
             "OVERWRITE": "YES",  # also a layer whose name differs in case
         }
     elif geometry_of(frame) is None:

@@ -91,6 +91,13 @@ def _labels(columns: Sequence[str], coming: Collection[str]) -> list[str] | None
     return None
 
 
+def later_columns(table: pd.DataFrame) -> list[str]:
+    """Those of a pointwise table that follow the released ones, such as a panel's area and period."""
+    names = [str(name) for name, dtype in table.dtypes.items() if dtype.name != "geometry"]
+    last = _RELEASED[0].split()[-1]
+    return names[names.index(last) + 1 :] if last in names else []
+
+
 def _is_results(table: pd.DataFrame, coming: Collection[str]) -> bool:
     """Whether `table` is an index and results, and not the user's data with results joined on."""
     labels = _labels(list(table.columns), coming)
@@ -103,7 +110,8 @@ def _is_results(table: pd.DataFrame, coming: Collection[str]) -> bool:
 
 def is_our_layer(layer: Layer, coming: Collection[str] = ()) -> bool:
     """Whether we wrote `layer`, and nobody has added a column to its results."""
-    return layer.marked and ("observed" not in layer.columns or _labels(layer.columns, coming) is not None)
+    ours = [*coming, *layer.later]
+    return layer.marked and ("observed" not in layer.columns or _labels(layer.columns, ours) is not None)
 
 
 def _holds_no_data(path: Path) -> bool:

@@ -1,7 +1,9 @@
 """What a GeoPackage holds, read as the SQLite database that it is."""
 
+import json
 import os
 import sqlite3
+from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,7 +11,7 @@ from pathlib import Path
 from ..errors import InputError
 from ..inputs.tables.aliases import plainly_named
 
-OUR_MARK = "Written by spatialloo"
+_OUR_MARK = "Written by spatialloo"
 _HOUSEKEEPING = ("gpkg_", "gpkgext_", "rtree_", "sqlite_")
 
 
@@ -19,6 +21,17 @@ class Layer:
 
     marked: bool  # as written by us
     columns: tuple[str, ...]
+    later: tuple[str, ...] = ()  # the columns that we wrote after the released ones
+
+
+def our_mark(later: Sequence[str]) -> str:
+    """A layer's description. A panel's last columns have the user's names, so it lists them as ours."""
+    return f"{_OUR_MARK}, with {json.dumps(list(later))}" if later else _OUR_MARK
+
+
+def _described(description: object, columns: tuple[str, ...]) -> Layer:
+    later = tuple(name for name in columns if json.dumps(name) in str(description))
+    return Layer(str(description).partition(", with [")[0] == _OUR_MARK, columns, later)
 
 
 def _layers(database: sqlite3.Connection) -> dict[str, Layer]:
@@ -33,7 +46,7 @@ def _layers(database: sqlite3.Connection) -> dict[str, Layer]:
         if key in descriptions or not key.startswith(_HOUSEKEEPING):
             # Views and virtual tables can need functions that only GDAL has.
             rows = database.execute("SELECT name FROM pragma_table_info(?)", [name]) if stored else ()
-            layers[name] = Layer(descriptions.get(key) == OUR_MARK, tuple(column for (column,) in rows))
+            layers[name] = _described(descriptions.get(key), tuple(column for (column,) in rows))
     return layers
 
 

@@ -157,7 +157,8 @@ def _of_flags(loo: ScoreSet, view: PanelView | None, threshold: float, the_map: 
     how = "integrated without PSIS" if loo.method == "integrated" else "exact"
     how = "from a refit" if robust or len(loo.imputed) else how
     scores, them = ("Its score is", "it") if len(flagged) == 1 else ("Their scores are", "them")
-    could_be_robust = fit and not robust and not fit.problem.process.conditional
+    serial = fit and (panel := fit.model.design.panel) and panel.cells.serial
+    could_be_robust = fit and not (robust or serial or fit.problem.process.conditional)
     step = ', or try family="robust"' if could_be_robust else ""
     return [*lines, f"{scores} {how}, but the fit leans on {them}. See {the_map}{step}."]
 

@@ -1,6 +1,8 @@
 """From a long table and a map to a report."""
 
 import json
+import sqlite3
+from contextlib import closing
 
 import geopandas as gpd
 import pandas as pd
@@ -80,6 +82,16 @@ def test_a_panel_without_a_map_is_written_twice_with_its_labels(command, ids, fi
         status, out, _ = command(f"long.csv {PANEL} {ids} --models ols --serial --json --out out")
         assert status == 0 and json.loads(out)["models"][0]["serial"] is True
     assert list(pd.read_csv("out/areas.csv"))[: len(first) + 2] == ["model", *first, "observed"]
+
+
+def test_a_cross_section_replaces_a_panels_results_but_not_a_column_of_the_users(command):
+    panel, plain = f"long.csv {PANEL}", "one.csv --ids ward"
+    rest = " --geometry wards.shp --models ols --out out"
+    assert [command(line + rest)[0] for line in (panel, plain, panel)] == [0, 0, 0]
+    with closing(sqlite3.connect("out/areas.gpkg")) as database:
+        database.execute("ALTER TABLE ols ADD COLUMN remark TEXT")
+    status, _, err = command(panel + rest)
+    assert status == 2 and "may be your data" in err
 
 
 def test_a_cross_section_is_joined_to_its_map(command, table):

@@ -50,6 +50,7 @@ def test_a_model_and_its_fit_name_the_effects_and_serial():
     )
 
 
+@pytest.mark.filterwarnings("error:While writing")
 @pytest.mark.parametrize("suffix", ["csv", "gpkg", "shp", "geojson", "parquet"])
 @pytest.mark.parametrize("names", [("area", "a long name of dates"), ("Observed", "elpd")], ids=str)
 def test_scores_are_written_over_those_of_an_earlier_run(tmp_path, suffix, names):
@@ -60,6 +61,10 @@ def test_scores_are_written_over_those_of_an_earlier_run(tmp_path, suffix, names
         guard._written.clear()
     written = sl.read_data(path)
     assert written.columns[0] == "row" and np.allclose(written.elpd, loo.pointwise.elpd)
+    area, period = (
+        column for _, column in written.drop(columns="geometry", errors="ignore").iloc[:, -2:].items()
+    )
+    assert list(area) == list(data.ward) and list(pd.to_datetime(period)) == list(data.year)
 
 
 def test_the_report_has_each_shape_once_and_speaks_of_rows(comparison):

@@ -205,6 +205,6 @@ def _by_area(ax: Axes, names: pd.Index, values: Floats, scale: Scale) -> Floats:
     if few := not counting and len(names) <= _MOST_TICKS:
         ticks = [name_of(name, 14) for name in names]
         ax.set_xticks(x, ticks, rotation=40, ha="right", rotation_mode="anchor", **VERBATIM)
-    ax.set_xlabel("Area" if counting or few else "Area, by row of the data")
+    ax.set_xlabel("Area" if counting or few else "Areas, in the order of the data")
     ax.set_ylabel(scale.title.partition("\n")[0], **VERBATIM)
     return np.column_stack([x, heights])

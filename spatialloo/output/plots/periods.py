@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 
 from ...linalg.arrays import Floats
 from ..panels import PanelView, require_panel
-from .axes import BLUE, GREY, INK, MIDDLE, ORANGE, PALE, VERBATIM, Style, axes_for, inches, side_legend
+from .axes import BLUE, GREY, INK, MIDDLE, ORANGE, PALE, SOFT, VERBATIM, Style, axes_for, inches, side_legend
 from .scales import column_values, floats, scale_for
 from .text import name_of
 
@@ -39,6 +39,8 @@ def plot_time(
         ax.bar(x, _totals(view, values), 0.8 * np.diff(x).min(), color=ORANGE)
         ax.set(ylabel="Flagged areas", ylim=(0, max(ax.get_ylim()[1], 1)))
         ax.locator_params(axis="y", integer=True)
+        if not np.nansum(values):
+            ax.text(0.5, 0.5, "No row is flagged", transform=ax.transAxes, ha="center", color=SOFT)
         return ax
     finite = pd.Series(np.where(np.isinf(values), np.nan, values)).groupby(view.period)
     handles: list[Artist] = []
@@ -67,7 +69,7 @@ def plot_differences_in_time(
     for name, color, marker in zip(others, cycle(_COLORS), cycle(_MARKERS)):
         gaps = _totals(view, floats(table[name]) - floats(table[best]))
         lines.append(_draw_line(ax, x, gaps, color, marker, name_of(name, 28)))
-    ax.set_ylabel("Difference in elpd from the best model")
+    ax.set_ylabel("Difference in elpd\nfrom the best model")
     side_legend(ax, lines)
     return ax
 
