@@ -53,6 +53,16 @@ def larger_data() -> Iterator[tuple[str, Axes]]:
         yield "house_z_score", sl.SAR(d.formula, d.data, d.weights).fit(seed=1).loo().plot("z_score")
 
 
+def produc() -> Iterator[tuple[str, Axes]]:
+    d = sl.datasets.load("produc")
+    with warnings.catch_warnings(action="ignore", category=sl.InputWarning):  # of serial correlation
+        sar, sem = (
+            model(d.formula, d.data, d.weights, panel=d.panel).fit(seed=1).loo() for model in (sl.SAR, sl.SEM)
+        )
+    yield "produc_time", sl.compare({"SAR": sar, "SEM": sem}).plot_time()
+    yield "produc_map", sem.plot("z_score", period=1986)
+
+
 def screenshot(comparison: sl.Comparison, browser: str) -> bytes:
     """The report down to the end of its map, with the most influential area chosen."""
     with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
@@ -85,7 +95,7 @@ def main(folder: Path) -> None:
     loos = {name: fit.loo() for name, fit in fits.items()}
     comparison = sl.compare(loos)
     save(screenshot(comparison, browser), folder / "report.png")
-    for pictures in (columbus(fits["SAR normal"], loos, comparison), larger_data()):
+    for pictures in (columbus(fits["SAR normal"], loos, comparison), larger_data(), produc()):
         for name, ax in pictures:
             ax.figure.savefig(buffer := BytesIO(), format="png", dpi=130, bbox_inches="tight")
             save(buffer.getvalue(), folder / f"{name}.png")
