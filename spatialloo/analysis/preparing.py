@@ -233,7 +233,7 @@ def prepare(
     # Levels take up any constant before a lag is taken.
     if (lag or lagged) and W is not None and model.cells is None:
         warn_of_origin(W, X, transform, model.intercept, lag, bool(lagged))
-    spread = request.on(variables, kept, row_sums, X, model.net_outcome())
+    spread = request.on(variables, kept, row_sums, X, model.net_outcome)
     return Design(
         table=table,
         kept=kept,

@@ -106,7 +106,7 @@ def area_ids(data: pd.DataFrame, name: Hashable) -> pd.Index:
     if not ids.is_unique:
         raise InputError(
             f"The id column {name!r} has repeated values: {first_few(ids[ids.duplicated()].unique())}. "
-            "Keep one row an area (of a panel, one period), or choose another column."
+            "Keep one row an area, or choose another column. A model of a long table needs panel=."
         )
     if ids.dtype.kind == "f" and ((ids % 1 == 0) & (np.abs(ids) < 2**53)).all():
         return ids.astype(np.int64)

@@ -1,6 +1,7 @@
 """Check that the columns and the outcome leave something to estimate, net of a panel's levels."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -23,6 +24,7 @@ class Regression:
     cells: Cells | None = None  # of a panel that has levels
     rounding: Floats | None = None  # with those, what taking them may have left in each column
 
+    @cached_property
     def net_outcome(self) -> Floats:
         """The outcome less its levels."""
         if self.cells is None:
@@ -95,7 +97,7 @@ def independent_columns(
     """
     K, y = X.shape[1], model.y
     complete = not np.isnan(y).any()
-    responses = [] if not complete else [y] if lag is None else [y, lag @ model.net_outcome()]
+    responses = [] if not complete else [y] if lag is None else [y, lag @ model.net_outcome]
     redundant = model.redundant(X, *responses) if K or complete else {}
     fit, lag_fit = redundant.pop(K, None), redundant.pop(K + 1, [])
     if fit is None and K in lag_fit:
