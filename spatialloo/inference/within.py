@@ -8,7 +8,6 @@ import numpy as np
 from scipy import sparse
 
 from ..linalg.arrays import Floats, Indices, root_of, triangle
-from ..linalg.polynomial import multiply
 from .panels.cells import Cells, dummies
 from .process import Process
 
@@ -21,8 +20,9 @@ class Within:
         self.areas, self.periods = cells.shape
         self.contrasts = self.periods - cells.area_levels  # independent periods that are left
         if cells.period_levels:
-            self.dummies = dummies(cells.period, self.periods)
-            by_term = [process.filter.term(t) @ self.dummies for t in range(len(process.filter.values))]
+            periods = dummies(cells.period, self.periods)
+            self.period_of_row = sparse.csr_array(process.filter.pattern() @ periods).sign()  # of M's rows
+            by_term = [process.filter.term(t) @ periods for t in range(len(process.filter.values))]
             self.along = np.array([v.T @ columns for v in by_term])  # (terms, T, C)
             self.v = triangle(np.column_stack([v @ np.eye(self.periods)[0] for v in by_term]))
 
@@ -59,8 +59,9 @@ class Within:
         """Values (n, rows of M, c) less their regression on each period's v. M has a block for each φ."""
         if not self.cells.period_levels:
             return values
-        v = M @ sparse.kron(sparse.eye_array(len(phi)), self.dummies, format="csc")
-        return values - multiply(v, multiply(v.T, values) / self._length(phi)[:, None, None] ** 2)
+        unit = (M @ np.ones(M.shape[1])).reshape(len(phi), -1, 1) / self._length(phi)[:, None, None]
+        along = [self.period_of_row @ (self.period_of_row.T @ each) for each in unit * values]
+        return values - unit * along
 
     def in_one_period(self, rows: Indices, columns: Indices) -> tuple[Indices, Floats]:
         """For entries of the precision, the row of each column's area in the row's period, and (I − J/T)."""
