@@ -149,7 +149,7 @@ def test_random_effects_serial_noise_and_sigma_match_the_oracle(kind, effects, s
     data, C = small_panel(2, 7, 6, absent=absent, symmetric=kind == "CAR")
     data.iloc[-1, data.columns.get_loc("y")] = np.nan
     fit = panel(kind, data, C, effects, serial=serial, sigma=sigma, case_weights="w").fit(draws=25)
-    options = {"z": data.z, "gammas": (-1.3, 1.3, 44)} if sigma else {}
+    options = {"z": data.z, "gammas": (-1.9, 1.9, 64)} if sigma else {}
     assert_matches_oracle(
         kind, data, C, effects, fit, serial=serial, case_weights=data.w, nodes=50, extra=60, **options
     )
