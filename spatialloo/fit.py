@@ -6,8 +6,12 @@ from typing import TYPE_CHECKING, Generic, TypeVar
 
 import pandas as pd
 
-from .analysis import estimates, validation
-from .analysis.effects import effects_table
+from .analysis import validation
+from .analysis.estimates import summaries
+from .analysis.estimates.effects import effects_table
+from .analysis.estimates.impacts import impacts_table
+from .analysis.estimates.predictions import predictions
+from .analysis.estimates.residuals import moran_check
 from .analysis.records import FittedModel
 from .inputs.options import Seed
 from .linalg.arrays import Floats
@@ -32,15 +36,15 @@ class Fit(Generic[ModelType]):
     @cached_property
     def draws(self) -> pd.DataFrame:
         """One row for each draw and one column for each parameter. Chains follow one another."""
-        return estimates.draws_table(self._record)
+        return summaries.draws_table(self._record)
 
     def summary(self) -> pd.DataFrame:
         """Each parameter's mean, sd, median and 95% interval, and for Markov chains `ess` and `r_hat`."""
-        return estimates.summary(self._record)
+        return summaries.summary(self._record)
 
     def log_likelihood(self) -> Floats:
         """log p(yᵢ | y₋ᵢ, θ) as draws × rows of the data, NaN where an area has no score."""
-        return estimates.log_likelihood(self._record)
+        return summaries.log_likelihood(self._record)
 
     def loo(
         self,
@@ -76,11 +80,11 @@ class Fit(Generic[ModelType]):
 
     def impacts(self) -> pd.DataFrame:
         """The average direct, indirect and total effect of each predictor, with the summary's columns."""
-        return estimates.impacts_table(self._record)
+        return impacts_table(self._record)
 
     def predict(self) -> pd.DataFrame:
         """The mean, sd and 95% interval of each missing outcome, given all the observed ones."""
-        return estimates.predictions(self._record)
+        return predictions(self._record)
 
     def effects(self, kind: str = "area") -> pd.DataFrame:
         """A panel's ``"area"`` or ``"period"`` effects, with the summary's columns and any geometry."""
@@ -91,7 +95,7 @@ class Fit(Generic[ModelType]):
 
         A `p_value` near 0 says that positive dependence is left over, and one near 1, negative.
         """
-        return estimates.moran_check(self._record)
+        return moran_check(self._record)
 
     def to_datatree(self) -> "DataTree":
         """An ArviZ tree with `posterior`, `log_likelihood` and `observed_data`, for the scored areas."""
@@ -101,7 +105,7 @@ class Fit(Generic[ModelType]):
         """The posterior distribution of each parameter."""
         from .output.plots.posterior import plot_posterior
 
-        return plot_posterior(estimates.draws_table(self._record), ax=ax)
+        return plot_posterior(summaries.draws_table(self._record), ax=ax)
 
     def __repr__(self) -> str:
         return printouts.fit_text(self._record)

@@ -136,7 +136,9 @@ class Oracle:
             mean[column], precision[column] = centre, sd**-2
         information = (Z.mT @ Z)[:, None] / s**2 + np.diag(precision)
         # With flat priors one inverse serves all the scales.
-        covariance = np.linalg.inv(information) if precision.any() else np.linalg.inv(Z.mT @ Z)[:, None] * s**2
+        covariance = (
+            np.linalg.inv(information) if precision.any() else np.linalg.inv(Z.mT @ Z)[:, None] * s**2
+        )
         beta = (covariance @ ((Z.mT @ y)[:, None] / s**2 + (precision * mean)[:, None]))[..., 0]
         residual = y.mT - beta @ Z.mT
         log_weight = (

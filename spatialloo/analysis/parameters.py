@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from ..errors import InputError
-from ..inference import operators
+from ..inference.derived import operators
 from ..inference.process import Process
 from ..inputs.options import Seed, fixed_seed
 from ..linalg.arrays import Floats

@@ -19,7 +19,7 @@ from ..linalg.arrays import Floats, Indices
 from ..runtime.parallel import Workers
 from ..runtime.terminal import working
 from .checking import warn_of_flat_prior
-from .estimates import require_linear
+from .estimates.summaries import require_linear
 from .groups import held_out_sets
 from .labelling import pointwise, with_cells
 from .records import FittedModel, ScoreSet

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from ..analysis import estimates
+from ..analysis.estimates import summaries
 from ..analysis.records import FittedModel
 from ..constants import VERSION
 from ..errors import import_extra
@@ -29,7 +29,7 @@ def to_datatree(fit: FittedModel) -> "DataTree":
     attributes = {"inference_library": "spatialloo", "inference_library_version": VERSION}
     variables = {
         storable(str(name)): by_chain(values.to_numpy())
-        for name, values in estimates.draws_table(fit).items()
+        for name, values in summaries.draws_table(fit).items()
     }
     posterior = xarray.Dataset(variables, samples, attributes | {INDEPENDENT: int(draws.chains is None)})
     if draws.imputed is not None and not problem.known.all():
@@ -46,7 +46,7 @@ def to_datatree(fit: FittedModel) -> "DataTree":
             ("period", panel.periods, panel.cells.period),
         ):
             areas[name + "s" * (name == outcome)] = dimension, _coordinate(labels)[codes[problem.scored]]
-    log_lik = estimates.log_likelihood(fit)
+    log_lik = summaries.log_likelihood(fit)
     if len(problem.scored) < log_lik.shape[1]:
         log_lik = log_lik[:, model.design.kept[problem.scored]]
     groups = {

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ..analysis.estimates import summary
+from ..analysis.estimates.summaries import summary
 from ..analysis.records import CheckedModel, FittedModel, Ranking, ScoreSet
 from . import sentences
 

@@ -8,7 +8,8 @@ from itertools import chain, zip_longest
 import numpy as np
 import pandas as pd
 
-from ..analysis import estimates
+from ..analysis.estimates.impacts import impacts_table
+from ..analysis.estimates.summaries import summary as summary_of
 from ..analysis.pairing import aligned
 from ..analysis.priors import StatedPriors
 from ..analysis.records import FittedModel, Ranking, ScoreSet
@@ -144,7 +145,7 @@ def _bars(table: pd.DataFrame) -> dict[str, object]:
 
 
 def _estimates(fit: FittedModel) -> dict[str, object]:
-    summary = estimates.summary(fit)
+    summary = summary_of(fit)
     chains = [column for column in ("ess", "r_hat") if column in summary]
     parameters = [
         {
@@ -164,7 +165,7 @@ def _estimates(fit: FittedModel) -> dict[str, object]:
     )
     try:
         with recording(silent=True) as caveats:
-            for (term, _), row in estimates.impacts_table(fit).iterrows() if spills else ():
+            for (term, _), row in impacts_table(fit).iterrows() if spills else ():
                 impacts.setdefault(term, []).append(_interval(row))
         remark = " ".join(message for message, _ in caveats) or remark
     except InputError:

@@ -191,10 +191,10 @@ def of_ranking(ranking: Ranking) -> list[str]:
             f"with a standard error of {second['se_spatial']:,.1f}."
         ]
     if len(table) > 1 and not ranking.spatial:
-        lines.append(
-            "No geometry or links tell which areas are near each other, so se_spatial equals se_diff and "
-            "treats them as independent."
-        )
+        rest = "equals se_diff and treats them as independent"
+        if any(scores.fit and scores.fit.model.design.panel for scores in ranking.scores.values()):
+            rest = "allows only for dependence among an area's own periods"
+        lines.append(f"No geometry or links tell which areas are near each other, so se_spatial {rest}.")
     if ranking.left_out:
         lines.append(
             f"{_subject(ranking.left_out, unit, 'is', 'are')} left out, for lack of a score in some model."

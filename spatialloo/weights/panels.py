@@ -144,7 +144,9 @@ def panel_matrix(
         )
     if note:
         warn(note.strip())
-    if transform == "row" and not symmetric:
+    if symmetric:
+        W.data /= W.data.mean()  # over the links that are present, as in a cross-section
+    elif transform == "row":
         W.data /= np.repeat(W @ np.ones(W.shape[0]), np.diff(W.indptr))
     W.sort_indices()
     return W

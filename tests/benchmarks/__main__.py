@@ -8,7 +8,7 @@ from importlib.metadata import version
 
 import spatialloo as sl
 from spatialloo.runtime.parallel import CORES
-from tests.benchmarks import bundled, lattices
+from tests.benchmarks import bundled, lattices, panels
 from tests.verdicts import verdicts
 
 BENCHMARKS = {
@@ -16,7 +16,7 @@ BENCHMARKS = {
     for benchmark in (
         *(bundled.house, bundled.psis, lattices.million, lattices.scaling, bundled.knn, bundled.spreg),
         *(bundled.brms, bundled.specifications, bundled.robust, lattices.robust_scaling),
-        *(bundled.sigma, verdicts),
+        *(bundled.sigma, verdicts, panels.panel, panels.panel_periods),
     )
 }
 

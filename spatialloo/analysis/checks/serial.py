@@ -3,8 +3,8 @@
 import numpy as np
 
 from ...errors import warn
+from ...inference.derived.moran import white_innovations
 from ...inference.imputation import with_samples
-from ...inference.moran import white_innovations
 from ..records import FittedModel
 
 _CLEAR, _MATERIAL = 3.3, 0.1  # in standard errors, and as a correlation
@@ -32,6 +32,6 @@ def warn_if_serial(fit: FittedModel) -> None:
             else ', or effects that give each area a level ("area", "both")'
         )
         warn(
-            f"The innovations are serially correlated ({correlation:.2f} from one period to the next), so "
-            f"the intervals are too narrow. Use serial=True{needs}{lasting}."
+            f"The innovations are serially correlated ({correlation:.1f} from one period to the next), so "
+            f"the intervals are too narrow. Use serial=True (--serial){needs}{lasting}."
         )

@@ -7,8 +7,8 @@ from scipy.special import fdtrc, ndtri
 from scipy.stats import rankdata
 
 from ...errors import warn
+from ...inference.derived.moran import white_innovations
 from ...inference.imputation import with_samples
-from ...inference.moran import white_innovations
 from ...inputs.areas import name_areas
 from ...inputs.design import Design
 from ...linalg.arrays import Floats, Mask, triangle

@@ -88,7 +88,9 @@ def _cover_pilot(problem: Problem, runs: list[Chains]) -> None:
     if not problem.process.spatial:
         return
     recent = np.concatenate([position for run in runs for position in run.spatial.history[-15:]])
-    for index, t in enumerate(problem.process.stretched(problem.priors.phi(recent[:, : problem.process.spatial])).T):
+    for index, t in enumerate(
+        problem.process.stretched(problem.priors.phi(recent[:, : problem.process.spatial])).T
+    ):
         cover = Cover(problem.process.log_det)
         cover.extend(t.min() - 5 * t.std(), t.max() + 5 * t.std())
         for run in runs:

@@ -132,7 +132,9 @@ class Cells:
         """Each area's shares of rows by period (N, T), and the periods' inverse information (T, T)."""
         present = sparse.csr_array((np.ones(known.sum()), (self.area[known], self.period[known])), self.shape)
         shares = sparse.diags_array(self.area_levels / np.maximum(present.sum(axis=1), 1)) @ present
-        information = np.diag(present.sum(axis=0)) - (present.T @ shares).toarray()
+        full = present.nnz > self.shape[0] * self.shape[1] / 8  # then a dense product is many times as fast
+        overlap = present.toarray().T @ shares.toarray() if full else (present.T @ shares).toarray()
+        information = np.diag(present.sum(axis=0)) - overlap
         return sparse.csr_array(shares), np.linalg.pinv(information, rcond=1e-11, hermitian=True)
 
 

@@ -4,16 +4,16 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ..errors import InputError
-from ..inference.imputation import with_samples
-from ..inference.panels.cells import dummies
-from ..inputs.options import choice
-from ..inputs.panels.panel import Panel
-from ..linalg.arrays import Floats, Mask
-from ..runtime.terminal import working
-from .estimates import require_linear, summarised
-from .labelling import by_area
-from .records import FittedModel
+from ...errors import InputError
+from ...inference.imputation import with_samples
+from ...inference.panels.cells import dummies
+from ...inputs.options import choice
+from ...inputs.panels.panel import Panel
+from ...linalg.arrays import Floats, Mask
+from ...runtime.terminal import working
+from ..labelling import by_area
+from ..records import FittedModel
+from .summaries import require_linear, summarised
 
 _MOST_CELLS = 2e7  # of draws × rows; a larger panel uses a part of the draws, but no fewer than 200
 _HAVING = {"area": ("area", "both", "random"), "period": ("period", "both")}

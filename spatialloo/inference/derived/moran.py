@@ -4,13 +4,13 @@ import numpy as np
 from scipy import sparse
 from scipy.fft import dct
 
-from ..errors import InputError
-from ..linalg.arrays import Floats, slices
-from .imputation import with_samples
-from .innovations import Innovations
-from .problem import Draws, Problem
-from .process import Process
-from .regression import CHUNK
+from ...errors import InputError
+from ...linalg.arrays import Floats, slices
+from ..imputation import with_samples
+from ..innovations import Innovations
+from ..problem import Draws, Problem
+from ..process import Process
+from ..regression import CHUNK
 
 _MOST_CELLS = 2e7  # of draws × areas; larger maps use a part of the draws, but no fewer than 200
 

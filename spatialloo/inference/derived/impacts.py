@@ -7,11 +7,11 @@ from functools import partial
 
 import numpy as np
 
-from ..linalg.arrays import Floats
-from ..linalg.chebyshev import interpolate
-from ..linalg.factor import Pencil, lu
-from ..runtime import parallel
-from .process import Process
+from ...linalg.arrays import Floats
+from ...linalg.chebyshev import interpolate
+from ...linalg.factor import Pencil, lu
+from ...runtime import parallel
+from ..process import Process
 
 
 def impacts(process: Process, phi: Floats, own: Floats, lagged: Floats) -> tuple[Floats, Floats]:

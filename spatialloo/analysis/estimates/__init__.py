@@ -1,0 +1,1 @@
+"""What a posterior says, as labelled tables. Of `analysis`, these may import `records` and `labelling`."""
