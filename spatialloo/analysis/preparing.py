@@ -11,7 +11,7 @@ from scipy import sparse
 
 from ..errors import InputError, first_few, recording, warn
 from ..inputs.areas import geometry_of, name_areas, sources_of
-from ..inputs.design import Design
+from ..inputs.design import Design, Recipe
 from ..inputs.estimable import Regression, check_outcome, independent_columns, warn_of_origin
 from ..inputs.formulas.columns import coding_of, columns_to_lag, unique_names
 from ..inputs.formulas.parsing import Formula, parse_formula
@@ -246,6 +246,7 @@ def prepare(
         W=W,
         coding=coding_of(columns, lagged, keep),
         spread=replace(spread, names=tuple(unique([*names, *spread.names])[len(names) :])),
+        recipe=Recipe(formula, tuple(links.id_columns) if links else (), columns.positions, row_sums),
         rescaled=bool(links and transform and not symmetric and is_unstandardised_matrix(links)),
         sources=(*sources_of(table), *(links.sources if links else ())),
         reads={term: read for term, read in parsed.reads.items() if term in columns.terms},

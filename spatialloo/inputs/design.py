@@ -19,6 +19,16 @@ from .variances import Spread
 
 
 @dataclass(frozen=True, eq=False)
+class Recipe:
+    """What it takes to compute X again from the table. Compiled formulas would not pickle."""
+
+    formula: str
+    ids: tuple[Hashable, ...]  # the columns that key the weights, which a `.` leaves out
+    positions: NDArray[np.intp]  # among the formula's columns, those of X that are not lags
+    row_sums: Floats | None  # (N,) what row_sum() gave
+
+
+@dataclass(frozen=True, eq=False)
 class Design:
     """The N areas of a model, with K predictors."""
 
@@ -33,6 +43,7 @@ class Design:
     W: sparse.csr_array | None  # (N, N) canonical, positive, no diagonal, transformed; None without weights
     coding: Coding
     spread: Spread
+    recipe: Recipe
     rescaled: bool  # whether W is a matrix of the user's whose rows had other sums
     sources: tuple[Path, ...] = ()  # the files of the data and weights, which the report names
     reads: dict[str, tuple[Hashable, ...]] = field(

@@ -19,6 +19,13 @@ _READS_TEXT = {"str", "dt", "cat", "isin", "map", "replace", "eq", "ne"}
 _READS_MISSING = {"fillna", "isna", "isnull", "notna", "notnull", "isnan", "nan_to_num", "is_na"}
 _ARITHMETIC_METHODS = {"add", "sub", "mul", "div", "pow", "diff"}
 _TAKES_TRUTH = (*TEXTUAL, "I", "c", "is_na", "np.select")
+_STEPS = {
+    *TEXTUAL,
+    *("cut", "digitize", "round", "around", "rint", "floor", "ceil", "ceiling", "trunc", "fix", "sign"),
+    *("heaviside", "floor_divide", "mod", "as_integer", "as_logical", "xor", "rank", "hashed", "map"),
+    *("isin", "isin_c", "isin_seq", "between", "eq", "ne", "lt", "le", "gt", "ge"),
+    *("equal", "not_equal", "less", "less_equal", "greater", "greater_equal"),
+}
 _CONSTANTS = {"TRUE": True, "FALSE": False, "NULL": None, "NA": np.nan, "Inf": np.inf, "pi": np.pi}
 _COMPARISONS = {ast.Eq: "eq", ast.NotEq: "ne", ast.Lt: "lt", ast.LtE: "le", ast.Gt: "gt", ast.GtE: "ge"}
 
@@ -43,6 +50,7 @@ class Factor:
     inputs: dict[str, tuple[Hashable, bool]]  # name in `code` -> the column, and whether text stays text
     may_be_missing: frozenset[Hashable] = frozenset()  # columns whose gaps the expression itself fills
     asks_for_categories: bool = False
+    steps: frozenset[Hashable] = frozenset()  # columns that it compares, rounds or makes categories of
 
 
 def _dotted(node: ast.AST) -> str | None:
@@ -56,6 +64,11 @@ def _call(function: Callable[..., object], *arguments: ast.expr) -> ast.Call:
     return ast.Call(
         ast.Attribute(ast.Name("_operators", ast.Load()), function.__name__, ast.Load()), [*arguments], []
     )
+
+
+def _learning(call: ast.Call) -> ast.Call:
+    """The same call, of the function that `_learning` gives for its own: see `Memory`."""
+    return ast.Call(ast.Call(ast.Name("_learning", ast.Load()), [call.func], []), call.args, call.keywords)
 
 
 class _Columns(ast.NodeTransformer):
@@ -113,7 +126,7 @@ class _Columns(ast.NodeTransformer):
 
 
 class _Operators(ast.NodeTransformer):
-    """Route arithmetic, logic and comparisons through `operators`."""
+    """Route arithmetic, logic and comparisons through `operators`, and calls through `_learning`."""
 
     def visit_BinOp(self, node: ast.BinOp) -> ast.AST:
         left, right = (_call(operators.number, self.visit(side)) for side in (node.left, node.right))
@@ -151,11 +164,11 @@ class _Operators(ast.NodeTransformer):
             if method == "isin" and len(node.args) == 1:
                 return _call(operators.among, owner, *node.args)
             if method not in _ARITHMETIC_METHODS:
-                return node
+                return _learning(node)
             node.func.value = _call(operators.number, owner)
         if name in _TAKES_TRUTH or (name in transforms() and name[0].isupper()):
             return node
-        wrapped = _call(operators.numerically, node.func, *node.args)
+        wrapped = _call(operators.numerically, _learning(node).func, *node.args)
         wrapped.keywords = node.keywords
         return wrapped
 
@@ -179,26 +192,38 @@ def tidied(text: str) -> str:
     return _python_spelling(text) or _outside_quotes(text.strip(), {r"\s+": " "})
 
 
+def _read_by(nodes: list[ast.AST], inputs: dict[str, tuple[Hashable, bool]]) -> set[Hashable]:
+    names = (getattr(inner, "id", "") for node in nodes for inner in ast.walk(node))
+    return {inputs[name][0] for name in names if name in inputs}
+
+
+def _called(node: ast.AST) -> str:
+    return getattr(node.func, "attr", getattr(node.func, "id", "")) if isinstance(node, ast.Call) else ""
+
+
+def _steps(tree: ast.AST, inputs: dict[str, tuple[Hashable, bool]]) -> frozenset[Hashable]:
+    """The columns that pass through something that jumps."""
+    jumps: list[ast.AST] = []
+    for node in ast.walk(tree):
+        name, operator = _called(node), getattr(node, "op", None)
+        if isinstance(node, ast.Call) and name in ("ifelse", "if_else", "where"):
+            jumps += node.args[:1]
+        elif (
+            name in _STEPS
+            or isinstance(node, ast.Compare | ast.BoolOp)
+            or isinstance(operator, ast.Not | ast.Invert | ast.FloorDiv | ast.Mod)
+            or (name == "astype" and "float" not in ast.unparse(node).rpartition("astype")[2])
+        ):
+            jumps.append(node)
+    return frozenset(_read_by(jumps, inputs))
+
+
 def _may_be_missing(tree: ast.AST, inputs: dict[str, tuple[Hashable, bool]]) -> frozenset[Hashable]:
     """Where gaps are handled, any other gap shows in the result, unless a comparison hides it."""
-
-    def read_by(nodes: list[ast.AST]) -> set[Hashable]:
-        names = (getattr(inner, "id", "") for node in nodes for inner in ast.walk(node))
-        return {inputs[name][0] for name in names if name in inputs}
-
-    def called(node: ast.AST) -> str:
-        return getattr(node.func, "attr", getattr(node.func, "id", "")) if isinstance(node, ast.Call) else ""
-
     nodes = list(ast.walk(tree))
-    handled = read_by([node for node in nodes if called(node) in _READS_MISSING])
-    hidden = read_by(
-        [
-            node
-            for node in nodes
-            if isinstance(node, ast.Compare | ast.BoolOp) or called(node).startswith("isin")
-        ]
-    )
-    return frozenset(handled and handled | (read_by([tree]) - hidden))
+    handled = _read_by([node for node in nodes if _called(node) in _READS_MISSING], inputs)
+    tests = [n for n in nodes if isinstance(n, ast.Compare | ast.BoolOp) or _called(n).startswith("isin")]
+    return frozenset(handled and handled | (_read_by([tree], inputs) - _read_by(tests, inputs)))
 
 
 def restored(text: str, quoted: dict[str, str]) -> str:
@@ -219,6 +244,6 @@ def expression(text: str, label: str, columns: list[Hashable], quoted: dict[str,
     categorical = isinstance(tree.body, ast.Call) and _dotted(tree.body.func) in (*CATEGORICAL, "cut")
     found = _Columns(tree, columns, quoted)
     tree = found.visit(tree)
-    may_be_missing = _may_be_missing(tree, found.inputs)
+    may_be_missing, steps = _may_be_missing(tree, found.inputs), _steps(tree, found.inputs)
     code = compile(ast.fix_missing_locations(_Operators().visit(tree)), "<formula>", "eval")
-    return Factor(restored(label, quoted), code, found.inputs, may_be_missing, categorical)
+    return Factor(restored(label, quoted), code, found.inputs, may_be_missing, categorical, steps)

@@ -89,12 +89,14 @@ def cut(
     include_lowest: bool = False,
     right: bool = True,
     dig_lab: int = 3,
+    _state: dict[str, np.ndarray] | None = None,
 ) -> pd.Series:
     """The interval that each value lies in. A single number asks for that many, of equal width."""
     values = np.asarray(number(x), np.float64)
     if np.size(breaks) == 1:
         edges = np.linspace(values.min(), values.max(), int(np.ravel(breaks)[0]) + 1)
         edges[[0, -1]] += np.array([-1, 1]) * np.ptp(values) / 1000
+        edges = edges if _state is None else _state.setdefault("edges", edges)
     else:
         edges = np.sort(np.asarray(breaks, np.float64))
     if len(edges) < 2 or not (edges[1:] > edges[:-1]).all():

@@ -77,21 +77,29 @@ def _natural_spline(
     df: int = 1,
     knots: Sequence[float] | None = None,
     Boundary_knots: Sequence[float] | None = None,
+    _state: dict[str, np.ndarray] | None = None,
 ) -> object:
     """The basis of R's ns(): cubic B-splines with no curvature at the ends, and straight beyond them."""
     from formulaic.materializers.types import FactorValues
     from scipy.interpolate import BSpline
 
-    values = np.asarray(x, np.float64)
+    values, learnt = np.asarray(x, np.float64), {} if _state is None else _state
     ends = np.sort([values.min(), values.max()] if Boundary_knots is None else Boundary_knots)
+    ends = learnt.setdefault("ends", ends)
     inside = np.clip(values, *ends)
     inner = np.quantile(values[inside == values], np.arange(1, df) / df) if knots is None else np.ravel(knots)
+    inner = learnt.setdefault("inner", inner)
     if not ((ends[0] < inner) & (inner < ends[1])).all():
         raise ValueError("a knot is not inside the range of the values: lower df, or give knots=")
     splines = BSpline(np.sort([*np.repeat(ends, 4), *inner]), np.eye(len(inner) + 4)[:, 1:], 3)
     straight = linalg.qr(splines(ends, 2).T)[0][:, 2:]
     basis = (splines(inside) + (values - inside)[:, None] * splines(inside, 1)) @ straight
     return FactorValues(basis, column_names=tuple(str(j + 1) for j in range(basis.shape[1])))
+
+
+def has_state(function: object) -> bool:
+    """Whether it keeps what it learns from a column in a dict `_state`, as formulaic's transforms do."""
+    return function in (factors.cut, _natural_spline) or hasattr(function, "__is_stateful_transform__")
 
 
 @cache

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from typing import Any
 
@@ -22,11 +22,8 @@ from .levels import level_blocks
 from .parsing import Formula, parse_formula
 from .variables import Variables
 
-_UNDEFINED = {
-    "cut(": "Widen the breaks, add include.lowest=TRUE, or",
-    "levels": "List every category among the levels, or",
-    "log": "The log of zero or less is undefined: use log1p, or",
-}
+# Gives the function to call in the place of each that an expression calls.
+Learning = Callable[[Callable[..., object]], Callable[..., object]]
 
 
 @dataclass(frozen=True)
@@ -37,6 +34,7 @@ class Columns:
     categorical: frozenset[str]  # the terms that are made of categories alone
     levels: NDArray[np.float64]  # (N, K) X, but with 1 for the numbers in a block that has categories
     blocks: NDArray[np.intp]  # (K,) see `level_blocks`
+    positions: NDArray[np.intp]  # (K,) among all the formula's columns, of which a panel's levels take some
 
 
 def missing_values(factors: list[Factor], variables: Variables) -> dict[Hashable, NDArray[np.bool_]]:
@@ -61,7 +59,9 @@ def usable_rows(formula: str, data: pd.DataFrame) -> NDArray[np.bool_]:
         return complete_rows(parse_formula(formula, data).factors, Variables(data))
 
 
-def _run(factor: Factor, variables: Variables, rows: NDArray[np.intp], row_sums: NDArray | None) -> Any:
+def _run(
+    factor: Factor, variables: Variables, rows: NDArray[np.intp], row_sums: NDArray | None, learning: Learning
+) -> Any:
     from formulaic.transforms import C
 
     def row_sum() -> NDArray:
@@ -77,6 +77,7 @@ def _run(factor: Factor, variables: Variables, rows: NDArray[np.intp], row_sums:
         return C(series, *args, levels=levels, **options)
 
     scope = functions() | {"C": categorical, "row_sum": row_sum, "_operators": operators}
+    scope["_learning"] = learning
     for alias, source in factor.inputs.items():
         column = variables.get(*source)
         column = column if len(rows) == len(column) else column.take(rows).reset_index(drop=True)
@@ -100,16 +101,21 @@ def _run(factor: Factor, variables: Variables, rows: NDArray[np.intp], row_sums:
 
 def _require_finite(finite: NDArray[np.bool_], factor: Factor, variables: Variables, rows: NDArray) -> None:
     if not finite.all():
-        advice = next((text for call, text in _UNDEFINED.items() if call in factor.text), "Correct or")
+        areas = name_areas(variables.data.index[rows], ~finite)
         raise InputError(
-            f"{factor.text} is infinite or undefined in {name_areas(variables.data.index[rows], ~finite)}. "
-            f"{advice} set those values to missing."
+            f"{factor.text} is infinite or undefined in {areas}. {variables.remedy(factor.text)}"
         )
 
 
-def _evaluate(factor: Factor, variables: Variables, rows: NDArray[np.intp], row_sums: NDArray | None) -> Any:
+def evaluate(
+    factor: Factor,
+    variables: Variables,
+    rows: NDArray[np.intp],
+    row_sums: NDArray | None,
+    learning: Learning = lambda function: function,
+) -> Any:
     """A categorical series, an array of finite floats, or what one of formulaic's transforms returned."""
-    values = _run(factor, variables, rows, row_sums)
+    values = _run(factor, variables, rows, row_sums, learning)
     metadata = getattr(values, "__formulaic_metadata__", None)
     if metadata and metadata.kind.value == "categorical":
         return values
@@ -147,7 +153,7 @@ def outcome_values(formula: Formula, variables: Variables, kept: NDArray[np.intp
     observed = complete_rows([outcome], variables)[kept]
     if not observed.any():
         raise InputError(f"The outcome {outcome.text} is missing in every area. Check the column.")
-    values = _evaluate(outcome, variables, kept[observed], None)
+    values = evaluate(outcome, variables, kept[observed], None)
     if type(values) is not np.ndarray or values.size != observed.sum():
         raise InputError(f"The outcome {outcome.text} must be one column of numbers, not text or categories.")
     y = np.full(len(kept), np.nan)
@@ -180,15 +186,31 @@ def _width(factor: Factor, values: Any) -> int:
     return len(levels)
 
 
-def predictor_columns(
-    formula: Formula, variables: Variables, kept: NDArray[np.intp], row_sums: NDArray | None
-) -> Columns:
-    """The model matrix on the rows `kept`, which have no missing predictor."""
+def coded_matrix(formula: Formula, values: dict[str, Any], size: int) -> Any:
+    """formulaic's model matrix of `size` rows. It only codes and multiplies the factors' checked `values`."""
     from formulaic import ModelSpec, SimpleFormula
     from formulaic.parser.types import Factor as Lookup
     from formulaic.parser.types import Term
 
-    values = {factor.text: _evaluate(factor, variables, kept, row_sums) for factor in formula.factors}
+    terms = [
+        Term([Lookup(f.text, eval_method="lookup") for f in term] or [Lookup("1", eval_method="literal")])
+        for term in formula.terms.values()
+    ]
+    spec = ModelSpec(SimpleFormula(terms, _ordering="none"), na_action="ignore", output="numpy")
+    try:
+        with np.errstate(all="ignore"):
+            return spec.get_model_matrix(pd.DataFrame(index=pd.RangeIndex(size)), context=values)
+    except Exception as error:
+        raise InputError(
+            f"Cannot code the formula's categories: {error}. Check the arguments of C()."
+        ) from error
+
+
+def predictor_columns(
+    formula: Formula, variables: Variables, kept: NDArray[np.intp], row_sums: NDArray | None
+) -> Columns:
+    """The model matrix on the rows `kept`, which have no missing predictor."""
+    values = {factor.text: evaluate(factor, variables, kept, row_sums) for factor in formula.factors}
     widths = {
         label: math.prod(_width(f, values[f.text]) for f in term) for label, term in formula.terms.items()
     }
@@ -198,20 +220,7 @@ def predictor_columns(
         f"A model matrix of {counted(len(kept))} by {counted(total, 'column')}",
         f"The widest term is {widest}: merge its categories, or leave it out.",
     )
-    # The factors are already computed and checked, so formulaic only codes and multiplies them.
-    terms = [
-        Term([Lookup(f.text, eval_method="lookup") for f in term] or [Lookup("1", eval_method="literal")])
-        for term in formula.terms.values()
-    ]
-    spec = ModelSpec(SimpleFormula(terms, _ordering="none"), na_action="ignore", output="numpy")
-    rows = pd.DataFrame(index=pd.RangeIndex(len(kept)))
-    try:
-        with np.errstate(all="ignore"):
-            matrix = spec.get_model_matrix(rows, context=values)
-    except Exception as error:
-        raise InputError(
-            f"Cannot code the formula's categories: {error}. Check the arguments of C()."
-        ) from error
+    matrix = coded_matrix(formula, values, len(kept))
     structure = list(zip(formula.terms, matrix.model_spec.structure, strict=True))
     X = np.asarray(matrix.__wrapped__, np.float64)
     names = [str(name) for _, part in structure for name in part.columns]
@@ -222,9 +231,9 @@ def predictor_columns(
     levels = X
     if (slopes := np.isin(blocks, blocks[[len(kinds[label]) == 2 for label in labels]])).any():
         ones = {text: each if coded[text] else _as_ones(each) for text, each in values.items()}
-        levels = np.where(slopes, np.asarray(spec.get_model_matrix(rows, context=ones)), X)
+        levels = np.where(slopes, np.asarray(coded_matrix(formula, ones, len(kept))), X)
     categorical = frozenset(label for label in formula.terms if kinds[label] == {True})
-    columns = Columns(X, names, labels, categorical, levels, blocks)
+    columns = Columns(X, names, labels, categorical, levels, blocks, np.arange(len(names)))
     for j, label in enumerate(columns.terms):
         if len(formula.terms[label]) > 1 and not (finite := np.isfinite(columns.X[:, j])).all():
             areas = name_areas(variables.data.index[kept], ~finite)

@@ -10,6 +10,12 @@ from ..areas import name_areas, variable
 from ..tables.numerals import MISSING_WORDS, as_text, suppression_marks, text_to_numbers
 from ..tables.storage import is_text, plainly_stored
 
+_UNDEFINED = {
+    "cut(": "Widen the breaks, add include.lowest=TRUE, or",
+    "levels": "List every category among the levels, or",
+    "log": "The log of zero or less is undefined: use log1p, or",
+}
+
 
 def _warn_of_marks(column: pd.Series) -> None:
     """R and pandas can store any text as categories, so that type does not show that they were meant."""
@@ -35,6 +41,11 @@ class Variables:
         if (name, keep_text) not in self._cleaned:
             self._cleaned[name, keep_text] = self._clean(variable(self.data, name), keep_text)
         return self._cleaned[name, keep_text]
+
+    def remedy(self, factor: str) -> str:
+        """What to do where `factor` is undefined."""
+        advice = next((text for call, text in _UNDEFINED.items() if call in factor), "Correct or")
+        return f"{advice} set those values to missing."
 
     def _clean(self, column: pd.Series, keep_text: bool) -> pd.Series:
         column = plainly_stored(column)

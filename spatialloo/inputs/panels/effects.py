@@ -110,6 +110,7 @@ def less_levels(columns: Columns, formula: Formula, panel: Panel) -> tuple[Colum
         categorical=columns.categorical & set(terms),
         levels=columns.levels[:, stay],
         blocks=columns.blocks[stay],
+        positions=columns.positions[stay],
     )
     return (
         kept,

@@ -1,0 +1,79 @@
+"""What the calls in an expression learn from the fitted rows, to be used again on others."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from ...errors import counted, warn
+from .functions import has_state, transforms
+from .operators import Value
+from .terms import Learning
+
+Function = Callable[..., Value]
+
+
+@dataclass
+class _Lesson:
+    """What one call learnt."""
+
+    state: dict[str, Value] = field(default_factory=dict)  # of a transform, such as a spline's knots
+    summary: list[Value] = field(default_factory=list)  # its result, unless that had a value for each row
+
+
+class Memory:
+    """For the factor `text` on `size` fitted rows. Its calls always come in the same order."""
+
+    def __init__(self, text: str, size: int) -> None:
+        self._text, self._size = text, size
+        self._lessons: list[_Lesson] = []
+
+    def learning(self, function: Function) -> Function:
+        """`function`, such that what it learns is kept."""
+        self._lessons.append(lesson := _Lesson())
+        if isinstance(function, np.ufunc):
+            return function
+        if has_state(function):
+            return partial(function, _state=lesson.state)
+
+        def noting(*arguments: Value, **options: Value) -> Value:
+            result = function(*arguments, **options)
+            inner: Value = getattr(result, "__wrapped__", result)
+            is_array = isinstance(inner, np.ndarray | pd.Series | pd.DataFrame | pd.Categorical)
+            if not (is_array and inner.shape[:1] == (self._size,)):
+                lesson.summary.append(result)
+            return result
+
+        return noting
+
+    def recalling(self) -> Learning:
+        """For one more evaluation, in which nothing is learnt."""
+        lessons = iter(self._lessons)
+
+        def recall(function: Function) -> Function:
+            lesson = next(lessons)
+            if lesson.summary:
+                return lambda *arguments, **options: lesson.summary[0]
+            if function is transforms()["bs"]:
+                return partial(self._continued_spline, function, lesson.state)
+            return partial(function, _state=lesson.state) if has_state(function) else function
+
+        return recall
+
+    def _continued_spline(
+        self, spline: Function, state: dict[str, Value], x: Value, *arguments: Value, **options: Value
+    ) -> Value:
+        """As in R, bs() goes on beyond its range as the polynomials at its ends, with a warning."""
+        low, high = state["lower_bound"], state["upper_bound"]
+        if "extrapolation" not in options:
+            options["extrapolation"], slack = "extend", 1e-3 * (high - low)
+            if beyond := int(((x < low - slack) | (x > high + slack)).sum()):
+                warn(
+                    f"{self._text} was fitted from {low:g} to {high:g}, and is extrapolated in "
+                    f"{counted(beyond, 'row')}, where it can swing widely. ns() goes on as a straight line."
+                )
+        elif options["extrapolation"] == "raise":  # the rows are then named as undefined
+            options["extrapolation"] = "na"
+        return spline(x, *arguments, _state=state, **options)
