@@ -10,7 +10,7 @@ from .analysis import validation
 from .analysis.estimates import summaries
 from .analysis.estimates.effects import effects_table
 from .analysis.estimates.impacts import impacts_table
-from .analysis.estimates.predictions import predictions
+from .analysis.estimates.predictions import new_predictions, predictions
 from .analysis.estimates.residuals import moran_check
 from .analysis.records import FittedModel
 from .inputs.options import Seed
@@ -82,9 +82,14 @@ class Fit(Generic[ModelType]):
         """The average direct, indirect and total effect of each predictor, with the summary's columns."""
         return impacts_table(self._record)
 
-    def predict(self) -> pd.DataFrame:
-        """The mean, sd and 95% interval of each missing outcome, given all the observed ones."""
-        return predictions(self._record)
+    def predict(self, new: object = None) -> pd.DataFrame:
+        """The mean, sd and 95% interval of each missing outcome, given all the observed ones.
+
+        With `new`, a frame or a file of other locations, it predicts those as if they had been rows with
+        missing outcomes. The weights, which must have been given by name, are built again with them, and
+        the posterior is integrated again. Transformations such as ``scale(x)`` keep what they learnt.
+        """
+        return predictions(self._record) if new is None else new_predictions(self._record, new)
 
     def effects(self, kind: str = "area") -> pd.DataFrame:
         """A panel's ``"area"`` or ``"period"`` effects, with the summary's columns and any geometry."""

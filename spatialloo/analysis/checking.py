@@ -1,6 +1,7 @@
 """From what a user asks for to a `CheckedModel`."""
 
 import os
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from ..inputs.design import Design
 from ..inputs.options import choice
 from ..linalg.arrays import Indices
 from ..runtime.terminal import working
+from ..weights.matrix import is_spec
 from .preparing import prepare
 from .priors import resolve
 from .records import CheckedModel, Kind, Options
@@ -52,9 +54,16 @@ def check_model(kind: Kind, formula: str, data: object, weights: object, options
             serial=options.serial,
         )
         problem, columns, unpredicted = _determined(_problem(kind, design, options), design)
+    spec = str(weights) if is_spec(weights) else None
     return CheckedModel(
-        kind, formula, options, _describe(weights), design, problem, columns, unpredicted, tuple(notes)
+        kind, formula, options, _describe(weights), design, problem, columns, unpredicted, tuple(notes), spec
     )
+
+
+def with_design(model: CheckedModel, design: Design) -> CheckedModel:
+    """The same specification, options and stated priors, on other rows."""
+    problem, columns, unpredicted = _determined(_problem(model.kind, design, model.options), design)
+    return replace(model, design=design, problem=problem, columns=columns, unpredicted=unpredicted, notes=())
 
 
 def _problem(kind: Kind, design: Design, options: Options) -> Problem:

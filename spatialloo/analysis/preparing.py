@@ -15,7 +15,14 @@ from ..inputs.design import Design, Recipe
 from ..inputs.estimable import Regression, check_outcome, independent_columns, warn_of_origin
 from ..inputs.formulas.columns import coding_of, columns_to_lag, unique_names
 from ..inputs.formulas.parsing import Formula, parse_formula
-from ..inputs.formulas.terms import Columns, missing_values, outcome_values, predictor_columns
+from ..inputs.formulas.terms import (
+    Columns,
+    Evaluator,
+    evaluate,
+    missing_values,
+    outcome_values,
+    predictor_columns,
+)
 from ..inputs.formulas.variables import Variables
 from ..inputs.panels.effects import (
     checked_effects,
@@ -51,17 +58,18 @@ def unlocated_for(table: pd.DataFrame, weights: object, panel: object = None) ->
     return np.zeros(len(table), bool)
 
 
-def _links(weights: object, table: pd.DataFrame, formula: Formula) -> Links:
+def _links(weights: object, table: pd.DataFrame, formula: Formula | None) -> Links:
     try:
         return resolve(weights, table)
     except InputError:
         # Repeated areas are a common reason why weights do not match the rows.
-        warn_of_repeated_areas(table, formula.columns, np.ones(len(table), bool), None)
+        if formula:
+            warn_of_repeated_areas(table, formula.columns, np.ones(len(table), bool), None)
         raise
 
 
 @dataclass(frozen=True, eq=False)
-class _Areas:
+class Areas:
     """The areas that have what the weights need, and their links."""
 
     labels: pd.Index
@@ -69,14 +77,38 @@ class _Areas:
     unlocated: Mask  # the rows of the others
 
 
-def _areas(weights: object, table: pd.DataFrame, formula: Formula, layout: Layout | None) -> _Areas:
+def linked_areas(
+    weights: object, table: pd.DataFrame, formula: Formula | None, layout: Layout | None
+) -> Areas:
+    """Match or build the weights. If that fails, repeats in the columns of any `formula` are reported."""
     if layout:
         absent = unlocated_for(layout.one_row_an_area(table), weights)
         links = None if weights is None else area_links(weights, table, layout, ~absent)
-        return _Areas(layout.areas[~absent], links, absent[layout.area])
+        return Areas(layout.areas[~absent], links, absent[layout.area])
     unlocated = unlocated_for(table, weights)
     located = table[~unlocated] if unlocated.any() else table
-    return _Areas(located.index, None if weights is None else _links(weights, located, formula), unlocated)
+    return Areas(located.index, None if weights is None else _links(weights, located, formula), unlocated)
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    """A table read against a formula and weights, before any column is made."""
+
+    text: str  # the formula as it was written
+    formula: Formula
+    variables: Variables
+    layout: Layout | None
+    areas: Areas
+    request: SpreadRequest
+    kept: NDArray[np.intp]
+    dropped: str  # the warning about the other rows
+    y: NDArray[np.float64]
+    learnt: Evaluator | None = None  # for a fit's rows and new ones, the factors as that fit learnt them
+
+    @property
+    def uses_row_sums(self) -> bool:
+        factors = [*self.formula.factors, *(self.request.sigma.factors if self.request.sigma else ())]
+        return any("row_sum" in factor.text for factor in factors)
 
 
 def _kept_rows(
@@ -109,7 +141,7 @@ def _kept_rows(
 
 
 def _matrix(
-    areas: _Areas,
+    areas: Areas,
     kept: NDArray[np.intp],
     panel: Panel | None,
     dropped: str,
@@ -133,20 +165,16 @@ def _matrix(
 
 
 def _own_columns(
-    formula: Formula,
-    variables: Variables,
-    kept: NDArray[np.intp],
-    row_sums: Floats | None,
-    y: Floats,
-    panel: Panel | None,
+    reading: Reading, row_sums: Floats | None, panel: Panel | None
 ) -> tuple[Columns, Regression, Panel | None]:
     """The formula's columns, less a panel's levels, and the panel with the levels that were taken."""
-    outcome = formula.outcome.text
+    formula, variables, kept, y = reading.formula, reading.variables, reading.kept, reading.y
+    outcome, evaluator = formula.outcome.text, reading.learnt or evaluate
     if panel and has_levels(panel.cells):
-        columns = predictor_columns(without_dummies(formula, panel), variables, kept, row_sums)
+        columns = predictor_columns(without_dummies(formula, panel), variables, kept, row_sums, evaluator)
         columns, panel, rounding = less_levels(columns, formula, panel)
         return columns, Regression(outcome, y, False, panel.cells, rounding), panel
-    columns = predictor_columns(formula, variables, kept, row_sums)
+    columns = predictor_columns(formula, variables, kept, row_sums, evaluator)
     if panel:
         of_area, of_period = (np.zeros((size, len(columns.names))) for size in panel.cells.shape)
         panel = replace(panel, area_levels=of_area, period_levels=of_period)
@@ -189,7 +217,7 @@ def prepare(
         parsed = parse_formula(formula, table, panel=layout.names if layout else ())
     # Before the weights, which a row too many would not match.
     warn_of_totals(table, parsed.quantities, layout.fullest_period() if layout else None)
-    areas = _areas(weights, table, parsed, layout)
+    areas = linked_areas(weights, table, parsed, layout)
     links = areas.links
     if "." in formula:
         parsed = parse_formula(
@@ -201,18 +229,44 @@ def prepare(
     name_rows = layout.name_rows if layout else partial(name_areas, table.index)
     kept, dropped = _kept_rows(gaps, name_rows, missing, excluded, areas.unlocated)
     y = outcome_values(parsed, variables, kept)
-    in_model = layout.panel(kept, effects, bool(serial)) if layout else None
+    return assemble(
+        Reading(formula, parsed, variables, layout, areas, request, kept, dropped, y),
+        transform=transform,
+        durbin=durbin,
+        lag=lag,
+        symmetric=symmetric,
+        uses_weights=uses_weights,
+        effects=effects,
+        serial=bool(serial),
+    )
+
+
+def assemble(
+    reading: Reading,
+    *,
+    transform: str | None,
+    durbin: bool | Iterable[str],
+    lag: bool,
+    symmetric: bool,
+    uses_weights: bool,
+    effects: str,
+    serial: bool,
+) -> Design:
+    """Make and check the arrays. The options are `prepare`'s."""
+    parsed, variables, layout, areas = reading.formula, reading.variables, reading.layout, reading.areas
+    table, links, kept, dropped, y = variables.data, areas.links, reading.kept, reading.dropped, reading.y
+    in_model = layout.panel(kept, effects, serial) if layout else None
     if in_model and uses_weights:
         require_every_row(in_model)
 
     W, row_sums = _matrix(areas, kept, in_model, dropped, transform, symmetric, not uses_weights), None
-    if W is not None and "row_sum" in f"{formula} {sigma}":
+    if W is not None and reading.uses_row_sums:
         row_sums = np.sign(np.diff(W.indptr)).astype(float) if transform and not symmetric else W.sum(axis=1)
-    if not layout:
+    if not (layout or reading.learnt):
         rows = table.iloc[kept] if dropped else table
         warn_of_repeated_areas(rows, parsed.columns, ~np.isnan(y), W if uses_weights else None)
 
-    columns, model, in_model = _own_columns(parsed, variables, kept, row_sums, y, in_model)
+    columns, model, in_model = _own_columns(reading, row_sums, in_model)
     X, n_own, noun = columns.X, len(columns.names), "row" if layout else "area"
     check_outcome(model, n_own, noun)
     lagged = columns_to_lag(durbin, columns, parsed)
@@ -233,7 +287,7 @@ def prepare(
     # Levels take up any constant before a lag is taken.
     if (lag or lagged) and W is not None and model.cells is None:
         warn_of_origin(W, X, transform, model.intercept, lag, bool(lagged))
-    spread = request.on(variables, kept, row_sums, X, model.net_outcome)
+    spread = reading.request.on(variables, kept, row_sums, X, model.net_outcome, reading.learnt or evaluate)
     return Design(
         table=table,
         kept=kept,
@@ -246,7 +300,7 @@ def prepare(
         W=W,
         coding=coding_of(columns, lagged, keep),
         spread=replace(spread, names=tuple(unique([*names, *spread.names])[len(names) :])),
-        recipe=Recipe(formula, tuple(links.id_columns) if links else (), columns.positions, row_sums),
+        recipe=Recipe(reading.text, tuple(links.id_columns) if links else (), columns.positions, row_sums),
         rescaled=bool(links and transform and not symmetric and is_unstandardised_matrix(links)),
         sources=(*sources_of(table), *(links.sources if links else ())),
         reads={term: read for term, read in parsed.reads.items() if term in columns.terms},

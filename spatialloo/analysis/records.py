@@ -56,6 +56,7 @@ class CheckedModel:
     columns: Indices  # of the design's X, those that the observed outcomes determine and the problem has
     unpredicted: Indices  # areas whose missing outcome depends on the other columns
     notes: tuple[Note, ...]
+    weights_spec: str | None = None  # the name that the weights were built from, such as "queen"
 
     @property
     def coefficients(self) -> list[str]:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,7 @@ from .areas import find_name, name_areas, variable_names
 from .formulas.expressions import QUOTED
 from .formulas.parsing import Formula, parse_formula
 from .formulas.rank import redundant_columns
-from .formulas.terms import Columns, missing_values, predictor_columns
+from .formulas.terms import Columns, Evaluator, missing_values, predictor_columns
 from .formulas.variables import Variables
 from .options import in_row_order
 
@@ -52,6 +52,14 @@ class SpreadRequest:
             raise InputError(f"case_weights cannot be the outcome, {name}. Use a size, such as a population.")
         return cls(_numeric(variables.get(name, False), f"The case weights {name!r}"), str(name), parsed)
 
+    def followed_by(self, other: Variables) -> "SpreadRequest":
+        """With the case weights of further rows, from their column of the same name."""
+        if self.case_weights is None:
+            return self
+        name = find_name(self.label, variable_names(other.data))
+        weights = _numeric(other.get(name, False), f"The case weights {name!r}")
+        return replace(self, case_weights=np.append(self.case_weights, weights))
+
     def gaps(self, variables: Variables) -> dict[Hashable, NDArray[np.bool_]]:
         """For each column that has missing values, the rows where it has them."""
         found = missing_values(self.sigma.factors, variables) if self.sigma else {}
@@ -60,7 +68,13 @@ class SpreadRequest:
         return found
 
     def on(
-        self, variables: Variables, kept: NDArray[np.intp], row_sums: Floats | None, X: Floats, y: Floats
+        self,
+        variables: Variables,
+        kept: NDArray[np.intp],
+        row_sums: Floats | None,
+        X: Floats,
+        y: Floats,
+        evaluator: Evaluator,
     ) -> Spread:
         """For the rows `kept`, whose predictors and outcomes are X and y."""
         labels, weights = variables.data.index[kept], None
@@ -68,7 +82,7 @@ class SpreadRequest:
             weights = _scaled(self.case_weights[kept], self.label, labels)
         if self.sigma is None:
             return Spread(weights)
-        columns = predictor_columns(self.sigma, variables, kept, row_sums)
+        columns = predictor_columns(self.sigma, variables, kept, row_sums, evaluator)
         _check_rank(columns)
         _check_collapse(columns, X, y, labels)
         z, names = columns.X[:, 1:], tuple(f"sigma_{name}" for name in columns.names[1:])

@@ -1,24 +1,35 @@
 """The predictive distributions of unknown outcomes."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
 from ...crossval.robust import central_spread
+from ...errors import AccuracyWarning, InputError, recording, warn
 from ...inference.imputation import with_samples
 from ...inference.quadrature.predictive import mixtures
+from ...inputs.replaying import named_table
+from ...linalg.arrays import Floats
 from ...runtime.terminal import working
+from ..fitting import fit_model
 from ..labelling import by_area, with_cells
 from ..records import FittedModel
+from .extending import with_new_rows
+
+_COLUMNS = ("mean", "sd", "lower", "upper")
 
 
-def predictions(fit: FittedModel) -> pd.DataFrame:
-    """The predictive distribution of each missing outcome."""
+def _predictive(fit: FittedModel) -> Floats:
+    """(4, missing outcomes) the `_COLUMNS`."""
     problem, missing = fit.problem, np.flatnonzero(~fit.problem.known)
-    table = np.empty((4, len(missing)))
+    table, unpredicted = np.empty((4, len(missing))), np.isin(missing, fit.model.unpredicted)
     with working():
         if len(missing) and fit.quadrature:
             for part, mixture in mixtures(fit.quadrature):
-                table[:, part] = *mixture.moments(), mixture.quantile(0.025), mixture.quantile(0.975)
+                if (told := ~unpredicted[part]).any():
+                    own = replace(mixture, centre=mixture.centre[:, told], spread=mixture.spread[:, told])
+                    table[:, part][:, told] = *own.moments(), own.quantile(0.025), own.quantile(0.975)
         elif len(missing):
             imputed = with_samples(problem, fit.draws, fit.generator()).imputed
             assert imputed is not None
@@ -26,8 +37,40 @@ def predictions(fit: FittedModel) -> pd.DataFrame:
             even = np.full(samples.T.shape, 1 / len(samples))
             spread = central_spread(samples.T, even) if problem.robust else samples.std(axis=0, ddof=1)
             table[:] = samples.mean(axis=0), spread, *np.quantile(samples, [0.025, 0.975], axis=0)
-    table[:, np.isin(missing, fit.model.unpredicted)] = np.nan
+    table[:, unpredicted] = np.nan
+    return table
+
+
+def _labelled(table: Floats, rows: pd.DataFrame, fit: FittedModel) -> pd.DataFrame:
+    return with_cells(by_area(rows, dict(zip(_COLUMNS, table, strict=True))), rows, fit.model.design.panel)
+
+
+def predictions(fit: FittedModel) -> pd.DataFrame:
+    """The predictive distribution of each missing outcome."""
     design = fit.model.design
-    columns = dict(zip(("mean", "sd", "lower", "upper"), table, strict=True))
-    rows = design.table.iloc[design.kept[missing]]
-    return with_cells(by_area(rows, columns), rows, design.panel)
+    return _labelled(_predictive(fit), design.table.iloc[design.kept[~fit.problem.known]], fit)
+
+
+def new_predictions(fit: FittedModel, new: object) -> pd.DataFrame:
+    """The predictive distribution at each row of `new`, as if the fit had had it with a missing outcome."""
+    if fit.imported:
+        raise InputError(
+            "predict(new) integrates the posterior again with the new rows, which imported draws cannot do. "
+            "Use model.fit().predict(new)."
+        )
+    rows = named_table("new", new)
+    table = np.full((len(_COLUMNS), len(rows)), np.nan)
+    with recording(silent=True) as of_rows:
+        model, usable = with_new_rows(fit.model, rows)
+    for note in of_rows:
+        if note not in fit.notes:
+            warn(*note)
+    if len(usable):
+        with recording(silent=True) as of_fit:
+            again = fit_model(model, len(fit.draws), fit.seed)
+        # What the outcomes say of the model was said by the fit.
+        for message, category in of_fit:
+            if category is AccuracyWarning and (message, category) not in fit.notes:
+                warn(message, category)
+        table[:, usable] = _predictive(again)[:, -len(usable) :]
+    return _labelled(table, rows, fit)

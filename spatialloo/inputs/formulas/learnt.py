@@ -4,6 +4,7 @@ Other rows are evaluated below the fitted rows, so that every fitted category is
 then gives the fitted rows other values than it did does not go row by row, and is refused.
 """
 
+import re
 from collections.abc import Collection, Hashable, Iterator
 from contextlib import contextmanager, suppress
 
@@ -11,18 +12,18 @@ import numpy as np
 import pandas as pd
 
 from ...errors import InputError, Note, first_few, recording, warn
-from ...linalg.arrays import Floats, Indices
-from ..areas import find_name, name_areas, variable_names
-from ..tables.storage import is_text
+from ...linalg.arrays import Floats, Indices, Mask
+from ..areas import name_areas
 from .expressions import Factor
-from .factors import as_character
 from .memory import Memory
-from .operators import Value, number
+from .operators import Value
 from .parsing import Formula
+from .stacking import Source, on_rows, stack, stored_alike
 from .terms import coded_matrix, evaluate
 from .variables import Variables
 
-Source = tuple[Hashable, bool]  # a column, and whether text stays text
+# Contrasts in which one more category would change what every coefficient means.
+_JOINT_CONTRASTS = re.compile(r"\bcontr\.(?!treatment)|\b(Sum|Helmert|Poly|Diff)\b")
 
 
 class _Stacked(Variables):
@@ -35,60 +36,6 @@ class _Stacked(Variables):
     def remedy(self, factor: str) -> str:
         names = first_few(dict.fromkeys(name for name, _ in self._cleaned))
         return f"Give values of {names} for which it is defined, such as those in the fit."
-
-
-def _on_rows(column: pd.Series, rows: Indices) -> pd.Series:
-    return column if len(rows) == len(column) else column.take(rows).reset_index(drop=True)
-
-
-def _stored_alike(fitted: pd.Series, other: Variables, source: Source, rows: Indices) -> pd.Series:
-    """The other rows of a column, as the fitted ones are stored: a file's format decides that."""
-    name, kind = find_name(source[0], variable_names(other.data)), fitted.dtype.kind
-    column = _on_rows(other.get(name, source[1] or kind == "O"), rows)
-    if column.dtype == fitted.dtype and kind != "O":
-        return column
-    if column.dtype == "category":
-        column = column.astype(object).infer_objects()
-    if kind == "O":
-        levels = fitted.cat.categories if fitted.dtype == "category" else None
-        holds_text = levels is None or levels.dtype.kind == "O"
-        if holds_text and column.dtype.kind in "biuf":
-            column = as_character(column)
-        elif not holds_text and column.dtype.kind == "O":
-            with suppress(ValueError, TypeError):
-                column = pd.to_numeric(column)
-        if levels is None:
-            return column.astype(fitted.dtype)
-        unseen = pd.Index(column.dropna().unique()).difference(levels, sort=False)
-        levels = levels.append(unseen) if len(unseen) else levels
-        return pd.Series(pd.Categorical.from_codes(levels.get_indexer(column), levels, fitted.cat.ordered))
-    if kind == "M":
-        values, wanted = pd.to_datetime(column, errors="coerce"), "dates"
-    elif kind in "biuf":
-        spelt = (
-            column.astype(str).str.lower().replace({"true": "1", "false": "0"})
-            if is_text(column)
-            else number(column)
-        )
-        values, wanted = pd.to_numeric(spelt, errors="coerce"), "numbers"
-        if column.dtype.kind in "Mm":
-            values = pd.Series(np.nan, column.index)
-        if kind == "b":
-            values, wanted = values.where(values.isin((0, 1))).astype("boolean"), "true or false"
-    else:
-        return column
-    if (wrong := (values.isna() & column.notna()).to_numpy()).any():
-        raise InputError(
-            f"Column {name!r} held {wanted} in the fit, but is {first_few(column[wrong].unique())} in "
-            f"{name_areas(other.data.index[rows], wrong)}. Correct those values."
-        )
-    return values
-
-
-def _stack(fitted: pd.Series, other: pd.Series) -> pd.Series:
-    if fitted.dtype == "category":
-        fitted = fitted.cat.set_categories(other.cat.categories)
-    return pd.concat([fitted, other], ignore_index=True)
 
 
 def _array(values: Value) -> Value:
@@ -130,6 +77,7 @@ class LearntFormula:
     ) -> None:
         kept = kept.astype(np.intp, copy=False)
         self._formula, self._row_sums, self._size = formula, row_sums, len(kept)
+        self._variables, self._kept = variables, kept
         self._needed = {f.text for term, factors in formula.terms.items() if term in terms for f in factors}
         self._memories = {f.text: Memory(f.text, len(kept)) for f in formula.factors}
         self._row_by_row: set[str] = set()
@@ -140,7 +88,7 @@ class LearntFormula:
             }
         self._said: list[Note] = notes
         sources = {source for f in formula.factors for source in f.inputs.values()}
-        self._columns = {source: _on_rows(variables.get(*source), kept) for source in sources}
+        self._columns = {source: on_rows(variables.get(*source), kept) for source in sources}
 
     def fitted(self) -> Floats:
         """All the formula's columns on the fitted rows."""
@@ -153,7 +101,8 @@ class LearntFormula:
             for factor in self._formula.factors:
                 fitted = self._values[factor.text]
                 if factor.text in self._needed:
-                    values[factor.text] = self._factor(factor, other, rows, row_sums)
+                    found = self._factor(factor, other, rows, row_sums)
+                    values[factor.text] = _like(fitted, _among_fitted(factor, found, _array(fitted), labels))
                 else:
                     values[factor.text] = _like(fitted, _array(fitted)[np.zeros(len(rows), np.intp)])
         X = np.asarray(coded_matrix(self._formula, values, len(rows)).__wrapped__, np.float64)
@@ -162,6 +111,33 @@ class LearntFormula:
                 f"An interaction overflows in {name_areas(labels, ~finite)}. Check their values."
             )
         return X
+
+    def gaps(self, other: Variables) -> dict[Hashable, Mask]:
+        """For each column that is read and has gaps in `other`, the rows where it has them."""
+        rows, factors = np.arange(len(other.data)), self._formula.factors
+        sources = [s for f in factors for s in f.inputs.values() if s[0] not in f.may_be_missing]
+        gaps = {s[0]: stored_alike(self._columns[s], other, s, rows).isna().to_numpy() for s in sources}
+        return {name: missing for name, missing in gaps.items() if missing.any()}
+
+    def extended(self, factor: Factor, other: Variables, rows: Indices, row_sums: Floats | None) -> Value:
+        """The factor on the fitted rows and then the `rows` of `other`. `row_sums` are those of both.
+
+        A category that the fit did not see comes after the others, with a warning.
+        """
+        fitted, labels = self._values[factor.text], other.data.index[rows]
+        own_sums, other_sums = (None, None) if row_sums is None else np.split(row_sums, [self._size])
+        own = self._factor(factor, self._variables, self._kept, own_sums)
+        with self._new_warnings():
+            found = self._factor(factor, other, rows, other_sums)
+        if not isinstance(found, pd.Categorical):
+            return _like(fitted, np.concatenate([own, found]))
+        if _JOINT_CONTRASTS.search(factor.text):
+            found = _among_fitted(factor, found, _array(fitted), labels)
+        if unseen := _unseen(factor, found, _array(fitted), labels):
+            warn(f"{unseen}, so the data say nothing of its effect. Check its spelling.")
+        levels, both = _array(fitted).categories, pd.concat([pd.Series(own), pd.Series(found)]).astype(object)
+        levels = pd.Index([*levels, *(level for level in both.unique() if level not in levels)])
+        return _like(fitted, pd.Categorical(both, levels))
 
     @contextmanager
     def _new_warnings(self) -> Iterator[None]:
@@ -173,8 +149,9 @@ class LearntFormula:
                 warn(*note)
 
     def _factor(self, factor: Factor, other: Variables, rows: Indices, row_sums: Floats | None) -> Value:
-        columns = {s: _stored_alike(self._columns[s], other, s, rows) for s in factor.inputs.values()}
-        fitted, labels = self._values[factor.text], other.data.index[rows]
+        """Its `_array` on the `rows` of `other`."""
+        columns = {s: stored_alike(self._columns[s], other, s, rows) for s in factor.inputs.values()}
+        labels = other.data.index[rows]
         same_sums = "row_sum" not in factor.text or np.array_equal(
             np.asarray(row_sums), np.asarray(self._row_sums)
         )
@@ -183,7 +160,7 @@ class LearntFormula:
             and same_sums
             and all(self._columns[s].equals(c) for s, c in columns.items())
         ):
-            return fitted
+            return _array(self._values[factor.text])
         for (name, _), column in columns.items():
             if name not in factor.may_be_missing and column.hasnans:
                 areas = name_areas(labels, column.isna().to_numpy())
@@ -195,16 +172,14 @@ class LearntFormula:
                 f"{factor.text} depends on which values occur, and there are some that the fit did not see. "
                 "Compute it as a column of the data, and fit again."
             )
-        if isinstance(found, pd.Categorical):
-            found = _among_fitted(factor, found, _array(fitted).categories, labels)
-        return _like(fitted, found)
+        return found
 
     def _below_fitted(
         self, factor: Factor, columns: dict[Source, pd.Series], labels: pd.Index, row_sums: Floats | None
     ) -> Value:
         """The factor on the other rows, or None if they change it on the fitted ones."""
         size, rows = self._size, np.arange(self._size + len(labels))
-        stacked = {source: _stack(self._columns[source], column) for source, column in columns.items()}
+        stacked = {source: stack(self._columns[source], column) for source, column in columns.items()}
         sums = None if row_sums is None or self._row_sums is None else np.append(self._row_sums, row_sums)
         variables = _Stacked(stacked, labels[np.maximum(rows - size, 0)])
         found = _array(evaluate(factor, variables, rows, sums, self._memories[factor.text].recalling()))
@@ -226,14 +201,22 @@ class LearntFormula:
         self._row_by_row.add(factor.text)
 
 
-def _among_fitted(
-    factor: Factor, found: pd.Categorical, levels: pd.Index, labels: pd.Index
-) -> pd.Categorical:
-    known = found.set_categories(levels)
-    if (unseen := known.codes < 0).any():
-        raise InputError(
-            f"{factor.text} is {first_few(map(repr, found[unseen].unique().tolist()))} in "
-            f"{name_areas(labels, unseen)}, a category that the fit did not see and has no coefficient for. "
-            f"Use one of the fit's: {first_few(map(repr, levels.tolist()), 10)}."
-        )
-    return known
+def _unseen(factor: Factor, found: pd.Categorical, fitted: pd.Categorical, labels: pd.Index) -> str:
+    """A clause on the categories that are not among the `fitted`, if there are any."""
+    unseen = found.set_categories(fitted.categories).codes < 0
+    if not unseen.any():
+        return ""
+    return (
+        f"{factor.text} is {first_few(map(repr, found[unseen].unique().tolist()))} in "
+        f"{name_areas(labels, unseen)}, a category that the fit did not see"
+    )
+
+
+def _among_fitted(factor: Factor, found: Value, fitted: Value, labels: pd.Index) -> Value:
+    """`found`, with just the `fitted` categories if it has any."""
+    if not isinstance(found, pd.Categorical):
+        return found
+    if unseen := _unseen(factor, found, fitted, labels):
+        known = first_few(map(repr, fitted.categories.tolist()), 10)
+        raise InputError(f"{unseen} and has no coefficient for. Use one of the fit's: {known}.")
+    return found.set_categories(fitted.categories)

@@ -24,6 +24,8 @@ from .variables import Variables
 
 # Gives the function to call in the place of each that an expression calls.
 Learning = Callable[[Callable[..., object]], Callable[..., object]]
+# `evaluate`, or what stands in for it.
+Evaluator = Callable[[Factor, Variables, NDArray[np.intp], NDArray | None], Any]
 
 
 @dataclass(frozen=True)
@@ -207,10 +209,14 @@ def coded_matrix(formula: Formula, values: dict[str, Any], size: int) -> Any:
 
 
 def predictor_columns(
-    formula: Formula, variables: Variables, kept: NDArray[np.intp], row_sums: NDArray | None
+    formula: Formula,
+    variables: Variables,
+    kept: NDArray[np.intp],
+    row_sums: NDArray | None,
+    evaluator: Evaluator,
 ) -> Columns:
     """The model matrix on the rows `kept`, which have no missing predictor."""
-    values = {factor.text: evaluate(factor, variables, kept, row_sums) for factor in formula.factors}
+    values = {factor.text: evaluator(factor, variables, kept, row_sums) for factor in formula.factors}
     widths = {
         label: math.prod(_width(f, values[f.text]) for f in term) for label, term in formula.terms.items()
     }
