@@ -6,8 +6,8 @@ from contextlib import suppress
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError, counted, first_few
-from .areas import find_name, geometry_of, variable, variable_names
+from ..errors import InputError, counted, first_few, warn
+from .areas import find_name, geometry_of, name_areas, variable, variable_names
 from .design import Design
 from .formulas.factors import as_character
 from .tables.storage import is_text, plainly_stored
@@ -93,6 +93,20 @@ def _shapes(design: Design, new: pd.DataFrame, areas: pd.Series | None) -> pd.Se
     return geopandas.GeoSeries(geopandas.array.from_shapely(shapes, crs=own.crs))
 
 
+def _warn_of_own_rows(own: pd.Index, new: pd.Index, shapes: pd.Series) -> None:
+    """A label alone may clash by chance, and a place alone may be sold twice, but not both."""
+    import shapely
+
+    if own.is_unique and own.nlevels == new.nlevels:
+        rows, both = own.get_indexer(new), np.asarray(shapes)
+        if (same := (rows >= 0) & shapely.equals_exact(both[rows], both[len(own) :])).any():
+            warn(
+                f"The data already has {name_areas(new, same)} of new, with the same label and location. "
+                "Each was added as a further area beside its twin. For the data's own rows, use "
+                "fit.predict(), fit.loo() or fit.scenario()."
+            )
+
+
 def places_with(design: Design, new: pd.DataFrame, *, located: bool) -> pd.DataFrame:
     """The table's rows and then the new: a panel's areas and periods, and if `located` the geometry.
 
@@ -109,5 +123,7 @@ def places_with(design: Design, new: pd.DataFrame, *, located: bool) -> pd.DataF
         import geopandas
 
         shapes = _shapes(design, new, places[names[0]] if names else None)
+        if not names:
+            _warn_of_own_rows(design.table.index, new.index, shapes)
         places = geopandas.GeoDataFrame(places, geometry=shapes)
     return places.set_axis(pd.Index(labels, dtype=object, tupleize_cols=False))

@@ -161,6 +161,11 @@ def test_a_row_that_cannot_be_predicted_is_named_and_the_rest_are_predicted(data
     assert list(found.index[found["mean"].isna()]) == [42]
 
 
+def test_the_datas_own_rows_are_not_taken_for_new_in_silence(data, fit):
+    with pytest.warns(sl.InputWarning, match=r"already has 2 areas \(38, 39\)"):
+        fit.predict(data[38:])
+
+
 def test_new_rows_that_cannot_be_placed_or_read_are_refused(data, fit):
     new = data[40:]
     for bad, message in [
