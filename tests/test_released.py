@@ -16,6 +16,7 @@ from tests.examples import PREDICTIVE, ROOT
 
 STORED = ROOT / "tests" / "reference" / "format_1"
 SIGNATURES = (STORED.parent / "signatures_0.1.0.txt").read_text().splitlines()
+ADDED_BY_POSITION = {"Fit.predict": ["new"]}  # optional, and after every released argument
 SUMMARY = "mean sd median lower upper"
 POINTWISE = "observed loo_mean loo_sd residual z_score pit elpd mcse"
 POINTWISE += " elpd_psis pareto_k p_loo influence flagged t_weight"
@@ -34,7 +35,7 @@ def test_released_arguments_keep_their_places_and_defaults_and_new_ones_are_opti
     now.pop("self", None)
     assert [now[key].replace(annotation=inspect.Parameter.empty) for key in released] == [*released.values()]
     positional = [key for key, each in now.items() if each.kind is not each.KEYWORD_ONLY]
-    assert positional == list(released)[: len(positional)]
+    assert positional == [*released, *ADDED_BY_POSITION.get(name, [])][: len(positional)]
     assert all(now[key].default is not inspect.Parameter.empty for key in now.keys() - released.keys())
 
 
