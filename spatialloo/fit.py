@@ -1,5 +1,6 @@
 """A fitted model, and the questions that follow a fit."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Generic, TypeVar
@@ -11,7 +12,8 @@ from .analysis.estimates import summaries
 from .analysis.estimates.effects import effects_table
 from .analysis.estimates.impacts import impacts_table
 from .analysis.estimates.predictions import new_predictions, predictions
-from .analysis.estimates.residuals import moran_check
+from .analysis.estimates.residuals import fitted_table, moran_check, tests_table
+from .analysis.estimates.scenarios import scenario_table
 from .analysis.records import FittedModel
 from .inputs.options import Seed
 from .linalg.arrays import Floats
@@ -78,9 +80,30 @@ class Fit(Generic[ModelType]):
         """
         return Loo(validation.leave_groups_out(self._record, groups, seed, executor))
 
-    def impacts(self) -> pd.DataFrame:
-        """The average direct, indirect and total effect of each predictor, with the summary's columns."""
-        return impacts_table(self._record)
+    def impacts(self, *, by: str = "column", terms: str | Iterable[str] | None = None) -> pd.DataFrame:
+        """The average direct, indirect and total effect of each predictor, with the summary's columns.
+
+        Parameters
+        ----------
+        by
+            ``"column"`` changes one column of the model at a time. ``"variable"`` gives each numeric
+            variable's average marginal effect, through all its powers, logarithms and interactions.
+        terms
+            Those to keep, by name.
+        """
+        return impacts_table(self._record, by, terms)
+
+    def scenario(self, changed: object) -> pd.DataFrame:
+        """The change in each area's expected outcome, if the same rows had the predictors in `changed`."""
+        return scenario_table(self._record, changed)
+
+    def fitted(self) -> pd.DataFrame:
+        """By row: `fitted`, the mean from the predictors and any effects, and the `innovation`."""
+        return fitted_table(self._record)
+
+    def tests(self) -> pd.DataFrame:
+        """For OLS and SLX: Moran's I, the Lagrange multiplier tests, and the Breusch–Pagan test."""
+        return tests_table(self._record)
 
     def predict(self, new: object = None) -> pd.DataFrame:
         """The mean, sd and 95% interval of each missing outcome, given all the observed ones.

@@ -10,6 +10,7 @@ from ..inputs.areas import geometry_of
 from ..inputs.panels.panel import Panel
 from ..linalg.arrays import Floats
 
+SUMMARY = ["mean", "sd", "median", "lower", "upper"]
 _POINTWISE = (
     *("observed", "loo_mean", "loo_sd", "residual", "z_score", "pit", "elpd", "mcse"),
     *("elpd_psis", "pareto_k", "p_loo", "influence", "flagged", "t_weight"),
@@ -50,12 +51,14 @@ def pointwise(areas: pd.DataFrame, found: Mapping[str, Floats], threshold: float
 
 def summarise(draws: pd.DataFrame) -> pd.DataFrame:
     """One row for each column of draws."""
-    values = draws.to_numpy()
-    median, lower, upper = (
-        np.quantile(values, [0.5, 0.025, 0.975], axis=0) if values.size else np.empty((3, 0))
-    )
-    columns = {"mean": values.mean(axis=0), "sd": draws.std().to_numpy(), "median": median}
-    return pd.DataFrame(columns | {"lower": lower, "upper": upper}, index=draws.columns)
+    return pd.DataFrame(summary_values(draws.to_numpy().T).T, draws.columns, SUMMARY)
+
+
+def summary_values(values: Floats) -> Floats:
+    """The columns of `SUMMARY` (5, quantities) for values (quantities, draws)."""
+    quantiles = np.quantile(values, [0.5, 0.025, 0.975], axis=1) if values.size else np.empty((3, 0))
+    sd = values.std(axis=1, ddof=1) if values.shape[1] > 1 else np.full(len(values), np.nan)
+    return np.vstack([values.mean(axis=1), sd, quantiles])
 
 
 def standard_error(scores: Floats) -> float:

@@ -63,6 +63,10 @@ class Problem:
         priors = replace(self.priors, variance=())
         return replace(self, process=self.process.with_known_variances(), priors=priors)
 
+    def before_whitening(self) -> "Problem":
+        """The same model, whose innovations have met neither γ's scales nor F."""
+        return replace(self, process=self.process.core) if self.process.varying or self.process.root else self
+
     def without_predictors(self) -> "Problem":
         """The same model with no columns in X, for draws that bring their own η."""
         X, priors = self.X[:, :0], self.priors.on_columns(np.zeros(self.X.shape[1], dtype=bool))
@@ -134,6 +138,10 @@ class Draws:
         """The same as (parameters, chains, length)."""
         values = self.values().T
         return values.reshape(len(values), self.chains or 1, -1)
+
+    def thinned(self, most: float) -> "Draws":
+        """At most so many of the draws, evenly spread."""
+        return self if len(self) <= most else self.take(np.linspace(0, len(self) - 1, int(most)).astype(int))
 
     def take(self, chosen: Indices | slice) -> "Draws":
         """Some of the draws, no longer as chains."""

@@ -11,7 +11,6 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import sparse
 
-from ..errors import first_few, warn
 from ..inference.identification import Coding
 from ..linalg.arrays import Floats
 from .panels.panel import Panel
@@ -58,8 +57,8 @@ class Design:
         return self.table.index[self.kept]
 
 
-def warn_of_partial_impacts(design: Design) -> None:
-    """Say which variables have no impact of their own, because changing one moves several columns."""
+def shared_variables(design: Design) -> dict[Hashable, list[str]]:
+    """The terms of each variable that moves several columns, and so has no one column's impact."""
     lagged = set(design.lags.values())
     widths = Counter(term for j, term in enumerate(design.terms) if j not in lagged)
     entered: dict[Hashable, list[str]] = defaultdict(list)
@@ -67,14 +66,8 @@ def warn_of_partial_impacts(design: Design) -> None:
         for name in variables:
             entered[name].append(term)
     # A category's column is a contrast, which means something alone. A power's or a spline's does not.
-    spread = [
-        f"{name} (in {first_few(terms)})"
+    return {
+        name: terms
         for name, terms in entered.items()
         if sum(1 if term in design.categorical else widths[term] for term in terms) > 1
-    ]
-    if spread:
-        warn(
-            "Each impact is one column's, with the others held fixed, so none is the effect of a variable "
-            f"that enters several: {first_few(spread)}. Read them together: for x and x², the effect at x is "
-            "impact(x) + 2x·impact(x²)."
-        )
+    }

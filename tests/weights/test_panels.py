@@ -35,7 +35,7 @@ def test_values_are_kept_without_a_transform_and_scaled_once_for_car():
     frame, expected = pd.DataFrame(links, ZONES, ZONES), by_definition(SHUFFLED, links, standardise=False)
     np.testing.assert_allclose(prepared(SHUFFLED, frame, transform=None)[0].W.toarray(), expected)
     scaled = prepared(SHUFFLED, frame, symmetric=True)[0].W.toarray()
-    np.testing.assert_allclose(scaled, expected / links[links > 0].mean())
+    np.testing.assert_allclose(scaled, expected / expected[expected > 0].mean())
 
 
 @pytest.mark.parametrize("form", ["dense", "sparse", "frame", "graph"])

@@ -31,8 +31,8 @@ def effects_table(fit: FittedModel, kind: str) -> pd.DataFrame:
             f'effects="{kind}" or "both"' + (f', or ask for effects("{other[0]}").' if other else ".")
         )
     require_linear(fit, "effects()")
-    if draws.imputed is None and len(draws) > (count := int(max(_MOST_CELLS / len(design.y), 200))):
-        draws = draws.take(np.linspace(0, len(draws) - 1, count).astype(int))
+    if draws.imputed is None:
+        draws = draws.thinned(max(_MOST_CELLS / len(design.y), 200))
     with working():
         draws = with_samples(fit.problem, draws, fit.generator())
         assert draws.imputed is not None

@@ -1,27 +1,155 @@
 """The average effect of a predictor on its own area and on all others."""
 
+from collections.abc import Hashable, Iterable
+
 import numpy as np
 import pandas as pd
 
-from ...inference.derived.impacts import impacts
-from ...inputs.design import warn_of_partial_impacts
+from ...errors import InputError, first_few, warn
+from ...inference.derived.impacts import impacts, marginal_effects
+from ...inputs.areas import find_name
+from ...inputs.design import Design, shared_variables
+from ...inputs.options import choice
+from ...inputs.replaying import Replay, numeric_variables, stepwise_variables
+from ...linalg.arrays import Floats
 from ...runtime.terminal import working
 from ..records import FittedModel
-from .summaries import require_linear, summarised
+from .summaries import all_coefficients, require_linear, summarised
+
+Effects = dict[str, tuple[Floats, Floats]]  # the draws of each one's direct and total effect
 
 
-def impacts_table(fit: FittedModel) -> pd.DataFrame:
-    """The direct, indirect and total impact of each column of the formula."""
+def impacts_table(
+    fit: FittedModel, by: str = "column", terms: str | Iterable[str] | None = None
+) -> pd.DataFrame:
+    """The direct, indirect and total impact of each column of the formula, or of each variable."""
     require_linear(fit, "impacts()")
-    design, columns = fit.model.design, fit.model.columns
-    warn_of_partial_impacts(design)
-    beta = np.zeros((len(fit.draws), len(design.names) + 1))
-    beta[:, columns] = fit.draws.beta
-    own = [j for j in columns.tolist() if design.names[j] != "Intercept" and j not in design.lags.values()]
-    lagged = beta[:, [design.lags.get(j, -1) for j in own]]  # the spare last column is zero
+    design = fit.model.design
+    own = [
+        j
+        for j in fit.model.columns.tolist()
+        if design.names[j] != "Intercept" and j not in design.lags.values()
+    ]
     with working():
-        direct, total = impacts(fit.problem.process, fit.draws.phi, beta[:, own], lagged)
-    levels = [design.names[j] for j in own], ["direct", "indirect", "total"]
-    effects = np.stack([direct, total - direct, total], axis=2).reshape(len(beta), -1)
-    index = pd.MultiIndex(levels, np.indices((len(own), 3)).reshape(2, -1), names=["term", "effect"])
-    return summarised(pd.DataFrame(effects, columns=index), fit.draws.chains)
+        if choice("by", by, ("column", "variable")) == "variable":
+            found = _by_variable(fit, own, terms)
+        else:
+            own = [own[j] for j in _selected([_spellings(design, j) for j in own], terms)]
+            _warn_of_shared(design, own)
+            found = _by_column(fit, own)
+    values = [effect for direct, total in found.values() for effect in (direct, total - direct, total)]
+    codes = np.indices((len(found), 3)).reshape(2, -1)
+    index = pd.MultiIndex([list(found), ["direct", "indirect", "total"]], codes, names=["term", "effect"])
+    draws = pd.DataFrame(np.reshape(values, (len(index), len(fit.draws))).T, columns=index)
+    return summarised(draws, fit.draws.chains)
+
+
+def _spellings(design: Design, column: int) -> list[Hashable]:
+    """What `terms=` may call a column: its name, its term, or a variable that it reads."""
+    return [design.names[column], design.terms[column], *design.reads.get(design.terms[column], ())]
+
+
+def _selected(spellings: list[list[Hashable]], terms: str | Iterable[str] | None) -> list[int]:
+    """The positions that `terms` names, in its order. A first spelling hides the others like it."""
+    if terms is None:
+        return list(range(len(spellings)))
+    if not isinstance(terms, Iterable):
+        raise InputError(f'terms must be a list of names, such as ["INC"], not {terms!r}.')
+    chosen: list[int] = []
+    for term in [terms] if isinstance(terms, str) else terms:
+        name = find_name(term, dict.fromkeys(name for names in spellings for name in names), "term")
+        exact = [j for j, names in enumerate(spellings) if names[0] == name]
+        chosen += exact or [j for j, names in enumerate(spellings) if name in names]
+    return list(dict.fromkeys(chosen))
+
+
+def _warn_of_shared(design: Design, columns: list[int]) -> None:
+    shown = {design.terms[j] for j in columns}
+    if shared := [
+        f"{name} (in {first_few(terms)})"
+        for name, terms in shared_variables(design).items()
+        if shown & set(terms)
+    ]:
+        warn(
+            "Each impact is one column's, with the others held fixed, so none is the effect of a variable "
+            f'that enters several: {first_few(shared)}. For that, use impacts(by="variable").'
+        )
+
+
+def _coefficients(fit: FittedModel, columns: list[int]) -> tuple[Floats, Floats]:
+    """β and θ (S, columns). A column that is not lagged has a θ of zero."""
+    beta = np.pad(all_coefficients(fit), ((0, 0), (0, 1)))
+    return beta[:, columns], beta[:, [fit.model.design.lags.get(j, -1) for j in columns]]
+
+
+def _by_column(fit: FittedModel, columns: list[int]) -> Effects:
+    direct, total = impacts(fit.problem.process, fit.draws.phi, *_coefficients(fit, columns))
+    return {fit.model.design.names[j]: (direct[:, k], total[:, k]) for k, j in enumerate(columns)}
+
+
+def _by_variable(fit: FittedModel, columns: list[int], terms: str | Iterable[str] | None) -> Effects:
+    """Average marginal effects; and the columns of categories and steps that share no variable."""
+    design, shared = fit.model.design, shared_variables(fit.model.design)
+    replay, variables = Replay(design), numeric_variables(design)
+    slopes = {name: _slopes(design, replay, name, variables[name])[:, columns] for name in variables}
+    slopes = {name: each for name, each in slopes.items() if each.any()}
+    rows: dict[Hashable, list[Hashable]] = {}  # a variable's name, or a column's number in a tuple
+    for column in columns:
+        read = design.reads.get(design.terms[column], ())
+        rows |= {name: [name] for name in read if name in slopes}
+        if not any(name in slopes or name in shared for name in read):
+            rows[(column,)] = _spellings(design, column)
+    found: Effects = {}
+    for key in (list(rows)[j] for j in _selected(list(rows.values()), terms)):
+        if isinstance(key, tuple):
+            found |= _by_column(fit, list(key))
+        else:
+            found[str(key)] = _marginal(fit, columns, slopes[key])
+    if stepped := [name for name in stepwise_variables(design) if str(name) in found]:
+        warn(
+            f"{first_few(sorted(map(str, stepped)))} also enters the model through a step, which a marginal "
+            "effect leaves out. For the effect of a change of a given size, use scenario()."
+        )
+    return found
+
+
+def _marginal(fit: FittedModel, columns: list[int], slopes: Floats) -> tuple[Floats, Floats]:
+    """One variable's effects, through the columns that move with it. A constant slope is a plain impact."""
+    process, phi, (own, lagged) = fit.problem.process, fit.draws.phi, _coefficients(fit, columns)
+    bent = np.ptp(slopes, axis=0) > 1e-7 * np.abs(slopes).max(axis=0)
+    straight = slopes.mean(axis=0) * ~bent
+    direct, total = (
+        each[:, 0] for each in impacts(process, phi, own @ straight[:, None], lagged @ straight[:, None])
+    )
+    if not bent.any():
+        return direct, total
+    more = marginal_effects(process, phi, own[:, bent], lagged[:, bent], slopes[:, bent])
+    return direct + more[0].sum(axis=1), total + more[1].sum(axis=1)
+
+
+def _slopes(design: Design, replay: Replay, name: Hashable, values: Floats) -> Floats:
+    """The derivative (N, K) of each column in a variable, row by row. The lagged columns' mean nothing.
+
+    It is a central difference, which stays within the variable's range. Where a step lies between its two
+    ends, the side without the step counts.
+    """
+    own = values[design.kept]
+    step = 1e-5 * np.clip(np.abs(values), 1e-3 * own.std(), own.std())
+    ends = [np.clip(values + sign * step, own.min(), own.max()) for sign in (1, 0, -1)]
+    up, down = (replay.change(_with(design.table, name, end)) for end in ends[::2])
+    ahead, behind = ((first - second)[design.kept, None] for first, second in (ends[:2], ends[1:]))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        central = np.nan_to_num((up - down) / (ahead + behind))
+        if name not in stepwise_variables(design):
+            return central
+        sides = np.array([up / ahead, -down / behind])
+    # A step that covers a column's whole range in so short a distance is no slope.
+    sides[np.abs(sides) * (ahead + behind) > 0.01 * np.ptp(design.X, axis=0)] = np.nan
+    return np.where(np.isnan(sides).any(axis=0), np.nan_to_num(np.fmin(*sides)), central)
+
+
+def _with(table: pd.DataFrame, name: Hashable, values: Floats) -> pd.DataFrame:
+    """A column hides a level of the index that has its name."""
+    changed = table.copy(deep=False)
+    changed[name] = values
+    return changed

@@ -55,3 +55,10 @@ def require_linear(fit: FittedModel, what: str) -> None:
             f"{what} needs the model's own linear predictor, but these draws came with eta. Use "
             'loo("psis"), or import the coefficients instead.'
         )
+
+
+def all_coefficients(fit: FittedModel) -> Floats:
+    """β (S, K) for every column of the design, with zeros for those that were left out."""
+    beta = np.zeros((len(fit.draws), len(fit.model.design.names)))
+    beta[:, fit.model.columns] = fit.draws.beta
+    return beta

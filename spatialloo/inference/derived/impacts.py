@@ -6,12 +6,14 @@ As A⁻¹ = I + ρA⁻¹W, all four multipliers follow from tr(A⁻¹W) and 1ᵀ
 from functools import partial
 
 import numpy as np
+from scipy import sparse
 
 from ...linalg.arrays import Floats
 from ...linalg.chebyshev import interpolate
 from ...linalg.factor import Pencil, lu
 from ...runtime import parallel
 from ..process import Process
+from .spillovers import over_rho
 
 
 def impacts(process: Process, phi: Floats, own: Floats, lagged: Floats) -> tuple[Floats, Floats]:
@@ -21,6 +23,36 @@ def impacts(process: Process, phi: Floats, own: Floats, lagged: Floats) -> tuple
     rho = phi[:, 0]
     spilled = (rho[:, None] * own + lagged) / process.size
     return own + spilled * _trace(process, rho)[:, None], own + spilled * _total(process, rho)[:, None]
+
+
+def marginal_effects(
+    process: Process, phi: Floats, own: Floats, lagged: Floats, slopes: Floats
+) -> tuple[Floats, Floats]:
+    """The same (S, columns) for a variable in which each column has the derivatives `slopes` (N, columns).
+
+    With D their diagonal matrix, the matrix of effects is A⁻¹(βI + θW)D.
+    """
+    plain = own * slopes.mean(axis=0)
+    if not process.specification.lag:
+        return plain, plain + lagged * (process.W @ slopes).mean(axis=0)
+    basis, coefficients = over_rho(process, phi[:, 0], partial(_through_lag, slopes))
+    trace, total = np.tensordot(basis, coefficients, 1).transpose(1, 0, 2)
+    spilled = (phi[:, :1] * own + lagged) / process.size
+    return plain + spilled * trace, plain + spilled * total
+
+
+def _through_lag(slopes: Floats, pencil: Pencil, rho: float) -> Floats:
+    """tr(A⁻¹WD) and 1ᵀA⁻¹WD1 for each column's D: (2, columns).
+
+    The trace is the derivative of log|A + εWD| at 0. An imaginary ε gives it from one factorisation, with
+    no difference to cancel.
+    """
+    A, traces = pencil.at(rho), []
+    for column in slopes.T:
+        step = 1e-30 / np.abs(column).max()
+        pivots = lu(A + 1j * step * pencil.W @ sparse.diags_array(column), pivot=True).U.diagonal()
+        traces.append((pivots.imag / pivots.real).sum() / step)
+    return np.array([traces, lu(A, pivot=True).solve(pencil.W @ slopes).sum(axis=0)])
 
 
 def _trace(process: Process, rho: Floats) -> Floats:

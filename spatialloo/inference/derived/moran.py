@@ -25,8 +25,8 @@ def moran(problem: Problem, draws: Draws, rng: np.random.Generator) -> tuple[Flo
     W = process.W if known.all() else process.W[known][:, known]
     if not W.nnz:
         raise InputError("Moran's I needs neighbours whose outcomes are both known. Use wider weights.")
-    count = int(min(len(draws), max(_MOST_CELLS / process.size, 200)))
-    draws = with_samples(problem, draws.take(np.linspace(0, len(draws) - 1, count).astype(int)), rng)
+    draws = with_samples(problem, draws.thinned(max(_MOST_CELLS / process.size, 200)), rng)
+    count = len(draws)
     observed, replicated = np.empty((2, count))
     for part in slices(count, CHUNK / process.size):
         some = draws.take(part)

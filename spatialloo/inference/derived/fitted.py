@@ -1,0 +1,60 @@
+"""The posterior means of each area's expected outcome and of its innovation."""
+
+import numpy as np
+
+from ...linalg.arrays import Floats, slices
+from ...linalg.factor import lu
+from ..imputation import with_means
+from ..problem import Draws, Problem
+from ..regression import CHUNK
+from .moran import white_innovations
+from .operators import unlag
+from .spillovers import unlagged
+
+_MOST_CELLS = 2e7  # of draws × areas, for what takes a pass over each draw
+
+
+def mean_fitted(problem: Problem, draws: Draws) -> Floats:
+    """A⁻¹Xβ, with a panel's levels or effects: (N,)."""
+    process, held = problem.process, problem.regression.held
+    if held is None or not held.dummies.shape[1]:
+        return _from_predictors(problem, draws)
+    if process.random_effects and process.spatial:
+        return _through_filters(problem, _completed(problem, draws.thinned(max(2e5 / process.size, 30))))
+    draws = _completed(problem, draws)
+    assert draws.imputed is not None
+    unknowns = held.dummies @ draws.imputed[:, len(held.areas) :].mean(axis=0)
+    return _from_predictors(problem, draws) + (unknowns if process.random_effects else -unknowns)
+
+
+def mean_innovations(problem: Problem, draws: Draws) -> Floats:
+    """B(Ay − Xβ) in the outcome's units, less a panel's levels or effects: (N,)."""
+    process, total = problem.process, np.zeros(problem.process.size)
+    draws = _completed(problem, draws.thinned(max(_MOST_CELLS / process.size, 200)))
+    plain = problem if process.conditional else problem.before_whitening()
+    for part in slices(len(draws), CHUNK / process.size):
+        some = draws.take(part)
+        white = white_innovations(plain, some)
+        total += (white / plain.process.inverse_sds(some.phi)).sum(axis=1)
+    return total / len(draws)
+
+
+def _completed(problem: Problem, draws: Draws) -> Draws:
+    return with_means(problem, draws) if draws.imputed is None else draws
+
+
+def _from_predictors(problem: Problem, draws: Draws) -> Floats:
+    basis, coefficients = unlagged(problem.process, draws.phi, problem.X)
+    return np.einsum("jnk,jk->n", coefficients, basis.T @ draws.beta) / len(draws)
+
+
+def _through_filters(problem: Problem, draws: Draws) -> Floats:
+    """A⁻¹(Xβ + B⁻¹Du), draw by draw: random effects u are part of the innovations."""
+    process, held, total = problem.process, problem.regression.held, np.zeros(problem.process.size)
+    assert held is not None and draws.imputed is not None
+    for phi, beta, unknowns in zip(draws.phi, draws.beta, draws.imputed, strict=True):
+        effects = held.dummies @ unknowns[len(held.areas) :]
+        if process.specification.error:
+            effects = lu(process.pencil.at(phi[process.spatial - 1]), pivot=True).solve(effects)
+        total += unlag(process, phi, problem.X @ beta + effects)
+    return total / len(draws)

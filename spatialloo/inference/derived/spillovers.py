@@ -1,0 +1,45 @@
+"""What the lag does to values: A⁻¹ of them for every draw of ρ, from a few factorisations."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from ...linalg.arrays import Floats
+from ...linalg.chebyshev import interpolate
+from ...linalg.factor import Pencil, lu
+from ...runtime import parallel
+from ..process import Process
+
+
+def over_rho(
+    process: Process, rho: Floats, function: Callable[[Pencil, float], Floats]
+) -> tuple[Floats, Floats]:
+    """function(pencil, ρ) at each draw (S,), as a basis (S, J) and coefficients (J, ...), to 7 digits."""
+
+    def exact(points: Floats) -> Floats:
+        values = list(-np.expm1(-points[:, 0]) / process.radius)
+        pencil = process.pencil
+        return np.array(parallel.run(function, pencil, values, label="Factorising", threads=pencil.threads()))
+
+    def tolerance(values: Floats) -> Floats:
+        """By the last axis, whose entries have units of their own."""
+        return (
+            1e-7 * np.abs(values).reshape(len(values), -1, values.shape[-1]).max(axis=1).min(axis=0) + 1e-300
+        )
+
+    points = -np.log1p(-rho * process.radius)[:, None]  # which takes the pole at 1/r to infinity
+    if found := interpolate(exact, points, tolerance):
+        return found.basis(points), found.coefficients
+    return np.eye(len(rho)), exact(points)
+
+
+def unlagged(process: Process, phi: Floats, columns: Floats) -> tuple[Floats, Floats]:
+    """A⁻¹ columns (N, c) at each draw, as a basis (S, J) and its coefficients (J, N, c)."""
+    if not process.specification.lag or not columns.size:
+        return np.ones((len(phi), 1)), columns[None]
+    return over_rho(process, phi[:, 0], partial(_solved, columns))
+
+
+def _solved(columns: Floats, pencil: Pencil, rho: float) -> Floats:
+    return np.asarray(lu(pencil.at(rho), pivot=True).solve(columns))

@@ -1,0 +1,132 @@
+"""Effects by variable and scenarios, against the dense inverse with derivatives taken by hand."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import spatialloo as sl
+from tests.examples import awkward, build, warnings_of
+from tests.oracle import standardised
+from tests.panel_oracle import PanelOracle, small_panel
+
+FORMULA = "y ~ a * b + I(a**2) + log(size) + kind"
+pytestmark = pytest.mark.filterwarnings("ignore:The (posterior of|innovations)")
+
+
+@pytest.fixture(scope="module")
+def towns():
+    data, C = awkward(1, 40)
+    return data.assign(size=np.exp(np.random.default_rng(1).normal(size=40)), kind=np.resize([*"pq"], 40)), C
+
+
+def columns_of(data):
+    a, b = data.a, data.b
+    return {
+        "a": a,
+        "b": b,
+        "I(a ** 2)": a**2,
+        "log(size)": np.log(data["size"]),
+        "a:b": a * b,
+        "kind[T.q]": 1.0 * (data.kind == "q"),
+    }
+
+
+def spread(draw, W, changes):
+    """A⁻¹ Σ (β + θW) change, for a matrix or a vector of changes in each column."""
+    inner = sum(draw[name] * each + draw.get(f"W_{name}", 0) * W @ each for name, each in changes.items())
+    return np.linalg.solve(np.eye(len(W)) - draw.get("rho", 0) * W, inner)
+
+
+def assert_effects(found, fit, W, slopes):
+    matrices = [
+        spread(draw, W, {name: np.diag(each) for name, each in slopes.items()})
+        for _, draw in fit.draws.iterrows()
+    ]
+    direct, total = (np.array([how(each) for each in matrices]) / len(W) for how in (np.trace, np.sum))
+    expected = [[each.mean(), np.median(each)] for each in (direct, total - direct, total)]
+    assert_allclose(found[["mean", "median"]], expected, rtol=1e-5, atol=1e-6)
+
+
+@pytest.mark.parametrize("kind", ["OLS", "SLX", "SAR", "SDM", "SDEM", "SAC"])
+def test_effects_by_variable_match_the_dense_inverse(towns, kind):
+    data, C = towns
+    fit, one = build(kind, data, C, FORMULA).fit(draws=150, seed=1), np.ones(40)
+    found = fit.impacts(by="variable")
+    assert list(found.index.unique("term")) == ["a", "b", "size", "kind[T.q]"]
+    for name, slopes in {
+        "a": {"a": one, "I(a ** 2)": 2 * data.a, "a:b": data.b},
+        "b": {"b": one, "a:b": data.a},
+        "size": {"log(size)": 1 / data["size"]},
+        "kind[T.q]": {"kind[T.q]": one},
+    }.items():
+        assert_effects(found.loc[name], fit, standardised(C), slopes)
+
+
+@pytest.mark.parametrize("kind", ["SEM", "SLX", "SDM", "SAC"])
+def test_a_scenario_matches_the_dense_inverse(towns, kind):
+    data, C = towns
+    fit, changed = build(kind, data, C, FORMULA).fit(draws=150, seed=1), data.copy()
+    changed.loc[3:5, ["a", "size"]] += 1.5
+    changed.loc[8, "kind"] = "q"
+    changes = {
+        name: (new - old).to_numpy()
+        for (name, new), old in zip(columns_of(changed).items(), columns_of(data).values(), strict=True)
+    }
+    draws = np.array([spread(draw, standardised(C), changes) for _, draw in fit.draws.iterrows()])
+    expected = [
+        draws.mean(axis=0),
+        draws.std(axis=0, ddof=1),
+        *np.quantile(draws, [0.5, 0.025, 0.975], axis=0),
+    ]
+    assert_allclose(fit.scenario(changed[::-1]).T, expected, atol=1e-5)
+    assert not fit.scenario(data).to_numpy().any()
+
+
+def test_another_basis_for_the_same_curve_has_the_same_effects(towns):
+    data, C = towns
+    raw, learnt = (
+        build("SAR", data, C, f"y ~ {terms}").fit(seed=1)
+        for terms in ("a + I(a**2) + b", "poly(a, 2) + scale(b)")
+    )
+    for ask in (
+        lambda fit: fit.impacts(by="variable"),
+        lambda fit: fit.scenario(data.assign(a=data.a + 1, b=2 * data.b)),
+    ):
+        first, second = ask(raw), ask(learnt)
+        assert (abs(first["median"] - second["median"]) <= 0.1 * first.sd).all()
+
+
+def test_in_a_panel_the_levels_stay_and_a_lasting_change_has_an_effect():
+    data, C = small_panel(1, 8, 5, absent=2)
+    fit = build(
+        "SDM", data, C, "y ~ a + I(a**2)", panel=("place", "year"), effects="both", case_weights="w"
+    ).fit(draws=100, seed=1)
+    W, raised = PanelOracle("SDM", data, C, "both").W, data.a + (data.place == 2)
+    assert_effects(fit.impacts(by="variable").loc["a"], fit, W, {"a": np.ones(38), "I(a ** 2)": 2 * data.a})
+    changes = {"a": (raised - data.a).to_numpy(), "I(a ** 2)": (raised**2 - data.a**2).to_numpy()}
+    expected = np.mean([spread(draw, W, changes) for _, draw in fit.draws.iterrows()], axis=0)
+    assert_allclose(fit.scenario(data.assign(a=raised))["mean"], expected, atol=1e-5)
+
+
+def test_terms_select_and_the_warning_names_its_remedy(towns):
+    fit = build("SAR", *towns, FORMULA).fit(draws=100, seed=1)
+    assert 'impacts(by="variable")' in warnings_of(fit.impacts)
+    assert not warnings_of(fit.impacts, terms=["size", "kind"]) + warnings_of(fit.impacts, by="variable")
+    assert list(fit.impacts(terms=["kind", "log(size)"]).index.unique("term")) == ["kind[T.q]", "log(size)"]
+    assert fit.impacts(by="variable", terms="b").equals(fit.impacts(by="variable").loc[["b"]])
+    for options, message in (
+        ({"terms": ["sise"]}, "Did you mean 'size'"),
+        ({"terms": 3}, "list of names"),
+        ({"by": "row"}, "by must be"),
+    ):
+        with pytest.raises(sl.InputError, match=message):
+            fit.impacts(**options)
+
+
+def test_a_step_is_no_slope_even_where_values_lie_on_it(towns):
+    data, C = towns
+    data = data.assign(rooms=np.arange(40) % 5, floors=np.arange(40) % 4)
+    fit = build("OLS", data, C, "y ~ rooms + I(rooms > 2) + I(floors >= 3)").fit(draws=100, seed=1)
+    with pytest.warns(sl.InputWarning, match="rooms also enters the model through a step"):
+        direct = fit.impacts(by="variable").xs("direct", level="effect")["mean"]
+    assert_allclose(direct, fit.draws.mean().iloc[[1, 3]])
