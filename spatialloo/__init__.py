@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from .models import CAR, OLS, SAC, SAR, SDEM, SDM, SEM, SLX
     from .priors import Priors
     from .results import Loo
+    from .tables import table
 
 __version__ = VERSION
 __all__ = [
@@ -38,6 +39,7 @@ __all__ = [
     "datasets",
     "psis_loo",
     "read_data",
+    "table",
     "weights",
 ]
 
@@ -50,6 +52,7 @@ _HOMES = {
     "models": ("CAR", "OLS", "SAC", "SAR", "SDEM", "SDM", "SEM", "SLX"),
     "priors": ("Priors",),
     "results": ("Loo",),
+    "tables": ("table",),
 }
 
 

@@ -1,12 +1,13 @@
 """Compare models by their cross-validation scores."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from os import PathLike
 from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from .analysis.estimates import side_by_side
 from .analysis.ranking import rank
 from .analysis.records import Ranking
 from .errors import InputError, first_few
@@ -20,6 +21,7 @@ from .results import Loo
 from .runtime import parallel
 from .runtime.parallel import Workers
 from .runtime.terminal import working
+from .tables import Table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -46,6 +48,11 @@ class Comparison:
         """Each area's score, one column for each model, with the data's index and geometry."""
         return self._record.pointwise
 
+    def coefficients(self) -> Table:
+        """The models side by side, best first, as ``sl.table`` sets them, scored on the areas compared."""
+        with working():
+            return Table(side_by_side.of_ranking(self._record))
+
     def to_html(self, path: str | PathLike[str]) -> None:
         """Write a report: one file that works offline."""
         from .output.report import write_report
@@ -57,6 +64,14 @@ class Comparison:
         from .output.plots.comparison import plot_differences
 
         return plot_differences(self.table, ax=ax)
+
+    def plot_coefficients(
+        self, *, terms: str | Iterable[str] | None = None, ax: "Axes | None" = None
+    ) -> "Axes":
+        """A forest plot of every model's `terms`: by default its slopes and spatial parameters."""
+        from .output.plots.estimates.forest import plot_coefficients
+
+        return plot_coefficients(side_by_side.coefficients_of(self._record), terms, ax=ax)
 
     def plot_pointwise(self, a: str, b: str, *, ax: "Axes | None" = None) -> "Axes":
         """The areas' scores under model `a` against those under `b`."""

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Generic, TypeVar
 import pandas as pd
 
 from .analysis import validation
-from .analysis.estimates import summaries
+from .analysis.estimates import side_by_side, summaries
 from .analysis.estimates.effects import effects_table
 from .analysis.estimates.impacts import impacts_table
 from .analysis.estimates.predictions import new_predictions, predictions
@@ -18,6 +18,7 @@ from .analysis.records import FittedModel
 from .inputs.options import Seed
 from .linalg.arrays import Floats
 from .output import arviz, printouts
+from .output.panels import view_of
 from .results import Loo
 from .runtime.parallel import Workers
 
@@ -129,11 +130,28 @@ class Fit(Generic[ModelType]):
         """An ArviZ tree with `posterior`, `log_likelihood` and `observed_data`, for the scored areas."""
         return arviz.to_datatree(self._record)
 
-    def plot(self, *, ax: "Axes | None" = None) -> "Axes":
-        """The posterior distribution of each parameter."""
-        from .output.plots.posterior import plot_posterior
+    def plot(self, *, terms: str | Iterable[str] | None = None, ax: "Axes | None" = None) -> "Axes":
+        """The posterior distribution of the parameters named in `terms`, or by default of up to twelve."""
+        from .output.plots.estimates.posterior import plot_posterior
 
-        return plot_posterior(summaries.draws_table(self._record), ax=ax)
+        return plot_posterior(summaries.draws_table(self._record), terms, ax=ax)
+
+    def plot_impacts(
+        self, *, by: str | None = None, terms: str | Iterable[str] | None = None, ax: "Axes | None" = None
+    ) -> "Axes":
+        """A forest plot of `impacts`. By default it is by variable if any enters several terms."""
+        from .output.plots.estimates.forest import plot_impacts
+
+        by = side_by_side.impact_unit([self._record]) if by is None else by
+        impacts = impacts_table(self._record, by, terms)
+        return plot_impacts(impacts, by, side_by_side.spills(self._record.model), ax=ax)
+
+    def plot_scenario(self, changed: object, *, period: object = None, ax: "Axes | None" = None) -> "Axes":
+        """A map of the mean of `scenario`. In a panel it shows one `period`, or else each area's mean."""
+        from .output.plots.estimates.scenario import plot_scenario
+
+        design, table = self._record.model.design, scenario_table(self._record, changed)
+        return plot_scenario(table, design.outcome, view_of(design), period=period, ax=ax)
 
     def __repr__(self) -> str:
         return printouts.fit_text(self._record)

@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from ..analysis.estimates import side_by_side
 from ..analysis.fitting import fit_model
 from ..analysis.ranking import rank
 from ..analysis.records import CheckedModel, Ranking, ScoreSet
@@ -24,6 +25,7 @@ from ..output.formats import scores_table, write_layers, write_table
 from ..output.guard import refuse_overwrite
 from ..output.panels import scores_view
 from ..output.printouts import ranking_text
+from ..output.tables.writing import write_estimates
 from ..runtime import parallel, progress
 from ..runtime.parallel import Workers
 from ..runtime.terminal import Display, working
@@ -111,7 +113,8 @@ def _check_outputs(folder: Path, inputs: Inputs) -> None:
     labels = ["model", *inputs.data.index.names, *(inputs.panel or ())]
     # A label that has the name of a result is written with an ending.
     coming = [f"{label}{ending}" for label in labels for ending in ("", "_", "_1")]
-    for name in ("comparison.csv", areas, "pareto_k.png", "report.html"):
+    estimates = "coefficients.csv", "impacts.csv", "table.tex"
+    for name in ("comparison.csv", areas, "pareto_k.png", "report.html", *estimates):
         refuse_overwrite(folder / name, [*coming, "se_spatial", *_NEWER])
 
 
@@ -145,4 +148,6 @@ def _write(ranking: Ranking, table: pd.DataFrame, folder: Path) -> None:
             best = leave_one_out(best.fit, "psis")
             frames = {next(iter(loos)): best.pointwise}
         save_overview(frames, best.threshold, scratch / "pareto_k.png", scores_view(best))
-        write_report(ranking, scratch / "report.html")
+        estimates = side_by_side.of_ranking(ranking)
+        write_estimates(estimates, scratch)
+        write_report(ranking, scratch / "report.html", estimates)

@@ -18,12 +18,15 @@ from ..inputs.tables.aliases import plainly_named
 from ..inputs.tables.gis import SHAPEFILE_PARTS
 from ..inputs.tables.reads import Stamp, release_name, stamp, was_read
 from .packages import Layer, layers_of
+from .signatures import is_our_table
 
-# The columns of a pointwise table and of a comparison, as first released. Later ones go after them.
+# The first released columns of a pointwise table, a comparison, coefficients and impacts. Later ones follow.
 _RELEASED = (
     "observed loo_mean loo_sd residual z_score pit elpd mcse elpd_psis pareto_k p_loo influence flagged "
     "t_weight",
     "name model formula weights family elpd se elpd_diff se_diff p_worse weight p_loo n_flagged",
+    "model term mean sd median lower upper",
+    "model term effect mean sd median lower upper by",
 )
 _PAGES = (".html", ".htm", ".png")
 _INDEX_LEVELS = 3
@@ -115,9 +118,7 @@ def is_our_layer(layer: Layer, coming: Collection[str] = ()) -> bool:
 
 
 def _holds_no_data(path: Path) -> bool:
-    """Whether `path` is a placeholder (empty, or a few words on one line), a picture or a report."""
-    if path.suffix.lower() in _PAGES:
-        return True
+    """Whether `path` is a placeholder (empty, or a few words on one line) or a report."""
     with path.open("rb") as file:
         start = file.read(2048)
     report = start.lstrip().startswith(b"<!doctype html>") and b"<title>Model comparison" in start
@@ -125,7 +126,7 @@ def _holds_no_data(path: Path) -> bool:
 
 
 def _is_replaceable(path: Path, coming: Collection[str]) -> bool:
-    if stamp(path) in _written or _holds_no_data(path):
+    if stamp(path) in _written or path.suffix.lower() in _PAGES or _holds_no_data(path) or is_our_table(path):
         return True
     if path.suffix.lower() == ".gpkg":
         return layers_of(path) is not None  # its layers are judged one by one
@@ -148,6 +149,15 @@ def refuse_overwrite(target: Path, coming: Collection[str] = ()) -> None:
                 f"Writing {target} would overwrite {path.name}, which holds something other than results of "
                 "spatialloo and may be your data. Choose another name, or delete it first."
             )
+
+
+def refuse_document(target: Path) -> None:
+    """Raise if a table of models would replace a paper or a page, or a table that was edited since."""
+    if target.is_file() and not (_holds_no_data(target) or is_our_table(target)):
+        raise InputError(
+            f"Writing {target} would overwrite {target.name}, which is not a table as spatialloo wrote it "
+            "and may be your own work. Choose another name, or delete it first."
+        )
 
 
 def refuse_layer(package: Path, name: str, layer: Layer, coming: Collection[str]) -> None:

@@ -8,13 +8,11 @@ from itertools import chain, zip_longest
 import numpy as np
 import pandas as pd
 
-from ..analysis.estimates.impacts import impacts_table
-from ..analysis.estimates.summaries import summary as summary_of
+from ..analysis.estimates.side_by_side import SideBySide, of_ranking
 from ..analysis.pairing import aligned
 from ..analysis.priors import StatedPriors
-from ..analysis.records import FittedModel, Ranking, ScoreSet
+from ..analysis.records import Ranking, ScoreSet
 from ..constants import VERSION
-from ..errors import InputError, recording
 from ..inputs.tables.text import FilePath
 from ..linalg.arrays import Floats, Indices
 from . import sentences
@@ -25,20 +23,22 @@ from .plots.pages import fill
 from .plots.scales import TITLES, floats
 from .plots.text import digits_for, name_of, number
 from .printouts import ranking_cells
+from .tables.sheet import sheet_of
 
 _LISTED_AREAS = 10
 _LISTED_COLUMNS = ("pareto_k", "influence", "z_score", "observed", "loo_mean", "elpd", "t_weight")
 _LIBRARIES = ("numpy", "scipy", "pandas", "formulaic", "libpysal", "geopandas", "shapely", "scikit-sparse")
 
 
-def write_report(ranking: Ranking, path: FilePath) -> None:
-    """Write the report to `path`."""
+def write_report(ranking: Ranking, path: FilePath, estimates: SideBySide | None = None) -> None:
+    """Write the report to `path`. `estimates` are the ranking's, if they are at hand."""
     with replacing(path) as scratch:
-        scratch.write_text(render(ranking), encoding="utf-8", errors="replace")
+        scratch.write_text(render(ranking, estimates), encoding="utf-8", errors="replace")
 
 
-def render(ranking: Ranking) -> str:
+def render(ranking: Ranking, estimates: SideBySide | None = None) -> str:
     """The report: one page that needs no other file and no network."""
+    estimates = estimates or of_ranking(ranking)
     loos, areas, view = ranking.scores, ranking.pointwise, ranking_view(ranking)
     columns = {name: _columns(loo, ranking.rows[name]) for name, loo in loos.items()}
     notable = {name: _notable(found, loos[name].threshold) for name, found in columns.items()}
@@ -56,7 +56,7 @@ def render(ranking: Ranking) -> str:
             "sentences": [line for line in sentences.of_scores(loo, "the map") if line not in verdict],
             "areas": _listed(labels, columns[name], notable[name][:_LISTED_AREAS], mapped, loo.threshold),
             "title": loo.fit and sentences.title(loo.fit.model),
-            "estimates": loo.fit and _estimates(loo.fit),
+            "estimates": loo.fit and _estimates(estimates.columns[name].parameters),
             "settings": settings[name],
         }
         for name, loo in loos.items()
@@ -75,6 +75,7 @@ def render(ranking: Ranking) -> str:
         tied=sentences.indistinct(ranking.table).tolist(),
         grouped=any(loo.scheme for loo in loos.values()),
         models=models,
+        sheet=sheet_of(estimates),
         shared=shared,
         varying=list(dict.fromkeys(key for own in settings.values() for key in own if key not in shared)),
         data=mapped.content,
@@ -144,8 +145,7 @@ def _bars(table: pd.DataFrame) -> dict[str, object]:
     return {"zero": round(4 - low * unit, 2), "rows": rows}
 
 
-def _estimates(fit: FittedModel) -> dict[str, object]:
-    summary = summary_of(fit)
+def _estimates(summary: pd.DataFrame) -> dict[str, object]:
     chains = [column for column in ("ess", "r_hat") if column in summary]
     parameters = [
         {
@@ -156,21 +156,7 @@ def _estimates(fit: FittedModel) -> dict[str, object]:
         }
         for name, row in summary.iterrows()
     ]
-    spills = fit.model.kind.specification.lag or bool(fit.model.design.lags)
-    impacts: dict[str, list[dict[str, str]]] = {}
-    remark = (
-        ""
-        if spills
-        else "Predictors have no effect on neighbours here, so each coefficient is its column's whole impact."
-    )
-    try:
-        with recording(silent=True) as caveats:
-            for (term, _), row in impacts_table(fit).iterrows() if spills else ():
-                impacts.setdefault(term, []).append(_interval(row))
-        remark = " ".join(message for message, _ in caveats) or remark
-    except InputError:
-        remark = "There are no impacts, because the draws were imported with a linear predictor of their own."
-    return {"parameters": parameters, "chains": bool(chains), "impacts": impacts, "remark": remark}
+    return {"parameters": parameters, "chains": bool(chains)}
 
 
 def _digits(row: pd.Series) -> int:

@@ -45,7 +45,15 @@ def test_the_main_job_writes_everything(command, tmp_path):
     assert "warning" not in err
     assert "cannot be told apart" in out
     written = sorted(path.name for path in (tmp_path / "results").iterdir())
-    assert written == ["areas.gpkg", "comparison.csv", "pareto_k.png", "report.html"]
+    assert written == [
+        "areas.gpkg",
+        "coefficients.csv",
+        "comparison.csv",
+        "impacts.csv",
+        "pareto_k.png",
+        "report.html",
+        "table.tex",
+    ]
     table = pd.read_csv(tmp_path / "results" / "comparison.csv", index_col="name")
     assert_allclose(table.elpd, EXACT[["sem", "sar", "ols"]].sum(), atol=1e-5)
     assert sorted(pyogrio.list_layers(tmp_path / "results" / "areas.gpkg")[:, 0]) == ["ols", "sar", "sem"]

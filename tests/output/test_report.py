@@ -130,7 +130,7 @@ def test_the_keyboard_goes_through_areas_and_search_finds_them(opened, compariso
 def test_it_fits_a_phone_and_unfolds_for_print(opened, comparison):
     with opened(comparison, width=360) as page:
         assert page.evaluate("document.documentElement.scrollWidth") == 360
-        assert page.locator("details:not([open])").count() == 2
+        assert page.locator("details:not([open])").count() == 3
         page.evaluate("dispatchEvent(new Event('beforeprint'))")
         assert page.locator("details:not([open])").count() == 0
 
@@ -159,10 +159,14 @@ def test_the_verdict_leads_and_the_tables_are_the_results(comparison, fits):
         ("rho", fits[MODEL].summary().loc["rho"]),
         ("INC", fits[MODEL].impacts().loc["INC", "direct"]),
     ]:
-        found = re.findall(rf" {name} (\S+) (\S+) to (\S+)", estimates)[name == "INC"]
-        assert list(map(value, found)) == pytest.approx(
-            expected[["median", "lower", "upper"]].tolist(), rel=5e-3
-        )
+        found = re.search(
+            rf" {name} (\S+) \[(\S+), (\S+)\]", estimates.split("Direct impacts")[name == "INC"]
+        ).groups()
+        places = len(found[0].partition(".")[2])
+        assert places >= 2
+        assert list(map(value, found)) == [
+            round(expected[key], places) for key in ("median", "lower", "upper")
+        ]
 
 
 def test_warnings_failures_and_settings_are_all_there_as_text(comparison, loos):

@@ -20,9 +20,13 @@ Style = dict[str, Any]  # keyword arguments for matplotlib, which checks them
 
 INK, SOFT, GREY = "#1d2733", "#52606d", "#7b8794"
 BLUE, MIDDLE, PALE, ORANGE = "#24629f", "#7fa9d1", "#c5d8ea", "#d1600c"
+# The seven colours and five markers repeat together only after 35 models.
+COLORS = (BLUE, ORANGE, "#1b8a78", "#7b4fa3", "#b58b00", "#a3204f", "#58aee0")
+MARKERS = "osD^v"
 # The user's names are never mathtext or TeX.
 VERBATIM: Style = {"parse_math": False, "usetex": False}
 MOST_LABELS = 8
+NARROW = 4.2  # inches: about a journal's column, where text must be smaller
 _LABEL_SIZE = 8.5
 # Never straight across, where the line to a label would read as a minus sign.
 _DIRECTIONS = ((1, 1), (-1, 1), (1, -1), (-1, -1), (0, 1), (0, -1))
@@ -57,8 +61,8 @@ def panel_axes(ax: Axes | None, count: int, columns: int, footer: float = 0.25) 
         panel = ax.inset_axes(box)
         panel.spines[["top", "right", "left"]].set_visible(False)
         panel.set_yticks([])
-        panel.tick_params(labelsize="small")
-        panel.locator_params(axis="x", nbins=4)
+        panel.tick_params(labelsize="small" if width * across > 1.9 else "x-small")
+        panel.locator_params(axis="x", nbins=4 if width * across > 1.9 else 2)
         panel.ticklabel_format(axis="x", scilimits=(-4, 5))
         panel.xaxis.get_offset_text().set_fontsize("x-small")
         panels.append(panel)
@@ -67,13 +71,18 @@ def panel_axes(ax: Axes | None, count: int, columns: int, footer: float = 0.25) 
 
 def footer_legend(ax: Axes, handles: Sequence[Artist], title: str | None = None) -> None:
     """A legend in one row, under the panels."""
-    options: Style = {"fontsize": "small", "title_fontsize": "small", "borderaxespad": 0}
+    size = "small" if inches(ax)[0] > NARROW else "x-small"
+    options: Style = {"fontsize": size, "title_fontsize": size, "borderaxespad": 0}
+    options |= {"handlelength": 1.2, "handletextpad": 0.5, "columnspacing": 1}
     ax.legend(handles=handles, title=title, loc="lower center", ncols=len(handles), frameon=False, **options)
 
 
 def side_legend(ax: Axes, handles: Sequence[Artist], title: str | None = None) -> Legend:
     """A legend to the right of the axes."""
     style: Style = {"frameon": False, "fontsize": "small", "alignment": "left"}
+    if slot(ax)[0] < NARROW:
+        style |= {"fontsize": 6.5, "title_fontsize": 7, "handlelength": 1, "handletextpad": 0.5}
+        style |= {"borderaxespad": 0.2, "borderpad": 0.2}
     # Some versions of matplotlib skip a label that starts with an underscore, so the text is set afterwards.
     legend = ax.legend(
         handles, [""] * len(handles), title=title, loc="center left", bbox_to_anchor=(1, 0.5), **style
@@ -94,6 +103,16 @@ def side_legend(ax: Axes, handles: Sequence[Artist], title: str | None = None) -
 def inches(ax: Axes) -> Floats:
     """The width and height of the axes."""
     return np.array(ax.bbox.size) / ax.figure.dpi
+
+
+def slot(ax: Axes) -> Floats:
+    """The inches that the axes have for themselves and their text: their cell of the figure's grid."""
+    if (cell := ax.get_subplotspec()) is None or cell.get_topmost_subplotspec() is not cell:
+        return inches(ax)
+    rows, columns = cell.get_gridspec().get_geometry()
+    share = np.array([len(cell.colspan) / columns, len(cell.rowspan) / rows])
+    # Cells of unequal sizes are known only by their axes.
+    return np.minimum(share * ax.figure.bbox.size / ax.figure.dpi, 1.29 * inches(ax))
 
 
 def dot(color: str, label: str, marker: str = "o") -> Line2D:

@@ -175,6 +175,7 @@ def _geometry(shapes: Shapes) -> dict[str, object]:
     rings = [ring[:-1] for rings in shapes.outlines.values() for ring in rings]
     return {
         "size": (shapes.size * unit).tolist(),
+        "metres": shapes.metres and shapes.metres / unit,
         "places": _packed(on_grid(shapes.places), "<f4"),
         "owners": _packed(owners, "<u4"),
         "lengths": _packed([len(ring) for ring in rings], "<u4"),

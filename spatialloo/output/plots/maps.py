@@ -135,6 +135,7 @@ def draw_values(
         left, bottom, right, top = shapes.bounds
         ax.set(xlim=(left, right), ylim=(bottom, top), aspect=shapes.aspect)
         ax.set_axis_off()
+        _scale_bar(ax, shapes)
         places, points = shapes.places, shapes.placed
         points[list(shapes.outlines)] = False
         if shapes.outlines:
@@ -142,6 +143,27 @@ def draw_values(
     if points.any():
         _points(ax, places[points], values[points], scale)
     return label_points(ax, places, flagged, names, most_labels, shapes.outlines if shapes else None)
+
+
+def _scale_bar(ax: Axes, shapes: Shapes) -> None:
+    """Along the bottom margin, where it covers no area."""
+    if shapes.metres is None:
+        return
+    left, bottom, right, _ = shapes.bounds
+    metres, label = _round_distance(0.3 * (right - left) * shapes.metres)
+    start = left + 0.02 * (right - left)
+    ends = [start, start + metres / shapes.metres]
+    style: Style = {"linewidth": 2, "solid_capstyle": "butt", "clip_on": False, "gid": "scale-bar"}
+    ax.plot(ends, [bottom, bottom], color=INK, scalex=False, scaley=False, **style)
+    place: Style = {"textcoords": "offset points", "va": "top", "annotation_clip": False}
+    ax.annotate(label, (start, bottom), (0, -3), fontsize="x-small", color=INK, gid="scale-bar", **place)
+
+
+def _round_distance(most: float) -> tuple[float, str]:
+    """The longest of 1, 2 or 5 times a power of ten metres within `most`, and its label."""
+    power = 10.0 ** np.floor(np.log10(most))
+    metres = power * max((step for step in (2, 5) if step * power <= most), default=1)
+    return metres, f"{metres / 1000:,g} km" if metres >= 1000 else f"{metres:g} m"
 
 
 def _polygons(ax: Axes, outlines: dict[int, list[Floats]], classes: Indices, scale: Scale) -> None:

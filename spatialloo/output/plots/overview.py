@@ -32,7 +32,7 @@ def overview(
     rows = -(-len(frames) // columns)
     width, height = panel_size(shapes, float(np.clip(12 / columns, 2.8, 6)))
     # Laid out here, in inches: a layout engine is slow with many panels, and moves them after labelling.
-    left, below = (0.1, 0.05) if shapes else (0.8, 0.6)
+    left, below = (0.1, 0.2 if shapes.metres else 0.05) if shapes else (0.8, 0.6)
     cell = np.array([left + width + 0.2, below + height + _TITLE])
     size = np.maximum(cell * [columns, rows] + [0, _LEGEND], [7.5, 0])
     indent = (size[0] - columns * cell[0]) / 2 + left

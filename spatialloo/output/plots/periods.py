@@ -11,14 +11,25 @@ from matplotlib.lines import Line2D
 
 from ...linalg.arrays import Floats
 from ..panels import PanelView, require_panel
-from .axes import BLUE, GREY, INK, MIDDLE, ORANGE, PALE, SOFT, VERBATIM, Style, axes_for, inches, side_legend
+from .axes import (
+    COLORS,
+    GREY,
+    INK,
+    MARKERS,
+    MIDDLE,
+    ORANGE,
+    PALE,
+    SOFT,
+    VERBATIM,
+    Style,
+    axes_for,
+    inches,
+    side_legend,
+)
 from .scales import column_values, floats, scale_for
 from .text import name_of
 
 _BANDS = ((0.9, PALE), (0.5, MIDDLE))
-# The seven colours and five markers repeat together only after 35 models.
-_COLORS = (BLUE, ORANGE, "#1b8a78", "#7b4fa3", "#b58b00", "#a3204f", "#58aee0")
-_MARKERS = "osD^v"
 _MOST_MARKED, _MOST_TICKS = 40, 12
 
 
@@ -66,7 +77,7 @@ def plot_differences_in_time(
     ax = axes_for(ax, 7.2, max(3.6, 0.8 + 0.2 * len(models)))
     x, (best, *others) = _time_axis(ax, view), models
     lines = [ax.axhline(0, color=INK, linewidth=1, linestyle="--", label=f"{name_of(best, 28)} (best)")]
-    for name, color, marker in zip(others, cycle(_COLORS), cycle(_MARKERS)):
+    for name, color, marker in zip(others, cycle(COLORS), cycle(MARKERS)):
         gaps = _totals(view, floats(table[name]) - floats(table[best]))
         lines.append(_draw_line(ax, x, gaps, color, marker, name_of(name, 28)))
     ax.set_ylabel("Difference in elpd\nfrom the best model")

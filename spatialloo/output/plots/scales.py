@@ -11,7 +11,7 @@ from ...errors import InputError
 from ...inputs.areas import find_name
 from ...linalg.arrays import Floats, Indices
 from ..panels import PanelView, chosen_period
-from .text import digits_for, name_of, short_number
+from .text import digits_for, name_of, number, short_number
 
 TITLES = {
     "pareto_k": "Pareto k",
@@ -36,6 +36,8 @@ _TOO_COMMON = 5000
 _CALM, _WATCH, _HIGH, _EXTREME = "#c5d3e0", "#f5c65d", "#dd6b14", "#6b1030"
 _BLUE_RED = ("#17508f", "#4f97c7", "#a3cbe5", "#dcdcdc", "#f6b493", "#db6a50", "#9c1127")
 _PURPLE_ORANGE = ("#4b2380", "#8a7cb5", "#bfb8de", "#dcdcdc", "#fbd194", "#e68d24", "#9a4a06")
+_RISES = ("#e4e4e4", "#fbdcc4", "#f6b493", "#e57f5f", "#c43c3c", "#7a0c20")
+_FALLS = ("#e4e4e4", "#cfe3f1", "#a3cbe5", "#5fa3cf", "#2f70b0", "#123a6b")
 _LIGHT_DARK = ("#e3edb4", "#a5d9b4", "#58bac0", "#2a8dbd", "#24539f", "#121f5e")
 
 # For columns with a long tail, high or low, the quantiles that set the tail apart.
@@ -148,6 +150,27 @@ def pareto_scale(threshold: float | None) -> Scale:
 def difference_scale(title: str, values: Floats) -> Scale:
     """For one model's scores less another's."""
     return _diverging(title, _around_zero(values, (0.5, 0.85, 0.98)), _PURPLE_ORANGE)
+
+
+def change_scale(title: str, values: Floats) -> Scale:
+    """For a scenario. A spillover fades by a factor with each link, so the classes are factors apart."""
+    finite = values[np.isfinite(values)]
+    largest = float(np.abs(finite).max(initial=0))
+    if not largest:
+        return Scale(title, (), _RISES[:1], ("0",), (0,))
+    if np.ptp(finite) < 1e-6 * largest:  # one change everywhere, but for rounding
+        return Scale(title, (), (_RISES if finite[0] > 0 else _FALLS)[2:3], (number(finite[0]),), (0,))
+    if np.ptp(finite) < 0.9 * largest:  # nothing fades
+        return replace(scale_for("", values), title=title)
+    power = int(np.floor(np.log10(largest)))
+    rounds = [float(f"{step}e{each}") for each in range(power - 3, power + 1) for step in (1, 3)]
+    edges = tuple(edge for edge in rounds if edge < 0.9 * largest)[-5:]
+    if finite.min() < -edges[0] and finite.max() > edges[0]:
+        return _diverging(title, (*(-edge for edge in edges[::-2]), *edges[::2]), _BLUE_RED)
+    if finite.max() > edges[0]:
+        return Scale(title, edges, _RISES, _labels(edges), tuple(range(6)), (0,))
+    edges = tuple(-edge for edge in edges[::-1])
+    return Scale(title, edges, _FALLS[::-1], _labels(edges), tuple(range(6))[::-1], (0,))
 
 
 def _diverging(title: str, edges: tuple[float, ...], colors: tuple[str, ...], centre: float = 0) -> Scale:

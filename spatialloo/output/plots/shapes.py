@@ -1,6 +1,7 @@
 """Geometry reduced to what a picture can show: a place for each area, and outlines for polygons."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -8,6 +9,9 @@ from numpy.typing import NDArray
 
 from ...inputs.areas import geometry_of
 from ...linalg.arrays import Floats, Indices
+
+if TYPE_CHECKING:
+    from pyproj import CRS
 
 _CROWD = 40_000
 
@@ -20,6 +24,7 @@ class Shapes:
     outlines: dict[int, list[Floats]]  # by row, closed rings (vertices, 2); holes run the other way round
     bounds: Floats  # left, bottom, right, top
     aspect: float  # the length of a unit of y over that of a unit of x
+    metres: float | None = None  # in a unit of x at the middle of the map; None without a CRS
 
     @property
     def placed(self) -> np.ndarray:
@@ -59,7 +64,32 @@ def shapes_of(table: pd.DataFrame, *, polygons: int = 200_000, vertices: int = 2
         places[extended] = np.where(np.isfinite(inner), inner, places[extended])
         rows = extended[shapely.get_dimensions(geometry[extended]) == 2]
         outlines = _outlines(geometry[rows], rows, float((high - low).max()), vertices)
-    return Shapes(places, outlines, np.r_[low - margin, high + margin], float(aspect))
+    bounds = np.r_[low - margin, high + margin]
+    return Shapes(places, outlines, bounds, float(aspect), _metres_per_unit(array.crs, bounds))
+
+
+def _metres_per_unit(crs: "CRS | None", bounds: Floats) -> float | None:
+    """Along x, at the middle of the map. None if the CRS does not say where on a globe that is.
+
+    It is measured on the ellipsoid, since a projection's metre need not be one: Mercator's is half at 60°.
+    """
+    from pyproj import Transformer
+    from pyproj.exceptions import ProjError
+
+    if not crs or not (crs.is_geographic or crs.is_projected):
+        return None
+    if (globe := crs.get_geod()) is None or (datum := crs.geodetic_crs) is None:
+        return None
+    (x, y), step = (bounds[:2] + bounds[2:]) / 2, (bounds[2] - bounds[0]) / 1000
+    if crs.is_geographic and np.abs(bounds[1::2]).max() > 110:  # projected coordinates under the wrong CRS
+        return None
+    try:
+        angles = Transformer.from_crs(crs, datum, always_xy=True).transform([x, x + step], [y, y])
+    except ProjError:
+        return None
+    lon, lat = np.degrees(np.multiply(angles, datum.axis_info[0].unit_conversion_factor))
+    metres = globe.line_length(lon, lat) / step
+    return metres if 0 < metres < np.inf else None
 
 
 def _outlines(

@@ -68,7 +68,7 @@ def explore_column(
         )
     ]
     plain = {} if on_earth else {"tiles": None, "crs": "Simple"}
-    page = folium.Map(prefer_canvas=True, **plain)
+    page = folium.Map(prefer_canvas=True, control_scale=True, **plain)
     folium.GeoJson(
         {"type": "FeatureCollection", "features": features},
         style_function=_style,

@@ -9,8 +9,8 @@ from scipy import stats
 import spatialloo as sl
 from spatialloo.output.plots.comparison import plot_differences, plot_pointwise
 from spatialloo.output.plots.diagnostics import plot_imputed, plot_k, plot_pit
+from spatialloo.output.plots.estimates.posterior import plot_posterior
 from spatialloo.output.plots.notebook import card
-from spatialloo.output.plots.posterior import plot_posterior
 from spatialloo.output.plots.text import number
 
 MARKUP = r"$\bad{$ <i>"
@@ -48,7 +48,7 @@ def test_very_many_parameters_keep_the_last_and_say_so():
     names = [f"b{i}" for i in range(60)] + ["rho", "sigma"]
     ax = plot_posterior(pd.DataFrame(np.random.default_rng(0).normal(size=(100, 62)), columns=names))
     assert [panel.get_title() for panel in ax.child_axes][-2:] == ["rho", "sigma"]
-    assert ax.get_legend().get_title().get_text().startswith("30 of 62")
+    assert ax.get_legend().get_title().get_text().startswith("12 of 62")
 
 
 def test_k_is_plotted_against_the_areas_numbers(sar_loo):

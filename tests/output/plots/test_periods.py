@@ -76,7 +76,9 @@ def test_a_flag_is_mapped_in_its_own_period_and_in_all_together(table, loo):
         ax = loo.plot("flagged", period=period)
         colors = painted(ax, corners[["minx", "miny"]].to_numpy() + 0.1)
         assert colors == [key(ax)["yes" if flag else "no"] for flag in expected]
-        assert {text.get_text() for text in named(ax)} == set(expected.index[expected.astype(bool)])
+        assert {text.get_text() for text in named(ax) if not text.get_gid()} == set(
+            expected.index[expected.astype(bool)]
+        )
 
 
 def test_all_periods_share_their_classes(loo):

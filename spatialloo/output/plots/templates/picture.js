@@ -20,6 +20,7 @@ class Picture {
   constructor(canvas, cursor, shapes, count) {
     Object.assign(this, { canvas, cursor, count, isMap: Boolean(shapes), zoom: 1 });
     this.size = shapes ? shapes.size : [1000, 520];
+    this.metres = shapes?.metres;
     this.places = shapes ? unpack(shapes.places, Float32Array) : new Float32Array(2 * count);
     this.centre = this.size.map((length) => length / 2);
     this.outlines = new Map();
@@ -130,6 +131,22 @@ class Picture {
         this.drawPoint(context, x, y, radii[group] ?? this.radius, colors[group]);
       }
     }
+    if (this.metres) this.drawScaleBar(context);
+  }
+
+  drawScaleBar(context) {
+    const most = (110 * this.metres) / this.unit, power = 10 ** Math.floor(Math.log10(most));
+    const metres = power * ([5, 2].find((step) => step * power <= most) ?? 1);
+    const length = (metres / this.metres) * this.unit;
+    const label = metres >= 1000 ? `${format(metres / 1000, 1)} km` : `${format(metres, 1)} m`;
+    context.translate(...this.fromScreen(8, this.height - 8));
+    context.scale(1 / this.unit, 1 / this.unit);
+    context.font = "12px system-ui, sans-serif";
+    context.fillStyle = "#ffffffd0";
+    context.fillRect(-4, -21, Math.max(length, context.measureText(label).width) + 8, 25);
+    context.fillStyle = "#1d2733";
+    context.fillRect(0, -3, length, 3);
+    context.fillText(label, 0, -7);
   }
 
   drawPoint(context, x, y, pixels, color) {

@@ -1,0 +1,1 @@
+"""Figures of estimates: posteriors, forest plots and the map of a scenario."""

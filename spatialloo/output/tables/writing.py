@@ -1,0 +1,90 @@
+"""Write a table of models in the format that a suffix names."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from ...analysis.estimates.side_by_side import SideBySide
+from ...errors import InputError
+from ...inputs.tables.text import FilePath
+from ..files import absolute, replacing
+from ..formats import write_table
+from ..guard import refuse_document
+from ..signatures import TABLE_KEYS, signed
+from . import plain
+from .latex import latex
+from .sheet import EFFECTS, Sheet, impact_terms, parameter_names, sheet_of
+
+_TEXTS: dict[str, Callable[[Sheet], str]] = {
+    ".tex": latex,
+    ".md": plain.markdown,
+    ".html": partial(plain.html, page=True),
+}
+_SUMMARY = ["mean", "sd", "median", "lower", "upper"]
+_STATISTICS = {
+    "n": ("N", "value"),
+    "scored": ("N scored", "value"),
+    "elpd": ("elpd", "value"),
+    "se": ("elpd", "se"),
+    "r2": ("R2", "value"),
+    "rmse": ("RMSE", "value"),
+}
+
+
+def write_side_by_side(record: SideBySide, path: FilePath) -> None:
+    """A CSV has the numbers unrounded; the other formats have the table as it prints."""
+    suffix = absolute(path).suffix.lower()
+    if suffix == ".csv":
+        return write_table(_wide(record), path)
+    if suffix not in (".docx", *_TEXTS):
+        raise InputError(f"Cannot tell the format of {path}. End it in .tex, .docx, .html, .md or .csv.")
+    with replacing(path) as temporary:
+        refuse_document(absolute(path))
+        if suffix == ".docx":
+            from .word import write_word
+
+            write_word(sheet_of(record), temporary)
+        else:
+            temporary.write_bytes(signed(_TEXTS[suffix](sheet_of(record)), suffix))
+
+
+def write_estimates(record: SideBySide, folder: Path) -> None:
+    """coefficients.csv, impacts.csv and table.tex."""
+    columns = record.columns.items()
+    coefficients = [
+        (name, term, *row[_SUMMARY]) for name, column in columns for term, row in column.parameters.iterrows()
+    ]
+    impacts = [
+        (name, *key, *row[_SUMMARY], column.by)
+        for name, column in columns
+        for key, row in column.impacts.iterrows()
+    ]
+    for file, rows, header in (
+        ("coefficients.csv", coefficients, ["model", "term", *_SUMMARY]),
+        ("impacts.csv", impacts, ["model", "term", "effect", *_SUMMARY, "by"]),
+    ):
+        write_table(pd.DataFrame(rows, columns=header).set_index("model"), folder / file)
+    write_side_by_side(record, folder / "table.tex")
+
+
+def _wide(record: SideBySide) -> pd.DataFrame:
+    keys, values = zip(*_figures(record), strict=True)
+    names = [f"{name}_" if str(name).lower() in TABLE_KEYS else str(name) for name in record.columns]
+    return pd.DataFrame(list(values), pd.MultiIndex.from_tuples(keys, names=TABLE_KEYS), names)
+
+
+def _figures(record: SideBySide) -> Iterator[tuple[tuple[str, str, str], list[float]]]:
+    columns = list(record.columns.values())
+    parameters, impacts = [each.parameters for each in columns], [each.impacts for each in columns]
+    rows: list[tuple[str, str, object, list[pd.DataFrame]]] = [
+        ("coefficient", name, name, parameters) for name in parameter_names(columns)
+    ]
+    rows += [(effect, term, (term, effect), impacts) for effect in EFFECTS for term in impact_terms(columns)]
+    for section, term, key, tables in rows:
+        for figure in ("median", "lower", "upper"):
+            yield (section, term, figure), [t.at[key, figure] if key in t.index else np.nan for t in tables]
+    for name, (term, figure) in _STATISTICS.items():
+        yield ("fit", term, figure), [column.statistics[name] for column in columns]
