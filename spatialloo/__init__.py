@@ -11,9 +11,9 @@ if TYPE_CHECKING:
     from .comparison import Comparison, compare
     from .fit import Fit
     from .general import conditional_log_likelihood, psis_loo
-    from .inputs.tables.files import read_data
     from .models import CAR, OLS, SAC, SAR, SDEM, SDM, SEM, SLX
     from .priors import Priors
+    from .reading import read_data
     from .results import Loo
     from .tables import table
 
@@ -48,9 +48,9 @@ _HOMES = {
     "comparison": ("Comparison", "compare"),
     "fit": ("Fit",),
     "general": ("conditional_log_likelihood", "psis_loo"),
-    "inputs.tables.files": ("read_data",),
     "models": ("CAR", "OLS", "SAC", "SAR", "SDEM", "SDM", "SEM", "SLX"),
     "priors": ("Priors",),
+    "reading": ("read_data",),
     "results": ("Loo",),
     "tables": ("table",),
 }

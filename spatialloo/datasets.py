@@ -80,13 +80,13 @@ def load_parts(name: str) -> "tuple[GeoDataFrame, sparse.csr_array, str]":
     """
     import pandas as pd
 
-    from .inputs.tables.files import read_data
-    from .weights.files import read_links
+    from .inputs.tables.files import read_table
+    from .weights.matrix import read_links
 
     if name not in NAMES:
         raise InputError(f"There is no data set {name!r}. Choose among: {', '.join(NAMES)}.")
     weights, formula, _ = _CATALOGUE[name]
-    data = read_data(_folder() / f"{name}.parquet")
+    data = read_table(_folder() / f"{name}.parquet")
     matrix = read_links(_folder() / weights, data).matrix
     if panel := panel_of(name):
         rows = pd.read_parquet(_folder() / f"{name}_rows.parquet")

@@ -29,16 +29,18 @@ class Model:
     formula
         As in R: ``"log(price) ~ age + I(age**2) + C(year)"``. It runs as Python code.
     data
-        A GeoDataFrame, a DataFrame, or a path that `read_data` opens.
+        A GeoDataFrame, a pandas or polars DataFrame, or a path that `read_data` opens.
     weights
-        ``"queen"``, ``"rook"``, ``"knn:6"``, ``"band:500"``, ``"delaunay"`` or ``"kernel:500"``; a libpysal
-        ``Graph`` or ``W``; a sparse or dense matrix in row order; or the path of a GAL, GWT or KWT file.
+        ``"queen"``, ``"rook"``, ``"knn:6"``, ``"band:500"``, ``"delaunay"``, ``"kernel:500"``,
+        ``"inverse:500,power=2"`` or ``"queen:order=2"``; a libpysal ``Graph`` or ``W``; a dict of neighbours;
+        a sparse or dense matrix in row order; or a path that `weights.read` opens.
     family
         ``"normal"``; ``"student"``, one multivariate t; or ``"robust"``, independent t innovations.
     priors
         A `Priors`.
     transform
-        ``"row"`` standardises the rows of the weights, and None keeps their values.
+        ``"row"`` standardises the rows of the weights, ``"spectral"`` divides them by their largest
+        eigenvalue, and None keeps their values. CAR scales its weights to a mean link of 1 whatever this is.
     missing
         ``"drop"`` leaves out areas with a missing predictor, and ``"raise"`` refuses them. An area with
         a missing outcome always stays.

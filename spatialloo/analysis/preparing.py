@@ -205,8 +205,8 @@ def prepare(
     that the model needs symmetric weights, and `uses_weights` that they are part of it. Rows where
     `excluded` is true are dropped as if a predictor were missing.
     """
-    if not (transform is None or (isinstance(transform, str) and transform == "row")):
-        raise InputError(f'transform must be "row" or None, not {transform!r}.')
+    if not (transform is None or (isinstance(transform, str) and transform in ("row", "spectral"))):
+        raise InputError(f'transform must be "row", "spectral" or None, not {transform!r}.')
     if not isinstance(missing, str) or missing not in ("drop", "raise"):
         raise InputError(f'missing must be "drop" or "raise", not {missing!r}.')
     effects = checked_effects(panel, effects, serial, conditional=symmetric)
@@ -261,7 +261,11 @@ def assemble(
 
     W, row_sums = _matrix(areas, kept, in_model, dropped, transform, symmetric, not uses_weights), None
     if W is not None and reading.uses_row_sums:
-        row_sums = np.sign(np.diff(W.indptr)).astype(float) if transform and not symmetric else W.sum(axis=1)
+        row_sums = (
+            np.sign(np.diff(W.indptr)).astype(float)
+            if transform == "row" and not symmetric
+            else W.sum(axis=1)
+        )
     if not (layout or reading.learnt):
         rows = table.iloc[kept] if dropped else table
         warn_of_repeated_areas(rows, parsed.columns, ~np.isnan(y), W if uses_weights else None)
@@ -301,7 +305,7 @@ def assemble(
         coding=coding_of(columns, lagged, keep),
         spread=replace(spread, names=tuple(unique([*names, *spread.names])[len(names) :])),
         recipe=Recipe(reading.text, tuple(links.id_columns) if links else (), columns.positions, row_sums),
-        rescaled=bool(links and transform and not symmetric and is_unstandardised_matrix(links)),
+        rescaled=bool(links and transform == "row" and not symmetric and is_unstandardised_matrix(links)),
         sources=(*sources_of(table), *(links.sources if links else ())),
         reads={term: read for term, read in parsed.reads.items() if term in columns.terms},
         categorical=columns.categorical,

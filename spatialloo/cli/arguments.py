@@ -30,7 +30,9 @@ def argument_parser() -> argparse.ArgumentParser:
     add = command.add_argument
     add_several = partial(add, nargs="+", action="extend")
     add(
-        "data", metavar="DATA", help="a GIS, CSV or Excel file; or columbus, boston, elect80, house or produc"
+        "data",
+        metavar="DATA",
+        help="a GIS, CSV, Excel, Stata, SPSS or R file; or columbus, boston, elect80, house or produc",
     )
     add("--formula", metavar="F", action="append", help="such as 'y ~ x + log(z)'; may be repeated")
     add_several(
@@ -43,9 +45,19 @@ def argument_parser() -> argparse.ArgumentParser:
     add_several(
         "--weights",
         metavar="W",
-        help="queen, rook, delaunay, knn:K, band:D, kernel:D, or a GAL, GWT or KWT file (default: queen for "
-        "polygons, knn:6 for points)",
+        help="queen, rook, delaunay, knn:K, band:D, kernel:D, inverse, inverse:D,power=P, queen:order=K, "
+        "or a GAL, GWT, KWT, CSV, text, Excel, Stata, .mat or .swm file (default: queen for polygons, knn:6 "
+        "for points)",
     )
+    add(
+        "--transform",
+        metavar="HOW",
+        type=str.lower,
+        choices=("row", "spectral", "none"),
+        default="row",
+        help="how to scale the weights: %(choices)s (default: %(default)s)",
+    )
+    add("--values", action="store_true", help="keep a GWT file's values as weights")
     add_several(
         "--family",
         metavar="FAMILY",

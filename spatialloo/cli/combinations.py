@@ -75,6 +75,8 @@ def legend(options: Namespace, inputs: Inputs) -> list[str]:
         lines.append(
             f"s{number}: " * (len(sigmas) > 1) + f"sigma ~ {sigma.partition('~')[2].strip() or sigma}"
         )
+    if inputs.transform != "row":
+        lines.append(f"transform: {inputs.transform or 'none'}")
     if inputs.panel:
         lines.append(f"panel: {inputs.panel[0]} by {inputs.panel[1]}")
     return lines + [f"case weights: {column}" for column in columns if column and len(columns) == 1]
@@ -92,6 +94,7 @@ def build(combinations: list[Combination], inputs: Inputs) -> tuple[dict[str, Ch
         kind = getattr(models, each.model.upper())._kind()  # noqa: SLF001
         options = Options(
             family=each.family,
+            transform=inputs.transform,
             case_weights=each.case_weights,
             sigma=each.sigma,
             panel=inputs.panel,

@@ -12,8 +12,10 @@ from ..analysis.groups import NEIGHBOURS
 from ..errors import InputError, counted
 from ..inputs.areas import default_weights, find_name, geometry_of, label_areas, variable, variable_names
 from ..inputs.panels.layout import read_layout
-from ..inputs.tables.files import WORKBOOKS, read_data
-from ..weights.joining import with_geometry
+from ..inputs.tables.files import read_table
+from ..weights.files import WeightsFile
+from ..weights.joining import read_with_map, with_geometry
+from ..weights.matrix import is_spec
 
 PanelNames = tuple[Hashable, Hashable]
 
@@ -26,6 +28,7 @@ class Inputs:
     formulas: list[str]
     weights: dict[str | None, object]  # by name
     panel: PanelNames | None  # the area's and the period's columns
+    transform: str | None = "row"
 
 
 def read_inputs(options: Namespace) -> Inputs:
@@ -33,6 +36,10 @@ def read_inputs(options: Namespace) -> Inputs:
     formulas, panel = options.formula, options.panel
     # A file's name can hold bytes that are not text, and a table cannot.
     weights = {name.encode(errors="backslashreplace").decode(): name for name in options.weights or ()}
+    if options.values:
+        if all(map(is_spec, weights.values())):
+            raise InputError("--values is for a file of weights. Name one with --weights, or leave it out.")
+        weights = {name: each if is_spec(each) else WeightsFile(each, True) for name, each in weights.items()}
     if options.data in datasets.NAMES and not Path(options.data).is_file():
         for_files = ("coords", "crs", "layer", "encoding", "geometry")
         if given := [name for name in for_files if getattr(options, name)]:
@@ -58,7 +65,7 @@ def read_inputs(options: Namespace) -> Inputs:
         if needed and geometry_of(data) is None:
             raise InputError(
                 "The data has no geometry to find neighbours from. Join a map to it with --geometry FILE, "
-                "name its coordinate columns with --coords X Y, or give --weights a GAL or GWT file."
+                "name its coordinate columns with --coords X Y, or give --weights a file."
             )
         spec = default_weights(data) if needed else None
         weights = {spec: spec}
@@ -66,17 +73,16 @@ def read_inputs(options: Namespace) -> Inputs:
         raise InputError(
             "--groups neighbors would hold out other areas for each of the weights. Use one, or blocks."
         )
-    return Inputs(data, list(dict.fromkeys(formulas)), weights, panel)
+    transform = None if options.transform == "none" else options.transform
+    return Inputs(data, list(dict.fromkeys(formulas)), weights, panel, transform)
 
 
 def _read_files(options: Namespace) -> tuple[pd.DataFrame, pd.DataFrame | None]:
     """The table, and the map if that is another file. Coordinates and layers are then the map's."""
-    place, layer = {"coords": options.coords, "crs": options.crs}, options.layer
+    settings = {name: getattr(options, name) for name in ("coords", "crs", "layer", "encoding")}
     if options.geometry is None:
-        return read_data(options.data, **place, layer=layer, encoding=options.encoding), None
-    sheet, layer = (layer, None) if Path(options.data).suffix.lower() in WORKBOOKS else (None, layer)
-    table = read_data(options.data, layer=sheet, encoding=options.encoding)
-    shapes = read_data(options.geometry, **place, layer=layer)
+        return read_table(options.data, **settings), None
+    table, shapes = read_with_map(options.data, options.geometry, **settings)
     if geometry_of(shapes) is None:
         raise InputError(
             f"{Path(options.geometry).name} has no geometry. Give --geometry a shapefile, GeoPackage or "

@@ -1,6 +1,7 @@
 """What a table says about its areas: their columns, labels, geometry and source files."""
 
 import difflib
+import json
 import sys
 import unicodedata
 from collections.abc import Hashable, Iterable
@@ -18,16 +19,22 @@ if TYPE_CHECKING:
 # Keys of `frame.attrs`. Their values are plain text, because pandas writes attrs to Parquet as JSON.
 SOURCES = "spatialloo.sources"
 IDS = "spatialloo.ids"
+CODES = "spatialloo.codes"
 
 ADD_GEOMETRY = (
     'Use a GIS file or a GeoDataFrame, name the coordinate columns with read_data(path, coords=("X", "Y")) '
-    "(--coords X Y), or give the weights as a GAL or GWT file."
+    "(--coords X Y), or give the weights as a file."
 )
 
 
 def sources_of(data: pd.DataFrame) -> tuple[Path, ...]:
     """The files that `data` was read from, if `read_data` read it."""
     return tuple(Path(name) for name in data.attrs.get(SOURCES, ()))
+
+
+def codes_of(data: pd.DataFrame, name: Hashable) -> dict[str, float]:
+    """The number behind each label, if variable `name` had value labels in a Stata or SPSS file."""
+    return json.loads(data.attrs.get(CODES, "{}")).get(name, {})
 
 
 def geometry_of(data: pd.DataFrame) -> "GeometryArray | None":

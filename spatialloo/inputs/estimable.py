@@ -128,7 +128,7 @@ def warn_of_origin(
     sums = W @ np.ones(W.shape[0])
     if np.ptp(sums) <= 1e-9 * sums.max() or X.shape[1] in redundant_columns(X, sums, intercept=intercept):
         return
-    steps = [] if transform else ['standardise the rows with transform="row"']
+    steps = [] if transform == "row" else ['standardise the rows with transform="row"']
     if (sums == 0).any():
         steps.append('link the islands, as the weights "knn:6" do')
     origins = ["the outcome's origin"] * lag + [

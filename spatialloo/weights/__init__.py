@@ -3,6 +3,6 @@
 It may import `inputs` and what lies below it. libpysal is imported on first use.
 """
 
-from .graphs import build, read
+from .public import build, read
 
 __all__ = ["build", "read"]

@@ -1,11 +1,13 @@
 """Neighbours by distance between points: (N, 2) in the plane, or (N, 3) on the sphere."""
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 from scipy import sparse
 from scipy.spatial import KDTree
 
 from ..errors import InputError, counted
+from ..inputs.areas import name_areas
 from .geometry import EARTH_RADIUS, arc, number_rows
 from .links import from_pairs, require_links
 
@@ -41,11 +43,11 @@ def nearest(points: NDArray[np.float64], k: int) -> sparse.csr_array:
     return from_pairs(np.concatenate(rows), np.concatenate(columns), n)
 
 
-def within(points: NDArray[np.float64], reach: float, *, kernel: bool) -> sparse.csr_array:
-    """Link points no more than `reach` apart: by 1, or with `kernel` by 1 − distance / reach."""
-    n, spherical, slack = len(points), points.shape[1] == 3, _slack(points)
+def _pairs_within(points: NDArray[np.float64], reach: float) -> NDArray[np.int32]:
+    """(links, 2) each pair of points that are no more than `reach` apart, once."""
+    n, spherical = len(points), points.shape[1] == 3
     radius = 2 * EARTH_RADIUS * np.sin(min(reach / (2 * EARTH_RADIUS), np.pi / 2)) if spherical else reach
-    radius = radius * (1 + 1e-12) + slack
+    radius = radius * (1 + 1e-12) + _slack(points)
     tree = KDTree(points, balanced_tree=False)
     sample = points[np.random.default_rng(0).choice(n, min(n, 500), replace=False)]
     require_links(
@@ -53,13 +55,44 @@ def within(points: NDArray[np.float64], reach: float, *, kernel: bool) -> sparse
         f"Linking all areas within {reach:g}",
         'Use a shorter distance, in the units of the CRS (metres for longitude and latitude), or "knn:6".',
     )
-    pairs = tree.query_pairs(radius, output_type="ndarray").astype(np.int32)
-    values = None
+    return tree.query_pairs(radius, output_type="ndarray").astype(np.int32)
+
+
+def _distances(points: NDArray[np.float64], pairs: NDArray[np.int32]) -> NDArray[np.float64]:
+    chords = np.sqrt(sum((axis[pairs[:, 0]] - axis[pairs[:, 1]]) ** 2 for axis in points.T))
+    return arc(chords) if points.shape[1] == 3 else chords
+
+
+def within(points: NDArray[np.float64], reach: float, *, kernel: bool) -> sparse.csr_array:
+    """Link points no more than `reach` apart: by 1, or with `kernel` by 1 − distance / reach."""
+    pairs, values = _pairs_within(points, reach), None
     if kernel:
-        distances = np.sqrt(sum((axis[pairs[:, 0]] - axis[pairs[:, 1]]) ** 2 for axis in points.T))
-        distances = arc(distances) if spherical else distances
+        distances = _distances(points, pairs)
         # A weight that is only rounding would become a full link once its row is standardised.
-        inside = distances < reach * (1 - 1e-12) - slack
+        inside = distances < reach * (1 - 1e-12) - _slack(points)
         pairs, values = pairs[inside], 1 - distances[inside] / reach
-    upper = from_pairs(pairs[:, 0], pairs[:, 1], n, values)
+    upper = from_pairs(pairs[:, 0], pairs[:, 1], len(points), values)
+    return upper + upper.T
+
+
+def inverse(
+    points: NDArray[np.float64], reach: float | None, power: float, labels: pd.Index
+) -> sparse.csr_array:
+    """Link points by 1 / distance^power: all of them, or those no more than `reach` apart."""
+    n = len(points)
+    if reach is None:
+        require_links(n * (n - 1.0), '"inverse"', 'Give it a cut-off, as in "inverse:500", or use "knn:6".')
+    pairs = np.array(np.triu_indices(n, 1), np.int32).T if reach is None else _pairs_within(points, reach)
+    distances = _distances(points, pairs)
+    if (together := distances <= _slack(points)).any():
+        raise InputError(
+            f"Inverse distances are infinite where points coincide, as they do in "
+            f"{name_areas(labels, np.isin(np.arange(n), pairs[together]))}. Merge the rows that share a "
+            'location, or use "kernel:DISTANCE" or "knn:6", which allow that.'
+        )
+    if (power * np.abs(np.log10(distances)) > 100).any():
+        raise InputError(
+            f"Distances to the power {power:g} are too extreme to compute with. Use a lower power."
+        )
+    upper = from_pairs(pairs[:, 0], pairs[:, 1], n, distances**-power)
     return upper + upper.T

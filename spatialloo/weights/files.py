@@ -1,20 +1,44 @@
 """Weights from a file, by its suffix."""
 
-from collections.abc import Hashable, Iterator
-from dataclasses import replace
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass
 from pathlib import Path
 
 import pandas as pd
 
 from ..errors import InputError
-from ..inputs.tables.text import FilePath, locate, read_text
+from ..inputs.options import choice
+from ..inputs.tables.delimited import delimited_rows
+from ..inputs.tables.files import DELIMITED, read_table
+from ..inputs.tables.text import FilePath, locate, read_bytes, read_text
+from ..inputs.tables.workbooks import WORKBOOKS, sheet_rows
+from .formats.cells import Grid, Known, from_rows, from_table
 from .formats.gal import parse_gal
 from .formats.gwt import parse_gwt
-from .links import Labelled, Links
+from .formats.layouts import LAYOUTS, Weights, from_grid
+from .formats.matlab import read_mat
+from .formats.swm import parse_swm
 from .matching.ids import possible_keys
-from .matching.labels import align
 
-SUFFIXES = (".gal", ".gwt", ".kwt")
+_TABLES = (*DELIMITED, *WORKBOOKS, ".dta", ".dbf")
+SUFFIXES = (".gal", ".gwt", ".kwt", ".swm", ".mat", *_TABLES)
+
+
+@dataclass(frozen=True)
+class WeightsFile:
+    """A path, with the options of `weights.read` that say how to read it."""
+
+    path: FilePath
+    values: bool = False
+    layout: str | None = None
+    labels: bool | None = None
+    layer: str | None = None
+
+    def __fspath__(self) -> str:
+        return os.fspath(self.path)
+
+    __str__ = __fspath__
 
 
 def _labels(data: pd.DataFrame) -> Iterator[pd.Index]:
@@ -23,25 +47,72 @@ def _labels(data: pd.DataFrame) -> Iterator[pd.Index]:
     yield from possible_keys(data).values()
 
 
-def read_labelled(path: FilePath, data: pd.DataFrame, values: bool = False) -> tuple[Labelled, Path]:
-    """The weights in a file, in its own order, and where the file is."""
-    source = locate(path)
+def _check_options(file: WeightsFile, source: Path) -> None:
     suffix = source.suffix.lower()
     if suffix not in SUFFIXES:
         raise InputError(
-            f"{source.name} is not a .gal or .gwt file, nor a .kwt. Save the weights in one of those formats."
+            f"{source.name} is not a file of weights. Save them as GAL, GWT, KWT, CSV, text, Excel, Stata's "
+            ".dta, MATLAB's .mat or ArcGIS's .swm, with the suffix to match."
         )
+    if file.layout is not None:
+        choice("layout", file.layout, tuple(LAYOUTS))
+    if not (file.labels is None or isinstance(file.labels, bool)):
+        raise InputError(f"labels must be True or False, not {file.labels!r:.60}. ids= names the id column.")
+    for name, suffixes in {
+        "layout": (*_TABLES, ".mat"),
+        "labels": _TABLES,
+        "layer": (*WORKBOOKS, ".mat"),
+    }.items():
+        if getattr(file, name) is not None and suffix not in suffixes:
+            raise InputError(f"{name}= has no meaning for a {suffix} file. Leave it out.")
+
+
+def _grid(source: Path, sheet: str | None, known: Known) -> Grid:
+    suffix = source.suffix.lower()
+    if suffix in WORKBOOKS:
+        return from_rows(sheet_rows(source, sheet), source.name)
+    if suffix not in DELIMITED:
+        return from_table(read_table(source), source.name, known)
     text = read_text(source)
+    rows = delimited_rows(text, source.name)[0]
+    if 2 * sum(len(cells) == 1 for _, cells in rows) > sum(bool(cells) for _, cells in rows):
+        spaced = delimited_rows(text, source.name, " ")[0]
+        rows = (
+            spaced if sum(len(cells) for _, cells in spaced) > sum(len(cells) for _, cells in rows) else rows
+        )
+    return from_rows(rows, source.name)
+
+
+def _parse(file: WeightsFile, source: Path, data: pd.DataFrame) -> Weights:
+    suffix, name, known = source.suffix.lower(), source.name, Known(data)
     if suffix == ".gal":
-        labelled = parse_gal(text, source.name)
-    else:
-        labelled = parse_gwt(text, source.name, values or suffix == ".kwt", _labels(data))
-    return labelled, source.resolve()
+        return parse_gal(read_text(source), name)
+    if suffix in (".gwt", ".kwt"):
+        return parse_gwt(read_text(source), name, file.values or suffix == ".kwt", _labels(data))
+    if suffix == ".swm":
+        return parse_swm(read_bytes(source), name)
+    try:
+        if suffix == ".mat":
+            return read_mat(source, known, file.layer, file.layout)
+        grid = _grid(source, file.layer, known)
+    except InputError as error:
+        # On the command line, --layer is the data's.
+        raise InputError(
+            str(error).replace("layer= (--layer)", "sl.weights.read(path, data, layer=...)")
+        ) from None
+    except (Warning, ImportError, MemoryError):
+        raise
+    except Exception as error:
+        # SciPy and calamine each have their own errors for a damaged file.
+        raise InputError(
+            f"Cannot read {name}: {str(error).rstrip('.')}. Check that it is whole, with the suffix to match."
+        ) from error
+    return from_grid(grid, known, file.layout, file.labels, file.values)
 
 
-def read_links(
-    path: FilePath, data: pd.DataFrame, ids: Hashable | None = None, values: bool = False
-) -> Links:
-    """The weights in a file, in the row order of `data`."""
-    labelled, source = read_labelled(path, data, values)
-    return replace(align(labelled, data, ids), sources=(source,))
+def read_file(path: FilePath, data: pd.DataFrame) -> tuple[Weights, Path]:
+    """The weights in a file, in its own order, and where the file is. A bare matrix has no labels."""
+    file = path if isinstance(path, WeightsFile) else WeightsFile(path)
+    source = locate(file.path)
+    _check_options(file, source)
+    return _parse(file, source, data), source.resolve()

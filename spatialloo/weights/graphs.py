@@ -1,15 +1,11 @@
 """To and from libpysal's classes. Only making a Graph imports libpysal, which is slow to load."""
 
-from collections.abc import Hashable
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError, first_few, warn
-from ..inputs.tables.frames import as_table
-from ..inputs.tables.text import FilePath
-from .files import read_links
+from ..errors import InputError, first_few
 from .links import Labelled, Links, from_pairs
 
 if TYPE_CHECKING:
@@ -84,53 +80,3 @@ def from_w(w: "W") -> Labelled:
     return Labelled(
         from_pairs(rows, columns, len(order), values), pd.Index(order, tupleize_cols=False), "the weights"
     )
-
-
-def build(data: object, spec: str) -> "Graph":
-    """Build weights from geometry, as a libpysal Graph labelled by ``data.index`` and not standardised.
-
-    Parameters
-    ----------
-    data
-        A GeoDataFrame, or the path of a GIS file.
-    spec
-        ``"queen"``, ``"rook"``, ``"knn:6"``, ``"band:500"``, ``"kernel:500"``, ``"delaunay"``, or
-        ``"queen:0.5"`` to bridge gaps. Distances are in the CRS's units, or in metres for longitude
-        and latitude.
-
-    Examples
-    --------
-    >>> import spatialloo as sl
-    >>> sl.weights.build(sl.datasets.load("columbus").data, "queen").n_edges
-    236
-    """
-    from .specs import build_links
-
-    table = as_table(data)
-    links = build_links(table, spec)
-    if links.remedy:
-        warn(links.remedy)
-    return to_graph(links, table.index)
-
-
-def read(path: FilePath, data: object, ids: Hashable | None = None, values: bool = False) -> "Graph":
-    """Read a GAL, GWT or KWT file, as a libpysal Graph labelled by ``data.index`` and not standardised.
-
-    Parameters
-    ----------
-    path
-        The file.
-    data
-        The table whose areas it links.
-    ids
-        The column that holds the file's ids. By default, the one that the file's header names.
-    values
-        Whether a GWT file's values are weights. By default every link is 1, since they may be distances.
-        A KWT file's values are always weights.
-
-    Examples
-    --------
-    >>> graph = read("tracts.gal", tracts, ids="GEOID")  # doctest: +SKIP
-    """
-    table = as_table(data)
-    return to_graph(read_links(path, table, ids, values), table.index)

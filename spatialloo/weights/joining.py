@@ -1,6 +1,9 @@
 """A table without geometry, joined to a map by id."""
 
-from collections.abc import Hashable
+import os
+from collections.abc import Hashable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -8,6 +11,7 @@ import pandas as pd
 from ..errors import InputError, counted, first_few, warn
 from ..inputs.areas import (
     SOURCES,
+    codes_of,
     find_name,
     geometry_of,
     name_areas,
@@ -16,9 +20,14 @@ from ..inputs.areas import (
     variable_names,
     variables_of,
 )
+from ..inputs.tables.files import R_WORKSPACES, read_table
 from ..inputs.tables.frames import as_table
 from ..inputs.tables.text import FilePath
+from ..inputs.tables.workbooks import WORKBOOKS
 from .matching.ids import Positions, find, integers
+
+if TYPE_CHECKING:
+    from pyproj import CRS
 
 
 def _distinct(column: pd.Series) -> tuple[Positions, pd.Index]:
@@ -67,15 +76,23 @@ def _map_key(ids: pd.Index, key: Hashable, shapes: pd.DataFrame) -> Hashable:
     if any((rows[name] != rows[best[0]]).any() for name in best):
         raise InputError(
             f"The ids in {key!r} match several columns of the map, in different orders: {first_few(best)}. "
-            "Give the table's column the name of the right one."
+            f"Name the right one, as in ids={(key, best[0])!r}, or give the table's column its name."
         )
     numbers = integers(_distinct(columns[best[0]])[1])
     if numbers is not None and numbers.min() in (0, 1) and numbers.max() - numbers.min() == len(numbers) - 1:
         warn(
             f"The map has no column {key!r} with these ids, so its column {best[0]!r} was used. It only "
-            "counts, and would match any numbering. If it is right, give the table's column the same name."
+            "counts, and would match any numbering. If it is right, give the table's column the same name, "
+            f"or pass ids={(key, best[0])!r}."
         )
     return best[0]
+
+
+def _named_key(name: Hashable, shapes: pd.DataFrame) -> Hashable:
+    try:
+        return find_name(name, variable_names(shapes))
+    except InputError as error:
+        raise InputError(str(error).replace("The data has", "The map has", 1)) from None
 
 
 def _report(ids: pd.Index, rows: Positions, column: pd.Series, key: Hashable, blank: int) -> None:
@@ -102,6 +119,41 @@ def _report(ids: pd.Index, rows: Positions, column: pd.Series, key: Hashable, bl
         warn(f"{' '.join(faults)} If that is not meant, check {key!r} against the map's {column.name!r}.")
 
 
+def _labels_or_codes(ids: pd.Index, coded: dict[str, float], columns: list[pd.Series]) -> pd.Index:
+    """Ids with value labels are matched by those, unless the map's `columns` have more of their numbers."""
+    if not coded:
+        return ids
+    readings = ids, pd.Index([coded.get(label, label) for label in ids])
+    return max(readings, key=lambda each: max(((_map_rows(each, c) >= 0).sum() for c in columns), default=0))
+
+
+def read_with_map(
+    path: FilePath,
+    geometry: FilePath | pd.DataFrame,
+    *,
+    coords: Sequence[str] | None,
+    crs: "CRS | str | int | None",
+    layer: str | None,
+    encoding: str | None,
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """A table and its map. Coordinates and layers are the map's, but sheets and R's objects the table's."""
+    is_file = isinstance(geometry, str | os.PathLike)
+    has_parts = isinstance(path, str | os.PathLike) and Path(path).suffix.lower() in WORKBOOKS + R_WORKSPACES
+    sheet, layer = (layer, None) if has_parts or not is_file else (None, layer)
+    table = read_table(path, layer=sheet, encoding=encoding)
+    if is_file:
+        return table, read_table(geometry, coords=coords, crs=crs, layer=layer)
+    if not isinstance(geometry, pd.DataFrame | pd.Series):
+        raise InputError(
+            f"geometry must be a GeoDataFrame or the path of a map, not {type(geometry).__name__}."
+        )
+    if coords is not None or crs is not None:
+        raise InputError(
+            "coords= and crs= describe a map in a file. Leave them out, or use set_crs on this one."
+        )
+    return table, as_table(geometry)
+
+
 def with_geometry(
     table: pd.DataFrame | FilePath,
     shapes: pd.DataFrame | FilePath,
@@ -121,7 +173,11 @@ def with_geometry(
     codes, ids = _distinct(variable(data, key))
     if not len(ids):
         raise InputError(f"The id column {key!r} is empty. Fill it in, or choose another.")
-    map_key = _map_key(ids, key, areas) if map_key is None else find_name(map_key, variable_names(areas))
+    map_key = None if map_key is None else _named_key(map_key, areas)
+    usable = {name: column for name, column in variables_of(areas) if _could_be_ids(column)}
+    named = [column for name, column in usable.items() if plain(name) == plain(map_key or key)]
+    ids = _labels_or_codes(ids, codes_of(data, key), named or list(usable.values()))
+    map_key = _map_key(ids, key, areas) if map_key is None else map_key
     column = variable(areas, map_key)
     rows = _map_rows(ids, column)
     _report(ids, rows, column, key, int((codes < 0).sum()))

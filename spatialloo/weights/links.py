@@ -90,6 +90,20 @@ def without_self_links(pattern: sparse.sparray) -> sparse.csr_array:
     return from_pairs(pairs.row[apart], pairs.col[apart], pattern.shape[0])
 
 
+def within_steps(matrix: sparse.csr_array, order: int) -> sparse.csr_array:
+    """Link each area to all that are no more than `order` links away."""
+    step = matrix.astype(bool)
+    reached = newest = step
+    for _ in range(order - 1):
+        paths = np.minimum(newest @ np.diff(step.indptr).astype(float), step.shape[0]).sum()
+        require_links(reached.nnz + paths, f"Linking all areas within {order} links", "Use a lower order.")
+        newest = (newest @ step) > reached
+        if not newest.nnz:
+            break
+        reached = reached + newest
+    return matrix if order == 1 else without_self_links(reached)
+
+
 def reordered(matrix: sparse.csr_array, places: np.ndarray) -> sparse.csr_array:
     """The rows and columns at `places`. Place −1 is an island."""
     if len(places) == matrix.shape[0] and (places == np.arange(len(places))).all():

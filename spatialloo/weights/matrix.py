@@ -1,6 +1,7 @@
 """Weights in any form, to the one checked CSR matrix that a model uses."""
 
 import os
+from collections.abc import Hashable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import TypeGuard
@@ -14,7 +15,9 @@ from scipy.sparse.csgraph import connected_components
 from ..errors import InputError, counted, first_few, warn
 from ..inputs.areas import name_areas
 from ..inputs.tables.text import FilePath
-from .files import SUFFIXES, read_labelled
+from ..linalg.spectrum import spectral_radius
+from .files import SUFFIXES, read_file
+from .formats.lists import from_dict
 from .formats.square import from_frame
 from .graphs import SOURCES, from_graph, from_w
 from .links import Labelled, Links
@@ -30,7 +33,7 @@ def _as_csr(weights: object) -> sparse.csr_array:
     if matrix is None or matrix.dtype.kind not in "biuf" or matrix.ndim == 0:
         raise InputError(
             f'Cannot use this {type(weights).__name__} as weights. Pass a name such as "queen", a libpysal '
-            "Graph or W, a matrix of real numbers, or the path of a GAL or GWT file."
+            "Graph or W, a matrix of real numbers, a dict of neighbours, or the path of a file."
         )
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
         raise InputError(f"The weights have shape {matrix.shape}. They must be square, with one row an area.")
@@ -66,8 +69,10 @@ def is_spec(weights: object) -> bool:
 def supplied(weights: object, data: pd.DataFrame) -> tuple[Labelled | sparse.csr_array, tuple[Path, ...]]:
     """Weights that are not to be built, in their own order, and the files that they came from."""
     if _is_path(weights):
-        labelled, source = read_labelled(weights, data)
-        return labelled, (source,)
+        given, source = read_file(weights, data)
+        return given, (source,)
+    if isinstance(weights, Mapping) and not sparse.issparse(weights):
+        return from_dict(weights), ()
     # By class name, since libpysal is slow to import. Asking a Graph for `neighbors` would compute them.
     classes = {kind.__name__ for kind in type(weights).__mro__ if kind.__module__.startswith("libpysal")}
     if "Graph" in classes:
@@ -82,6 +87,19 @@ def matched(given: Labelled | sparse.csr_array, data: pd.DataFrame) -> Links:
     links = align(given, data) if isinstance(given, Labelled) else _in_row_order(given, data)
     warn_of_distances(links.matrix, data)
     return links
+
+
+def read_links(path: FilePath, data: pd.DataFrame, ids: Hashable | None = None) -> Links:
+    """The weights in a file, in the row order of `data`."""
+    given, source = read_file(path, data)
+    if isinstance(given, Labelled):
+        return replace(align(given, data, ids), sources=(source,))
+    if ids is not None:
+        raise InputError(
+            f"{source.name} is a matrix without labels, so it has no ids to match to {ids!r}. Sort the "
+            "data as the matrix's rows are, and leave out ids=."
+        )
+    return replace(_in_row_order(given, data), sources=(source,))
 
 
 def resolve(weights: object, data: pd.DataFrame) -> Links:
@@ -199,6 +217,8 @@ def model_matrix(
         return _symmetric(W, labels)
     if transform == "row":
         W.data /= np.repeat(W @ np.ones(len(labels)), np.diff(W.indptr))
+    elif transform == "spectral":
+        W.data /= spectral_radius(W)
     return W
 
 

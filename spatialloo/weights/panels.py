@@ -14,6 +14,7 @@ from ..inputs.panels.layout import Layout
 from ..inputs.panels.panel import Panel
 from ..inputs.panels.periods import natural_order
 from ..linalg.arrays import Indices, Mask
+from ..linalg.spectrum import spectral_radius
 from .links import Labelled, Links, reordered, require_links
 from .matching.ids import find
 from .matching.labels import goes_by_position
@@ -86,7 +87,16 @@ def area_links(weights: object, table: pd.DataFrame, layout: Layout, located: Ma
         return resolve(weights, areas[located])
     for name, column in layout.other_ids(table).items():
         areas[name] = column.array
-    given, sources = supplied(weights, areas)
+    try:
+        given, sources = supplied(weights, areas)
+    except InputError as error:
+        if "sl.weights.read(" not in str(error):
+            raise
+        name = layout.areas.name
+        raise InputError(
+            f"{error} For a panel, its data is one row an area: data.drop_duplicates({name!r})"
+            f".set_index({name!r})."
+        ) from None
     if isinstance(given, Labelled):
         if given.ids.is_unique and _describes_rows(given, table, layout):
             _refuse_size(given.size, layout)
@@ -111,6 +121,17 @@ def _by_period(matrix: sparse.csr_array, cells: Cells) -> sparse.csr_array:
     present = found > 0
     indptr = np.append(0, np.cumsum(present))[own.indptr]
     return sparse.csr_array((own.data[present], found[present].astype(kind) - 1, indptr.astype(kind)), (n, n))
+
+
+def _radii(matrix: sparse.csr_array, cells: Cells) -> np.ndarray:
+    """For each period, the spectral radius of the links among the areas present in it."""
+    order = np.lexsort((cells.area, cells.period))
+    periods = np.split(cells.area[order], np.cumsum(np.bincount(cells.period))[:-1])
+    radii = {}
+    for key, areas in {areas.tobytes(): areas for areas in periods}.items():
+        among = matrix[areas][:, areas]
+        radii[key] = spectral_radius(among) if among.nnz else 1.0
+    return np.array([radii[areas.tobytes()] for areas in periods])
 
 
 def panel_matrix(
@@ -148,5 +169,7 @@ def panel_matrix(
         W.data /= W.data.mean()  # over the links that are present, as in a cross-section
     elif transform == "row":
         W.data /= np.repeat(W @ np.ones(W.shape[0]), np.diff(W.indptr))
+    elif transform == "spectral":
+        W.data /= np.repeat(_radii(among_areas, cells)[cells.period], np.diff(W.indptr))
     W.sort_indices()
     return W

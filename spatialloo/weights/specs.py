@@ -3,6 +3,7 @@
 import hashlib
 import math
 import threading
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -11,11 +12,15 @@ import shapely
 from ..errors import InputError, Note, recording, warn
 from . import contiguity, distance
 from .geometry import centroids, checked_shapes
-from .links import Links
+from .links import Links, within_steps
 from .voronoi import voronoi
 
-CHOICES = '"queen", "rook", "knn:6", "band:500", "kernel:500", "delaunay" or "queen:TOLERANCE"'
-KINDS = ("queen", "rook", "delaunay", "knn", "band", "kernel")
+CHOICES = (
+    '"queen", "rook", "knn:6", "band:500", "kernel:500", "inverse:500", "delaunay", "queen:order=2" or '
+    '"queen:TOLERANCE"'
+)
+KINDS = ("queen", "rook", "delaunay", "knn", "band", "kernel", "inverse")
+_OPTIONS = {"queen": "order", "rook": "order", "inverse": "power"}
 
 _CACHED_BUILDS = 4
 _CACHED_LINKS = 20_000_000
@@ -23,21 +28,28 @@ _cache: dict[tuple[object, ...], tuple[Links, list[Note]]] = {}
 _lock = threading.Lock()
 
 
-def parse_spec(spec: object) -> tuple[str, float | None]:
-    """The kind of weights, and its number if it has one."""
-    kind, colon, text = (part.strip() for part in str(spec).lower().partition(":"))
-    if not isinstance(spec, str) or kind not in KINDS:
-        raise InputError(f"Unknown weights {spec!r:.80}. Use {CHOICES}, or the path of a GAL or GWT file.")
-    if not colon and kind in ("queen", "rook", "delaunay"):
-        return kind, None
+@dataclass(frozen=True)
+class Spec:
+    kind: str
+    number: float | None = None  # of neighbours, or a distance
+    order: int = 1
+    power: float = 1.0
+
+
+def _as_number(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        return math.nan
+
+
+def _number(kind: str, text: str, spec: str) -> float:
     if kind in ("rook", "delaunay"):
         raise InputError(
-            f'"{kind}" takes no number, but the weights are {spec!r}. For gaps, use "queen:TOLERANCE".'
+            f'"{kind}" takes no number, but the weights are {spec!r}. For gaps, use "queen:TOLERANCE", '
+            'and for neighbours of neighbours, "rook:order=2".'
         )
-    try:
-        number = float(text)
-    except ValueError:
-        number = math.nan
+    number = _as_number(text)
     if kind == "knn" and not (number >= 1 and number.is_integer()):
         raise InputError(f'The weights {spec!r} need a whole number of neighbours, as in "knn:6".')
     if not (0 < number < 1e100 or (kind == "queen" and number == 0)):
@@ -45,32 +57,77 @@ def parse_spec(spec: object) -> tuple[str, float | None]:
             f'The weights {spec!r} need a positive distance with no unit, as in "{kind}:500". It is in the '
             "units of the CRS, or in metres for longitude and latitude."
         )
-    return kind, number
+    return number
 
 
-def _construct(shapes: np.ndarray, unit: float | None, kind: str, number: float | None) -> Links:
-    is_point = shapely.get_dimensions(shapes) == 0
+def _with_option(parsed: Spec, options: list[str], spec: str) -> Spec:
+    name, _, text = (part.strip() for part in options[0].partition("="))
+    value = _as_number(text)
+    if len(options) > 1 or name != _OPTIONS.get(parsed.kind):
+        raise InputError(
+            f'The weights {spec!r} have an option that "{parsed.kind}" does not take. The options are as in '
+            '"queen:order=2", "rook:order=2" and "inverse:500,power=2".'
+        )
+    if not 0 < value < math.inf or (name == "order" and not value.is_integer()):
+        wanted = "a positive whole number" if name == "order" else "a positive number"
+        raise InputError(f'The {name} in {spec!r} must be {wanted}, as in "{parsed.kind}:{name}=2".')
+    return replace(parsed, order=int(value)) if name == "order" else replace(parsed, power=value)
+
+
+def parse_spec(spec: object) -> Spec:
+    """The kind of weights, with its number and its option if it has them."""
+    kind, colon, text = (part.strip() for part in str(spec).lower().partition(":"))
+    if not isinstance(spec, str) or kind not in KINDS:
+        raise InputError(f"Unknown weights {spec!r:.80}. Use {CHOICES}, or the path of a file of weights.")
+    options = [part for part in text.split(",") if "=" in part]
+    plain = [part for part in text.split(",") if "=" not in part] if colon else []
+    has_number = plain or kind in ("knn", "band", "kernel")
+    parsed = Spec(kind, _number(kind, ",".join(plain), spec) if has_number else None)
+    return _with_option(parsed, options, spec) if options else parsed
+
+
+def _among_polygons(shapes: np.ndarray, unit: float | None, spec: Spec) -> Links:
+    if spec.number is None:
+        matrix = (contiguity.queen if spec.kind == "queen" else contiguity.rook)(shapes, unit)
+    else:
+        matrix = contiguity.near(shapes, unit, spec.number)
+        could_be_order = spec.order == 1 and spec.number in range(2, 11)
+        if could_be_order and (matrix != contiguity.queen(shapes, unit)).nnz == 0:
+            warn(
+                f'"queen:{spec.number:g}" bridges gaps of up to {spec.number:g}, and here changes no link. '
+                f'For everything within {spec.number:g} links, use "queen:order={spec.number:g}".'
+            )
+    return Links(within_steps(matrix, spec.order), contiguity.false_islands(shapes, unit, matrix))
+
+
+def _construct(shapes: np.ndarray, unit: float | None, spec: Spec, labels: pd.Index) -> Links:
+    kind, number, is_point = spec.kind, spec.number, shapely.get_dimensions(shapes) == 0
     if kind in ("queen", "rook") and not is_point.all():
         if is_point.any():
             raise InputError(
                 f'"{kind}" cannot link a mixture of points and polygons. Use "knn:6" or "delaunay".'
             )
-        if number is not None:
-            matrix = contiguity.near(shapes, unit, number)
-        else:
-            matrix = (contiguity.queen if kind == "queen" else contiguity.rook)(shapes, unit)
-        return Links(matrix, contiguity.false_islands(shapes, unit, matrix))
+        return _among_polygons(shapes, unit, spec)
     points = centroids(shapes, unit)
-    if number is None:
-        return Links(voronoi(points, corners=kind == "queen"))
-    if kind == "queen":
+    if kind == "inverse":
+        matrix = distance.inverse(points, number, spec.power, labels)
+    elif number is None:
+        return Links(within_steps(voronoi(points, corners=kind == "queen"), spec.order))
+    elif kind == "queen":
         raise InputError(
-            f'A tolerance is for polygons, and these are points. Use "queen" or "band:{number:g}".'
+            f'A tolerance is for polygons, and these are points. Use "queen" or "band:{number:g}", or '
+            '"queen:order=2" for neighbours of neighbours.'
         )
-    if kind == "knn":
+    elif kind == "knn":
         return Links(distance.nearest(points, int(number)))
-    matrix = distance.within(points, number, kernel=kind == "kernel")
-    if not unit and number > np.hypot(*np.ptp(points, axis=0)) and (np.abs(points) <= [360, 90]).all():
+    else:
+        matrix = distance.within(points, number, kernel=kind == "kernel")
+    if (
+        number
+        and not unit
+        and number > np.hypot(*np.ptp(points, axis=0))
+        and (np.abs(points) <= [360, 90]).all()
+    ):
         warn(
             f'"{kind}:{number:g}" links every pair of areas. If the coordinates are longitude and latitude, '
             'say so with crs="EPSG:4326" (--crs), and the distance will be in metres.'
@@ -80,17 +137,17 @@ def _construct(shapes: np.ndarray, unit: float | None, kind: str, number: float 
 
 def build_links(data: pd.DataFrame, spec: object) -> Links:
     """Build weights, or reuse the last few builds if the geometry and specification are the same."""
-    kind, number = parse_spec(spec)
+    parsed = parse_spec(spec)
     shapes, unit = checked_shapes(data)
     digest = hashlib.sha256()
     for describe in (shapely.get_coordinates, shapely.get_num_coordinates, shapely.get_type_id):
         digest.update(np.ascontiguousarray(describe(shapes)).data)
-    key = (digest.digest(), unit, kind, number)
+    key = (digest.digest(), unit, parsed)
     # Held while building, so that models prepared in threads wait for one build.
     with _lock:
         if key not in _cache:
             with recording(silent=True) as notes:
-                _cache[key] = _construct(shapes, unit, kind, number), notes
+                _cache[key] = _construct(shapes, unit, parsed, data.index), notes
         links, notes = _cache[key] = _cache.pop(key)
         while (
             len(_cache) > _CACHED_BUILDS

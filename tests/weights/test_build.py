@@ -239,7 +239,7 @@ def test_bad_specs_are_explained(grid, spec, message):
 )
 def test_any_spec_parses_or_is_refused(text):
     try:
-        kind, number = specs.parse_spec(text)
+        spec = specs.parse_spec(text)
     except sl.InputError:
         return
-    assert kind in specs.KINDS and (number is None or 0 <= number < np.inf)
+    assert spec.kind in specs.KINDS and (spec.number is None or 0 <= spec.number < np.inf)

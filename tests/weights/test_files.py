@@ -77,7 +77,7 @@ def test_gwt_values_are_used_only_when_asked_for(tmp_path, notes):
         ("w.gwt", GWT + "03 07 1", "line 6: the link 03 07 is repeated"),
         ("w.gwt", GWT + "01 02 1", "line 6: .* more than the 4 areas"),
         ("w.gwt", GWT + "03 08 1", "cannot be found.* 08"),
-        ("w.txt", GAL, "not a .gal or .gwt"),
+        ("w.doc", GAL, "not a file of weights"),
     ],
 )
 def test_faults_are_reported_with_their_line(tmp_path, name, text, message):

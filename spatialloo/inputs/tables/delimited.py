@@ -55,14 +55,19 @@ def _separator(text: str, name: str) -> str:
     return " " if spaced else best
 
 
-def parse_delimited(text: str, name: str) -> pd.DataFrame:
-    """The table in `text`, which came from the file called `name`."""
+def delimited_rows(text: str, name: str, separator: str | None = None) -> tuple[list[Row], str]:
+    """The rows in `text`, which came from the file called `name`, and their separator."""
     # This is how a CSV makes Excel keep leading zeros.
     if '="' in text:
         text = re.sub(r'(?<![^\n\t;|,])="(\d+)"', r"\1", text)
     if declared := re.match(r'"?sep=([\t;|,])"?[\t;|,]*(?=\n)', text, re.IGNORECASE):
         separator, text = declared[1], text[declared.end() :]
-    else:
-        separator = _separator(text, name)
+    separator = separator or _separator(text, name)
+    return list(_rows(text, separator, name)), separator
+
+
+def parse_delimited(text: str, name: str) -> pd.DataFrame:
+    """The table in `text`, which came from the file called `name`."""
+    rows, separator = delimited_rows(text, name)
     bare_commas = separator == "," and '\n"' not in text[: 2**16]
-    return to_frame(list(_rows(text, separator, name)), name, "," if separator == ";" else ".", bare_commas)
+    return to_frame(rows, name, "," if separator == ";" else ".", bare_commas)

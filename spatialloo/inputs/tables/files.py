@@ -11,38 +11,34 @@ import numpy as np
 import pandas as pd
 
 from ...errors import InputError, warn
-from ..areas import SOURCES, find_column, geometry_of, plain
+from ..areas import CODES, SOURCES, find_column, geometry_of, plain
 from .cells import to_frame
 from .delimited import parse_delimited
 from .gis import SHAPEFILE_PARTS, choose_layer, read_gis, shapefile_parts
+from .labelled import read_spss, read_stata
 from .numerals import text_to_numbers
 from .text import FilePath, check_encoding, decode, locate, read_bytes, read_text
+from .workbooks import WORKBOOKS, sheet_rows
 
 if TYPE_CHECKING:
     from pyproj import CRS
 
-_DELIMITED = (".csv", ".tsv", ".txt", ".dat", ".psv")
-WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".xlsb", ".ods")
+DELIMITED = (".csv", ".tsv", ".txt", ".dat", ".psv")
+R_WORKSPACES = (".rdata", ".rda")
 _LONGITUDE = re.compile(r"(intpt|centroid)?(lon|long|lng|longitude)(dd|deg)?\d*")
 _LATITUDE = re.compile(r"(intpt|centroid)?(lat|latitude)(dd|deg)?\d*")
 
 
-def _read_workbook(path: Path, sheet: str | None) -> pd.DataFrame:
-    from python_calamine import CalamineWorkbook
+def _read_feather(path: Path) -> pd.DataFrame:
+    import pyarrow.feather
 
     with path.open("rb") as file:
-        book = CalamineWorkbook.from_filelike(file)
-    sheets = {name: book.get_sheet_by_name(name) for name in book.sheet_names}
-    used = [name for name, content in sheets.items() if content.height]
-    grid = sheets[choose_layer(used, sheet, path.name, "sheet")].to_python(skip_empty_area=False)
+        table = pyarrow.feather.read_table(file)
+        if b"geo" not in (table.schema.metadata or {}):
+            return table.to_pandas()
+        import geopandas
 
-    def text(cell: object) -> str:
-        if not isinstance(cell, float):
-            return str(cell)
-        # With an exponent, a true number such as 1.234 cannot be taken for thousands.
-        return f"{cell:.0f}" if cell.is_integer() and abs(cell) < 1e15 else f"{cell:.17e}"
-
-    return to_frame([(i + 1, [text(cell) for cell in row]) for i, row in enumerate(grid)], path.name)
+        return geopandas.read_feather(file)
 
 
 def _read_parquet(path: Path) -> pd.DataFrame:
@@ -59,15 +55,25 @@ def _read_parquet(path: Path) -> pd.DataFrame:
 
 def _open(path: Path, layer: str | None, encoding: str | None) -> pd.DataFrame:
     suffix = "" if path.is_dir() else path.suffix.lower()
-    if suffix in _DELIMITED:
+    if suffix in DELIMITED:
         return parse_delimited(read_text(path, encoding), path.name)
-    if suffix == ".gz" and Path(path.stem).suffix.lower() in _DELIMITED:
+    if suffix == ".gz" and Path(path.stem).suffix.lower() in DELIMITED:
         return parse_delimited(decode(gzip.decompress(read_bytes(path)), path.name, encoding), path.name)
     if suffix in WORKBOOKS:
-        return _read_workbook(path, layer)
+        return to_frame(sheet_rows(path, layer), path.name)
+    if suffix == ".dta":
+        return read_stata(path, encoding)
+    if suffix in (".sav", ".zsav"):
+        return read_spss(path, encoding)
+    if suffix in (".rds", *R_WORKSPACES):
+        from .r import read_r
+
+        return read_r(path, layer, encoding)
+    if suffix in (".feather", ".arrow", ".ipc"):
+        return _read_feather(path)
     if suffix in (".parquet", ".geoparquet", ".pq"):
         return _read_parquet(path)
-    if suffix in (".gal", ".gwt"):
+    if suffix in (".gal", ".gwt", ".kwt", ".swm"):
         raise InputError(f"{path.name} holds weights, not data. Pass it as the weights (--weights).")
     if suffix == ".zip":
         # GDAL would read a zipped CSV too, but by other rules than an unzipped one.
@@ -138,7 +144,7 @@ def _parse_crs(crs: object) -> "CRS":
         ) from error
 
 
-def read_data(
+def read_table(
     path: FilePath,
     *,
     coords: Sequence[str] | None = None,
@@ -146,25 +152,7 @@ def read_data(
     layer: str | None = None,
     encoding: str | None = None,
 ) -> pd.DataFrame:
-    """Read a table of areas: a GeoDataFrame if it has geometry, and otherwise a DataFrame.
-
-    Parameters
-    ----------
-    path
-        A shapefile (zipped too), GeoPackage, GeoJSON, (Geo)Parquet, CSV or Excel file.
-    coords
-        The columns of x and y, longitude first, from which to make points.
-    crs
-        What the coordinates are in, such as ``"EPSG:4326"``. Nothing is reprojected.
-    layer
-        The layer or worksheet, where there are several.
-    encoding
-        The text encoding, where the file does not say and it is not UTF-8.
-
-    Examples
-    --------
-    >>> sales = read_data("sales.csv", coords=("lon", "lat"), crs="EPSG:4326")  # doctest: +SKIP
-    """
+    """The table in one file, with its geometry if it has any. See `read_data`."""
     source = locate(path)
     crs = None if crs is None else _parse_crs(crs)
     try:
@@ -182,10 +170,11 @@ def read_data(
         ).rstrip(".")
         raise InputError(
             f"Cannot read {source.name}: {reason}. Check that it is a whole shapefile, GeoPackage, "
-            "GeoJSON, Parquet, CSV or Excel file, with the suffix to match."
+            "GeoJSON, Parquet, Feather, CSV, Excel, Stata, SPSS or R file, with the suffix to match."
         ) from error
     if len(frame) == 0:
         raise InputError(f"{source.name} has no rows.")
+    codes = {CODES: frame.attrs[CODES]} if CODES in frame.attrs else {}
     frame = frame.rename(columns=lambda name: name.strip() if isinstance(name, str) else name)
     if coords is not None:
         frame = _with_points(frame, coords, crs)
@@ -202,5 +191,5 @@ def read_data(
     parts = [*shapefile_parts(source).values()] if source.suffix.lower() in SHAPEFILE_PARTS else [source]
     if source.is_dir():
         parts += [part for part in source.iterdir() if part.suffix.lower() in SHAPEFILE_PARTS]
-    frame.attrs = {SOURCES: [str(part.resolve()) for part in parts]}
+    frame.attrs = {SOURCES: [str(part.resolve()) for part in parts], **codes}
     return frame

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ...errors import InputError, first_few, warn
-from .files import read_data
+from .files import read_table
 
 
 def _holds_shapes(column: pd.Series) -> bool:
@@ -51,7 +51,10 @@ def _with_geometry(data: pd.DataFrame) -> pd.DataFrame:
 def as_table(data: object) -> pd.DataFrame:
     """The `data` argument of a model or of a weights builder, as a frame with rows."""
     if isinstance(data, str | os.PathLike):
-        return read_data(data)
+        return read_table(data)
+    polars = sys.modules.get("polars")
+    if polars and isinstance(data, polars.DataFrame | polars.LazyFrame):
+        data = data.lazy().collect().to_pandas()
     if isinstance(data, pd.Series) and data.dtype.name == "geometry":
         data = data.to_frame("geometry")
     if not isinstance(data, pd.DataFrame):

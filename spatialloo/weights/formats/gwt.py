@@ -98,7 +98,8 @@ def parse_gwt(text: str, name: str, use_values: bool, labels: Iterable[pd.Index]
     if not use_values and (values[real] != 1).any():
         warn(
             f"The values in {name} were ignored and every link counts as 1, because a GWT file can hold "
-            "distances or weights. If they are weights, pass sl.weights.read(path, data, values=True)."
+            "distances or weights. If they are weights, pass sl.weights.read(path, data, values=True) "
+            "(--values)."
         )
     matrix = from_pairs(pairs[0, real], pairs[1, real], len(positions), values[real] if use_values else None)
     unlisted = size - len(positions) if size else 0

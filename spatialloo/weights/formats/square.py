@@ -1,5 +1,7 @@
 """A square DataFrame, with its labels wherever writing and reading a table has left them."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 from scipy import sparse
@@ -46,7 +48,7 @@ def _numbers(frame: pd.DataFrame) -> sparse.csr_array:
         ) from error
 
 
-def _column_order(rows: pd.Index, columns: pd.Index) -> Positions | None:
+def column_order(rows: pd.Index, columns: pd.Index) -> Positions | None:
     """Each row's column, if both have the same labels."""
     if not (rows.is_unique and columns.is_unique):
         return None
@@ -75,7 +77,13 @@ def from_frame(frame: pd.DataFrame) -> Labelled:
     rows, columns, name = frame.index.to_flat_index(), frame.columns.to_flat_index(), frame.index.name
     if rows.hasnans:  # pandas reads Namibia's code, NA, as missing, except in the header
         rows = pd.Index(np.where(rows.isna(), columns, rows))
-    order = np.arange(len(rows)) if rows.equals(columns) else _column_order(rows, columns)
+    weights = labelled_matrix(_numbers(frame), rows, columns)
+    return replace(weights, columns=(name,) if isinstance(name, str) else ())
+
+
+def labelled_matrix(matrix: sparse.csr_array, rows: pd.Index, columns: pd.Index) -> Labelled:
+    """A square matrix with its columns in the order of its rows. Either may be only numbered."""
+    order = np.arange(len(rows)) if rows.equals(columns) else column_order(rows, columns)
     numbered = _is_default(rows) or _is_default(columns)
     if order is None and not numbered:
         raise InputError(
@@ -83,7 +91,6 @@ def from_frame(frame: pd.DataFrame) -> Labelled:
             "labels. Label both by area, or pass .to_numpy() if they are in the data's row order. If they "
             "are from a file with no header, read it with header=None."
         )
-    matrix = _numbers(frame)
     if order is not None and (order != np.arange(len(order))).any():
         # Rows or columns that were only numbered can be mistaken for ids that count.
         if numbered and _strangeness(matrix) < _strangeness(matrix[:, order]):
@@ -93,6 +100,4 @@ def from_frame(frame: pd.DataFrame) -> Labelled:
     ids = columns if order is None and _is_default(rows) else rows
     if _is_default(ids):
         ids = pd.RangeIndex(len(ids))
-    return Labelled(
-        matrix, ids, "the weights", columns=(name,) if isinstance(name, str) else (), is_matrix=True
-    )
+    return Labelled(matrix, ids, "the weights", is_matrix=True)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ...errors import InputError, counted, first_few, recording, warn
-from ...inputs.areas import IDS, area_ids, name_areas, plain, variable_names
+from ...inputs.areas import CODES, IDS, area_ids, codes_of, name_areas, plain, variable, variable_names
 from ..links import Labelled, Links, reordered
 from . import counting
 from .ids import Positions, complete, find, matching_columns
@@ -62,7 +62,20 @@ def _by_any_column(weights: Labelled, data: pd.DataFrame) -> Match | None:
     return found, column
 
 
+def _with_codes(weights: Labelled, data: pd.DataFrame) -> pd.DataFrame:
+    """`data` with the numbers in place of a variable's value labels, where the weights go by the numbers."""
+    for name in variable_names(data) if CODES in data.attrs else ():
+        coded = codes_of(data, name)
+        if coded and (name in data.columns or data.index.nlevels == 1):
+            labels = pd.Index(np.asarray(variable(data, name)), name=name)
+            if labels.is_unique and labels.isin(coded).all() and (find(labels, weights.ids) < 0).all():
+                codes = labels.map(coded)
+                data = data.assign(**{str(name): codes}) if name in data.columns else data.set_axis(codes)
+    return data
+
+
 def _match(weights: Labelled, data: pd.DataFrame, ids: Hashable | None) -> Match:
+    data = _with_codes(weights, data)
     if ids is None and weights.is_file and data.index.name is not None:
         ids = data.index.name if data.attrs.get(IDS) == str(data.index.name) else None
     if (column := _named_column(weights, data) if ids is None else ids) is not None:

@@ -1,0 +1,134 @@
+"""A file of weights as a grid of text cells, before it is known to be a matrix or a list."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from ...errors import InputError
+from ...inputs.areas import codes_of, variable_names
+from ...inputs.tables.cells import Row
+from ...inputs.tables.numerals import NUMBER, Numerals
+from ...inputs.tables.workbooks import cell_text
+from ..links import require_links
+from ..matching.ids import loose, possible_keys
+from .lines import as_count
+
+_NUMBER = re.compile("|".join(NUMBER.values()), re.IGNORECASE)
+_WRITTEN_AS_FLOAT = re.compile(r"-?\d+([.,]0+|(\.\d*)?[eE]\+\d\d+)")
+
+
+class Known:
+    """What the data says about its areas, which helps to tell labels from weights."""
+
+    def __init__(self, data: pd.DataFrame) -> None:
+        self.data = data
+
+    @cached_property
+    def _keys(self) -> list[pd.Index]:
+        keys = [self.data.index.to_flat_index(), *possible_keys(self.data).values()]
+        codes = (codes_of(self.data, name) for name in variable_names(self.data))
+        return [loose(key) for key in [*keys, *(pd.Index(list(each.values())) for each in codes if each)]]
+
+    def has(self, labels: Sequence[str] | np.ndarray | pd.Index) -> bool:
+        """Whether the index or one column holds most of `labels`, or they most of it."""
+        ours = loose(pd.Index(labels)).unique()
+        return any(ours.isin(key).sum() > 0.8 * min(len(ours), len(key)) for key in self._keys)
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    cells: np.ndarray  # (rows, columns) of trimmed text
+    lines: np.ndarray  # each row's line in the file
+    lengths: np.ndarray  # how many cells each row had
+    name: str
+    title: str = ""  # a line of one cell above the rest: Stata's count of areas, or ArcGIS's id column
+    named: bool = False  # whether the first row is known to hold column names
+
+    @property
+    def counted(self) -> bool:
+        """Whether the title is the number of rows, as in the files that Stata exports."""
+        return as_count(self.title) == len(self.cells)
+
+
+def is_number(cell: str) -> bool:
+    return bool(_NUMBER.match(cell))
+
+
+def is_word(cell: str) -> bool:
+    """Whether a cell is neither a number nor a mark for a missing one."""
+    return bool(cell) and not is_number(cell) and cell.lower() not in ("na", "nan", ".", "-")
+
+
+def as_ids(cells: np.ndarray) -> pd.Index:
+    """Cells as ids. MATLAB and NumPy write 2 as 2.0000 or 2.0e+00."""
+    codes, texts = pd.factorize(cells)
+    for i, text in enumerate(texts):
+        if _WRITTEN_AS_FLOAT.fullmatch(text) and (value := float(text.replace(",", "."))).is_integer():
+            texts[i] = str(int(value))
+    return pd.Index(texts[codes], dtype=object)
+
+
+def numbers(cells: np.ndarray, lines: np.ndarray, name: str) -> np.ndarray:
+    """The numbers in (rows, columns) `cells`, with NaN where there is none. TRUE and FALSE are 1 and 0."""
+    codes, texts = pd.factorize(cells.ravel())
+    numerals = Numerals.of([{"true": "1", "false": "0"}.get(text.lower(), text) for text in texts])
+    if len(numerals.marks) == 2 and numerals.any(","):
+        raise InputError(
+            f"In {name}, the comma in {numerals.example()!r} could mark decimals or thousands. Save the "
+            "weights with a decimal point and no thousands separator."
+        )
+    if not numerals.marks:
+        fitting = max((numerals.matches(pattern) for pattern in NUMBER.values()), key=np.sum)
+        at = (np.asarray(numerals.cells.is_valid()) & ~fitting)[codes].argmax()
+        raise InputError(
+            f"{name}, line {lines[at // cells.shape[1]]}: expected a weight, found "
+            f"{texts[codes[at]][:40]!r}. Make it a number, written as the others are."
+        )
+    return numerals.values(numerals.marks[0]).astype(float)[codes].reshape(cells.shape)
+
+
+def from_rows(rows: list[Row], name: str, *, named: bool = False) -> Grid:
+    """The grid among `rows`, without comments, titles, and the empty rows and columns around it."""
+    rows = [row for row in rows if any(cell.strip() for cell in row[1])]
+    title, start = "", 0
+    for _, cells in () if named else rows:
+        filled = [cell.strip() for cell in cells if cell.strip()]
+        comment = filled[0].startswith(("#", "%"))
+        # A row of a matrix with empty cells for zeros has its label, or else its one weight further along.
+        if not comment and (len(filled) > 1 or (is_number(filled[0]) and not cells[0].strip())):
+            break
+        title, start = title if comment else filled[0], start + 1
+    # Islands can head a list of neighbours, under its count.
+    if start > 1 and as_count(rows[0][1][0].strip()) == len(rows) - 1:
+        title, start = rows[0][1][0].strip(), 1
+    if not (rows := rows[start:]):
+        raise InputError(f"{name} holds no matrix and no list of links. Save the weights again.")
+    lengths = np.array([len(cells) for _, cells in rows])
+    require_links(len(rows) * lengths.max() / 2, f"Reading {name}", "Save the weights as a list of links.")
+    grid = np.full((len(rows), lengths.max()), "", object)
+    for row, (_, cells) in zip(grid, rows, strict=True):
+        row[: len(cells)] = [cell.strip() for cell in cells]
+    used = np.flatnonzero((grid != "").any(axis=0))
+    grid, lengths = grid[:, used[0] : used[-1] + 1], np.minimum(lengths, used[-1] + 1) - used[0]
+    # R's write.table has no cell above the row names.
+    if len(grid) > 1 and lengths[0] + 1 == lengths[1:].min() == grid.shape[1] > 2 and not as_count(title):
+        top = grid[0, :-1]
+        if all(map(is_word, top)) or set(top) == set(grid[1:, 0]):
+            grid[0], lengths[0] = np.roll(grid[0], 1), grid.shape[1]
+    return Grid(grid, np.array([line for line, _ in rows]), lengths, name, title, named)
+
+
+def from_table(frame: pd.DataFrame, name: str, known: Known) -> Grid:
+    """The grid of a file that stores its columns' names and types."""
+    columns = []
+    for label, column in frame.items():
+        if (coded := codes_of(frame, label)) and not known.has(list(coded)):
+            column = column.map(coded).astype(float)
+        codes, values = pd.factorize(column)
+        columns.append(np.array([*map(cell_text, values.tolist()), ""], object)[codes])
+    rows = [list(map(str, frame.columns)), *np.column_stack(columns).tolist()]
+    return from_rows(list(enumerate(rows, 1)), name, named=True)

@@ -1,0 +1,45 @@
+"""ArcGIS's .swm files. libpysal's reader drops the id column's name, and does not check the file's length."""
+
+import struct
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from ...errors import InputError
+from ..links import Labelled
+from .lists import from_neighbours
+
+
+def parse_swm(raw: bytes, name: str) -> Labelled:
+    """A line of settings and the number of areas; then each area's id, count, neighbours, weights and sum."""
+    line, _, body = raw.partition(b"\n")
+    fields = line.decode("utf-8", "replace").strip().split(";")
+    # Before ArcGIS 10.1 the line held only the id column and the CRS.
+    settings = {key.upper(): value for key, _, value in (field.partition("@") for field in fields)}
+    column, fixed = settings.get("UNIQUEID", fields[0]), settings.get("FIXEDWEIGHTS", "").lower() == "true"
+    damaged = InputError(
+        f"{name} is not a whole ArcGIS weights file. Save it again, or convert it with ArcGIS's Convert "
+        "Spatial Weights Matrix to Table and pass that table."
+    )
+    ids, counts, neighbours, values, at = [], [], [np.empty(0, int)], [np.empty(0)], 8
+    try:
+        for _ in range(struct.unpack_from("<i", body)[0]):
+            area, count = struct.unpack_from("<2i", body, at)
+            ids.append(area)
+            counts.append(count)
+            at += 8
+            if count < 0:
+                raise damaged
+            if count:
+                stored = 1 if fixed else count
+                neighbours.append(np.frombuffer(body, "<i4", count, at))
+                values.append(np.resize(np.frombuffer(body, "<f8", stored, at + 4 * count), count))
+                at += 4 * count + 8 * stored + 8
+    except (struct.error, ValueError) as error:
+        raise damaged from error
+    if at != len(body) or not ids:
+        raise damaged
+    others = pd.Index(np.concatenate(neighbours))
+    weights = from_neighbours(pd.Index(ids), counts, others, np.concatenate(values), name)
+    return replace(weights, is_file=True, columns=() if column == "Unknown" else (column,))
