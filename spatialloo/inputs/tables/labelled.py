@@ -77,9 +77,20 @@ def _recoded(text: str, encoding: str | None) -> str:
     return text
 
 
+def _as_format_111(raw: bytes) -> bytes:
+    """R's foreign writes format 110, which pandas 2 refuses. Format 111 differs in its codes for types."""
+    if raw[:1] != bytes([110]):
+        return raw
+    end = 109 + int.from_bytes(raw[4:6], "big" if raw[1:2] == b"\1" else "little")
+    numeric = dict(zip(b"bilfd", range(251, 256), strict=True))
+    return (
+        bytes([111]) + raw[1:109] + bytes(numeric.get(kind, kind - 127) for kind in raw[109:end]) + raw[end:]
+    )
+
+
 def read_stata(path: Path, encoding: str | None) -> pd.DataFrame:
     """A .dta file. Each of Stata's missing codes, . and .a to .z, is missing."""
-    raw = read_bytes(path)
+    raw = _as_format_111(read_bytes(path))
     frame = pd.read_stata(io.BytesIO(raw), convert_categoricals=False)
     if dates := list(frame.select_dtypes("datetime")):
         stored = pd.read_stata(

@@ -113,7 +113,9 @@ def from_rows(rows: list[Row], name: str, *, named: bool = False) -> Grid:
     for row, (_, cells) in zip(grid, rows, strict=True):
         row[: len(cells)] = [cell.strip() for cell in cells]
     used = np.flatnonzero((grid != "").any(axis=0))
-    grid, lengths = grid[:, used[0] : used[-1] + 1], np.minimum(lengths, used[-1] + 1) - used[0]
+    if len(grid) <= grid.shape[1] + 1:  # in a matrix, an empty column can be an island's
+        used = np.arange(used[0], used[-1] + 1)
+    grid, lengths = grid[:, used], np.searchsorted(used, lengths)
     # R's write.table has no cell above the row names.
     if len(grid) > 1 and lengths[0] + 1 == lengths[1:].min() == grid.shape[1] > 2 and not as_count(title):
         top = grid[0, :-1]

@@ -60,7 +60,8 @@ def _labels_or_weights(grid: Grid, edge: str, cells: np.ndarray, size: int) -> I
     return TwoReadings(
         f"The first {edge} of {grid.name} ({first_few(cells[:6])}) could be labels, which leaves weights for "
         f"{counted(size - 1)}, or data, in a matrix of {size:,}. Pass sl.weights.read(path, data, "
-        "labels=False) if they are weights, or labels=True if they are labels."
+        "labels=False) if they are weights, "
+        "or labels=True if they are labels, with a column for each row."
     )
 
 
@@ -136,10 +137,10 @@ def as_matrix(grid: Grid, known: Known, labels: bool | None) -> Labelled | spars
     body = grid.cells[header is not None :]
     ids, square, key = None, slice(None), ""
     if columns == len(body):
+        if labels or (is_word(body[0, 0]) and body[0, 0].lower() not in ("true", "false")):
+            return None
         if labels is None and not grid.counted and _look_like_ids(body[:, 0], known):
             raise _labels_or_weights(grid, "column", body[:, 0], columns)
-        if labels:
-            return None
     elif columns > len(body) and labels is not False and (found := _label_column(body, header, known)):
         ids, square = as_ids(body[:, found[0]]), found[1]
         key = "" if header is None else header[found[0]]
