@@ -88,7 +88,6 @@ def test_they_hold_their_size_at_three_periods(effects, options):
             draws=25, seed=1
         )
         rejected.append(fit.tests().p_value < 0.05)
-    print(np.mean(rejected, axis=0).round(3))
     assert_allclose(np.mean(rejected, axis=0), 0.05, atol=0.04)
 
 

@@ -149,7 +149,8 @@ def test_random_effects_serial_noise_and_sigma_match_the_oracle(kind, effects, s
     data, C = small_panel(2, 7, 6, absent=absent, symmetric=kind == "CAR")
     data.iloc[-1, data.columns.get_loc("y")] = np.nan
     fit = panel(kind, data, C, effects, serial=serial, sigma=sigma, case_weights="w").fit(draws=25)
-    options = {"z": data.z, "gammas": (-1.9, 1.9, 64)} if sigma else {}
+    gammas = (-1.3, 1.3, 110) if serial else (-1.9, 1.9, 64)  # near ar = ±1, γ is known more sharply
+    options = {"z": data.z, "gammas": gammas} if sigma else {}
     assert_matches_oracle(
         kind, data, C, effects, fit, serial=serial, case_weights=data.w, nodes=50, extra=60, **options
     )
@@ -371,7 +372,6 @@ def test_rho_is_nearly_unbiased_and_its_intervals_are_calibrated(periods, most):
             for run in range(200)
         ]
     )
-    print(np.median(draws, axis=1).mean() - 0.5, np.mean(np.abs((draws < 0.5).mean(axis=1) - 0.5) < 0.475))
     assert abs(np.median(draws, axis=1).mean() - 0.5) < most
     assert np.mean(np.abs((draws < 0.5).mean(axis=1) - 0.5) < 0.475) == pytest.approx(0.95, abs=0.04)
 
@@ -388,5 +388,4 @@ def test_absent_rows_hardly_move_rho(produc):
     moved = np.mean([rho(produc.data.sample(frac=0.85, random_state=seed)) for seed in range(20)]) - rho(
         produc.data
     )
-    print(moved)
     assert abs(moved) < 0.04
