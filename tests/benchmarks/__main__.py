@@ -9,6 +9,7 @@ from importlib.metadata import version
 import spatialloo as sl
 from spatialloo.runtime.parallel import CORES
 from tests.benchmarks import bundled, lattices, panels
+from tests.benchmarks.after_fit import after_fit
 from tests.verdicts import verdicts
 
 BENCHMARKS = {
@@ -16,7 +17,7 @@ BENCHMARKS = {
     for benchmark in (
         *(bundled.house, bundled.psis, lattices.million, lattices.scaling, bundled.knn, bundled.spreg),
         *(bundled.brms, bundled.specifications, bundled.robust, lattices.robust_scaling),
-        *(bundled.sigma, verdicts, panels.panel, panels.panel_periods),
+        *(bundled.sigma, verdicts, panels.panel, panels.panel_periods, after_fit),
     )
 }
 
