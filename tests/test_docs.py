@@ -10,7 +10,7 @@ import pytest
 
 import spatialloo as sl
 from spatialloo import cli
-from tests.examples import KINDS, ROOT
+from tests.examples import KINDS, ROOT, slow_if
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 PACKAGE = ROOT / "spatialloo"
@@ -24,7 +24,12 @@ def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", text(page), re.DOTALL | re.MULTILINE)
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if "```" in text(page)], ids=lambda page: page.name)
+LONG = [ROOT / "docs" / name for name in ("choosing.md", "command-line.md", "panels.md")]
+
+
+@pytest.mark.parametrize(
+    "page", slow_if([page for page in PAGES if "```" in text(page)], *LONG), ids=lambda page: page.name
+)
 def test_a_pages_code_runs(page, tmp_path, monkeypatch):
     matplotlib.use("agg")
     monkeypatch.chdir(tmp_path)

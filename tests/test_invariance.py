@@ -51,6 +51,7 @@ def test_the_weights_container_changes_nothing(kind, seed, container):
     assert_allclose(scores(kind, data, weights), scores(kind, data, C), atol=1e-9)
 
 
+@pytest.mark.slow
 @few
 @given(kinds, seeds, magnitudes, magnitudes)
 def test_rescaling_predictors_changes_nothing(kind, seed, first, second):

@@ -150,6 +150,7 @@ def test_a_dropped_row_stays_in_the_results_empty(crime):
     assert fit.cross_validate(4).pointwise.elpd.count() == 48
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["SAR", "SDM", "SAC"])
 @pytest.mark.parametrize("transform", ["row", None])
 @pytest.mark.filterwarnings("ignore::spatialloo.InputWarning")

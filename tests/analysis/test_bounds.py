@@ -58,6 +58,7 @@ def test_strong_dependence_inside_the_range_is_not(rho):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:The (weights|rows)")
 @pytest.mark.parametrize(
     "name", ["columbus", "boston", "elect80", pytest.param("house", marks=pytest.mark.slow)]

@@ -71,6 +71,7 @@ def test_equal_variances_raise_no_hint_even_with_heavy_tails(kind, nu, side):
     )
 
 
+@pytest.mark.slow
 def test_a_term_that_takes_a_sigma_to_zero_is_named():
     rng = np.random.default_rng(1)
     data = simulated(C, rng).assign(size=rng.normal(size=256))

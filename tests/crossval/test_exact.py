@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import sparse, stats
 
 import spatialloo as sl
-from tests.examples import KINDS, PREDICTIVE, awkward, build, design, lattice, reference, simulated
+from tests.examples import KINDS, PREDICTIVE, awkward, build, design, lattice, reference, simulated, slow_if
 from tests.oracle import Oracle, adaptive_elpd
 
 pytestmark = pytest.mark.filterwarnings(
@@ -48,6 +48,7 @@ def test_columbus_with_a_gross_outlier_matches_brute_force(crime):
     assert_allclose(loo.pointwise.elpd, EXACT.sar_outlier, rtol=0, atol=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::spatialloo.InputWarning")
 @pytest.mark.parametrize(
     ("name", "totals"), [("elect80", (2335.0923, 2368.0482)), ("house", (-5725.0425, -6734.3386))]
@@ -87,7 +88,7 @@ def test_every_specification_matches_the_oracle(kind, transform, family, proper)
     assert_matches(loo, areas, expected)
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", slow_if(KINDS, "SAC"))
 @pytest.mark.parametrize("proper", [False, True])
 def test_missing_outcomes_and_groups_match_the_oracle(kind, proper):
     data, C = awkward(10 + KINDS.index(kind), 24, symmetric=kind == "CAR")
@@ -105,6 +106,7 @@ def test_missing_outcomes_and_groups_match_the_oracle(kind, proper):
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("costly", [False, True])
 @pytest.mark.parametrize("kind", ["SAR", "SEM", "CAR"])
 def test_large_groups_match_the_oracle(kind, costly, monkeypatch):
@@ -157,6 +159,7 @@ def test_extreme_dependence_matches_the_oracle(kind, truth, box, scales):
     assert_matches(build(kind, data, C).fit().loo(), [0, 55], oracle.loo([0, 55]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["OLS", "SAR", "SEM"])
 @pytest.mark.parametrize("size", [5, 6])
 def test_barely_more_areas_than_coefficients_match_the_oracle(kind, size):
@@ -194,6 +197,7 @@ def test_two_modes_of_sac_match_the_oracle():
     assert (fit.draws.rho > fit.draws.lam).mean() == pytest.approx(share, abs=4 * np.sqrt(0.25 / 4000))
 
 
+@pytest.mark.slow
 def test_an_integral_that_falls_short_is_reported():
     data, C = awkward(7)
     steps = stats.rv_histogram(([1, 1e6, 1, 1e6], np.linspace(-1, 1, 5) ** 3 * 0.9 + 0.05), density=True)

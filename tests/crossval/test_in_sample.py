@@ -14,6 +14,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:Some areas have a predictive dis
 COLUMNS = ["p_loo", "influence"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("kind", "family"), [*((kind, "normal") for kind in KINDS), ("SAR", "student")])
 def test_they_are_the_limits_of_the_means_over_draws(kind, family):
     data, C = awkward(3, 24, symmetric=kind == "CAR")

@@ -40,6 +40,7 @@ def test_a_gross_outliers_refit_agrees_with_its_exact_score(crime, kind, family)
     assert abs(difference) < 4.5 * found.scores.columns["mcse"] < 0.7
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:The chains")
 def test_a_score_that_rests_on_a_few_draws_is_reported(crime):
     data = crime.data.assign(CRIME=crime.data.CRIME.mask(crime.data.index == 20, 1e5))

@@ -62,6 +62,7 @@ def test_the_density_matches_adaptive_quadrature_a_hundred_sigma_out(kind, nu, d
     assert_allclose(found[areas], expected, rtol=0, atol=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("count", [1, 2, 5, 9, 300])
 def test_random_products_match_adaptive_quadrature(count):
     rng, cells = np.random.default_rng(count), 12

@@ -33,6 +33,7 @@ def scores(kind, data, formula, groups=None):
     return (fit.loo(diagnostics=False) if groups is None else fit.cross_validate(groups)).pointwise.elpd
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", slow_if(KINDS, "SAC"))
 @settings(max_examples=3)
 @given(st.sampled_from(FORMULAS), st.permutations("pqr"), st.integers(0, 99))

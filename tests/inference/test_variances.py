@@ -137,6 +137,7 @@ def test_the_robust_density_tends_to_the_normal_one(kind):
     assert_allclose(found, expected, atol=2e-4)
 
 
+@pytest.mark.slow
 @settings(max_examples=8)
 @given(
     st.sampled_from([kind for kind in KINDS if kind != "SAC"]), st.integers(-9, 9), st.permutations(range(16))

@@ -229,6 +229,7 @@ def test_a_balanced_panel_factorises_one_period(monkeypatch):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "estimates"),
     [

@@ -45,6 +45,7 @@ def test_they_match_a_grid(crime, kind, sigma, monkeypatch):
     assert min(stats.ks_2samp(fit.draws[name], grid.draws[name]).pvalue for name in fit.draws) > 1e-3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", slow_if(["OLS", "SAR"], "SAR"))
 def test_differences_between_seeds_agree_with_mcse(crime, kind):
     fit = crime(kind, sigma=SIGMA).fit(draws=25, seed=1)

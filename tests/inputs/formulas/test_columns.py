@@ -5,7 +5,6 @@ import pytest
 from numpy.testing import assert_allclose
 
 import spatialloo as sl
-from spatialloo.output.report import _estimates
 from tests.examples import awkward, build, lattice, simulated, warnings_of
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -91,5 +90,4 @@ def test_impacts_say_when_a_variable_enters_several_columns(right, spread):
     fit = sl.SLX(f"y ~ {right}", DATA.assign(g=np.resize(["p", "q", "r"], N)), GRID).fit(draws=25)
     message = warnings_of(fit.impacts)
     assert f"several: {spread}" in message if spread else not message
-    # The report shows it beside the table, and raises no warning.
-    assert _estimates(fit._record)["remark"] == message
+    assert ("marginal effect" in str(sl.table({"lags": fit}))) == bool(spread)
