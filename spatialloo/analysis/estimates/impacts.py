@@ -10,10 +10,11 @@ from ...inference.derived.impacts import impacts, marginal_effects
 from ...inputs.areas import find_name
 from ...inputs.design import Design, shared_variables
 from ...inputs.options import choice
-from ...inputs.replaying import Replay, numeric_variables, stepwise_variables
+from ...inputs.replaying import stepwise_variables
 from ...linalg.arrays import Floats
 from ...runtime.terminal import working
 from ..records import FittedModel
+from .slopes import variable_slopes
 from .summaries import all_coefficients, require_linear, summarised
 
 Effects = dict[str, tuple[Floats, Floats]]  # the draws of each one's direct and total effect
@@ -90,9 +91,8 @@ def _by_column(fit: FittedModel, columns: list[int]) -> Effects:
 def _by_variable(fit: FittedModel, columns: list[int], terms: str | Iterable[str] | None) -> Effects:
     """Average marginal effects; and the columns of categories and steps that share no variable."""
     design, shared = fit.model.design, shared_variables(fit.model.design)
-    replay, variables = Replay(design), numeric_variables(design)
-    slopes = {name: _slopes(design, replay, name, variables[name])[:, columns] for name in variables}
-    slopes = {name: each for name, each in slopes.items() if each.any()}
+    every = variable_slopes(design)
+    slopes = {name: each[:, columns] for name, each in every.items() if each is not None and each.any()}
     rows: dict[Hashable, list[Hashable]] = {}  # a variable's name, or a column's number in a tuple
     for column in columns:
         read = design.reads.get(design.terms[column], ())
@@ -105,6 +105,11 @@ def _by_variable(fit: FittedModel, columns: list[int], terms: str | Iterable[str
             found |= _by_column(fit, list(key))
         else:
             found[str(key)] = _marginal(fit, columns, slopes[key])
+    if terms is None and (without := [name for name in every if every[name] is None and name in shared]):
+        warn(
+            f"{first_few(without)} is left out: a term has no finite slope in it, so it has no marginal "
+            "effect. For the effect of a change of a given size, use scenario()."
+        )
     if stepped := [name for name in stepwise_variables(design) if str(name) in found]:
         warn(
             f"{first_few(sorted(map(str, stepped)))} also enters the model through a step, which a marginal "
@@ -125,31 +130,3 @@ def _marginal(fit: FittedModel, columns: list[int], slopes: Floats) -> tuple[Flo
         return direct, total
     more = marginal_effects(process, phi, own[:, bent], lagged[:, bent], slopes[:, bent])
     return direct + more[0].sum(axis=1), total + more[1].sum(axis=1)
-
-
-def _slopes(design: Design, replay: Replay, name: Hashable, values: Floats) -> Floats:
-    """The derivative (N, K) of each column in a variable, row by row. The lagged columns' mean nothing.
-
-    It is a central difference, which stays within the variable's range. Where a step lies between its two
-    ends, the side without the step counts.
-    """
-    own = values[design.kept]
-    step = 1e-5 * np.clip(np.abs(values), 1e-3 * own.std(), own.std())
-    ends = [np.clip(values + sign * step, own.min(), own.max()) for sign in (1, 0, -1)]
-    up, down = (replay.change(_with(design.table, name, end)) for end in ends[::2])
-    ahead, behind = ((first - second)[design.kept, None] for first, second in (ends[:2], ends[1:]))
-    with np.errstate(divide="ignore", invalid="ignore"):
-        central = np.nan_to_num((up - down) / (ahead + behind))
-        if name not in stepwise_variables(design):
-            return central
-        sides = np.array([up / ahead, -down / behind])
-    # A step that covers a column's whole range in so short a distance is no slope.
-    sides[np.abs(sides) * (ahead + behind) > 0.01 * np.ptp(design.X, axis=0)] = np.nan
-    return np.where(np.isnan(sides).any(axis=0), np.nan_to_num(np.fmin(*sides)), central)
-
-
-def _with(table: pd.DataFrame, name: Hashable, values: Floats) -> pd.DataFrame:
-    """A column hides a level of the index that has its name."""
-    changed = table.copy(deep=False)
-    changed[name] = values
-    return changed

@@ -82,22 +82,17 @@ def _column(loo: ScoreSet, rows: Indices, by: str) -> Column:
     statistics = _statistics(loo, rows)
     if (fit := loo.fit) is None:
         return Column(None, pd.DataFrame(), pd.DataFrame(), by, statistics, loo.scheme, ())
-    impacts, by, remarks = _impacts(fit, by)
+    impacts, remarks = _impacts(fit, by)
     return Column(fit.model, summary(fit), impacts, by, statistics, loo.scheme, remarks)
 
 
-def _impacts(fit: FittedModel, by: str) -> tuple[pd.DataFrame, str, tuple[str, ...]]:
+def _impacts(fit: FittedModel, by: str) -> tuple[pd.DataFrame, tuple[str, ...]]:
     if fit.draws.eta is not None:
         remark = "There are no impacts, because the draws were imported with a linear predictor of their own."
-        return pd.DataFrame(), by, (remark,)
+        return pd.DataFrame(), (remark,)
     with recording(silent=True) as caveats:
-        try:
-            impacts = impacts_table(fit, by)
-        except (
-            InputError
-        ):  # a term cannot be evaluated again; the warning that comes with columns is the remark
-            impacts, by = impacts_table(fit, "column"), "column"
-    return impacts, by, tuple(message for message, _ in caveats)
+        impacts = impacts_table(fit, by)
+    return impacts, tuple(message for message, _ in caveats)
 
 
 def _statistics(loo: ScoreSet, rows: Indices) -> dict[str, float]:

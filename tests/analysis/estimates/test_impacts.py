@@ -79,7 +79,8 @@ def test_a_scenario_matches_the_dense_inverse(towns, kind):
         *np.quantile(draws, [0.5, 0.025, 0.975], axis=0),
     ]
     assert_allclose(fit.scenario(changed[::-1]).T, expected, atol=1e-5)
-    assert not fit.scenario(data).to_numpy().any()
+    with pytest.warns(sl.InputWarning, match="every effect is zero"):
+        assert not fit.scenario(data).to_numpy().any()
 
 
 def test_another_basis_for_the_same_curve_has_the_same_effects(towns):
@@ -130,3 +131,23 @@ def test_a_step_is_no_slope_even_where_values_lie_on_it(towns):
     with pytest.warns(sl.InputWarning, match="rooms also enters the model through a step"):
         direct = fit.impacts(by="variable").xs("direct", level="effect")["mean"]
     assert_allclose(direct, fit.draws.mean().iloc[[1, 3]])
+
+
+@pytest.mark.parametrize("term", ["sqrt(count)", "I(count**0.8)", "rank(count)"])
+def test_a_variable_without_a_finite_slope_gets_no_marginal_effect(term):
+    data = sl.datasets.load("columbus").data.assign(count=np.arange(49) % 7)
+    alone = sl.SDM(f"CRIME ~ INC + {term}", data, "queen").fit(draws=25, seed=1)
+    assert_allclose(alone.impacts(by="variable"), alone.impacts(), rtol=1e-6)
+    shared = sl.SAR(f"CRIME ~ INC + {term} + I(count**2)", data, "queen").fit(draws=25, seed=1)
+    with pytest.warns(sl.InputWarning, match="count is left out"):
+        assert list(shared.impacts(by="variable").index.unique("term")) == ["INC"]
+
+
+@pytest.mark.parametrize(
+    "term",
+    ["log(x)", "log1p(x - 1)", "abs(x - 3)", "pmax(x, 3)", "I((x - 1)**2)", "ns(x, 3)", "poly(x + 2000, 2)"],
+)
+def test_kinks_and_flat_ends_are_no_obstacle(term):
+    data = sl.datasets.load("columbus").data.assign(x=np.arange(49) % 7 + 1)
+    fit = sl.SAR(f"CRIME ~ {term}", data, "queen").fit(draws=25, seed=1)
+    assert list(fit.impacts(by="variable").index.unique("term")) == ["x"]
