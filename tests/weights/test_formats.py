@@ -2,10 +2,14 @@
 
 from pathlib import Path
 
+import geopandas as gpd
 import libpysal
 import numpy as np
 import pandas as pd
+import pyproj
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from scipy import io, sparse
 
 import spatialloo as sl
@@ -151,3 +155,37 @@ def test_the_command_keeps_values_and_takes_a_transform(grid, W, tmp_path, monke
     assert main(flags.split()) == 0
     elpd = sl.SEM("y ~ x", grid, W, transform="spectral").fit(seed=1).loo().elpd
     assert f"{elpd:.9f}"[:-4] in capsys.readouterr().out
+
+
+def test_inverse_distances_are_great_circles_in_metres():
+    lon, lat = np.array([179.5, -179.5, 170, 10]), np.array([60, 61, 50, 0])
+    places = gpd.GeoDataFrame(geometry=gpd.points_from_xy(lon, lat), crs=4326)
+    metres = pyproj.Geod(a=6371008.8, b=6371008.8).inv(lon[[0, 0, 0]], lat[[0, 0, 0]], lon[1:], lat[1:])[2]
+    np.testing.assert_allclose(resolve("inverse", places).matrix.toarray()[0, 1:], 1 / metres)
+
+
+@settings(max_examples=20)
+@given(
+    st.lists(st.integers(1, 60000), min_size=5, max_size=9, unique=True),
+    st.sampled_from([",", ";", "\t"]),
+    st.sampled_from(["{}", "{:05d}", "tract {}"]),
+    st.integers(0, 99),
+)
+def test_a_labelled_matrix_and_its_links_read_back_in_any_order(
+    tmp_path_factory, codes, separator, form, seed
+):
+    rng, ids, folder = (
+        np.random.default_rng(seed),
+        [form.format(code) for code in codes],
+        tmp_path_factory.mktemp("w"),
+    )
+    upper = np.triu(rng.uniform(0.1, 2, (len(ids),) * 2).round(3), 1)
+    matrix = pd.DataFrame(upper + 2 * upper.T, ids, ids)
+    matrix.sample(frac=1, random_state=seed).sample(frac=1, axis=1, random_state=seed + 1).to_csv(
+        folder / "matrix.csv", sep=separator
+    )
+    links = matrix.stack().loc[lambda weight: weight > 0].rename_axis(["from", "to"]).rename("weight")
+    links.sample(frac=1, random_state=seed).to_csv(folder / "links.csv", sep=separator)
+    for name in ("matrix.csv", "links.csv"):
+        found = resolve(str(folder / name), pd.DataFrame({"x": 0.5}, pd.Index(ids, name="id"))).matrix
+        np.testing.assert_allclose(found.toarray(), matrix)

@@ -2,6 +2,8 @@
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import spatialloo as sl
@@ -151,3 +153,21 @@ def test_kinks_and_flat_ends_are_no_obstacle(term):
     data = sl.datasets.load("columbus").data.assign(x=np.arange(49) % 7 + 1)
     fit = sl.SAR(f"CRIME ~ {term}", data, "queen").fit(draws=25, seed=1)
     assert list(fit.impacts(by="variable").index.unique("term")) == ["x"]
+
+
+@settings(max_examples=5)
+@given(st.sampled_from(["SLX", "SAR", "SDM", "SDEM"]), st.floats(0.1, 10), st.floats(-50, 50))
+def test_effects_and_scenarios_follow_a_variables_units_however_its_curve_is_written(kind, unit, origin):
+    data = sl.datasets.load("columbus").data
+    raw = getattr(sl, kind)("CRIME ~ INC + I(INC**2)", data, "queen").fit(draws=2000, seed=1)
+    moved = data.assign(INC=origin + data.INC * unit)
+    learnt = getattr(sl, kind)("CRIME ~ poly(scale(INC), 2)", moved, "queen").fit(draws=2000, seed=1)
+    pairs = [
+        (raw.impacts(by="variable"), learnt.impacts(by="variable") * unit),
+        (
+            raw.scenario(data.assign(INC=data.INC + 2)),
+            learnt.scenario(moved.assign(INC=moved.INC + 2 * unit)),
+        ),
+    ]
+    for first, second in pairs:  # the medians of 2,000 draws differ with an sd of 1% of the 95% interval
+        assert ((first["median"] - second["median"]).abs() < 0.05 * (first.upper - first.lower)).all()
