@@ -29,7 +29,7 @@ SUFFIXES = [".csv", ".gpkg", ".shp", ".geojson", ".parquet"]
 NAMES = [
     *("wow!", "a.zip!b", "a;b#c?d=%20", ' it\'s "[a-z]*" {x} ', "zip:", "file:", "GPKG:a", "~nobody here"),
     *("back\\slash", "tab\tand\nline", "Zu\u0308rich 東京 🗺", os.fsdecode(b"caf\xe9"), "size=7", "maps.zip"),
-    "é" * 123,
+    *("é" * 123, "\\leading", "two\\\\slashes"),
 ]
 
 

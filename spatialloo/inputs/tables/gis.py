@@ -13,7 +13,7 @@ import pandas as pd
 
 from ...errors import InputError, first_few, warn
 from ..areas import find_name
-from .aliases import plainly_named
+from .aliases import plain_folder, plainly_named
 from .reads import note_read
 from .text import guess_encoding, read_text
 
@@ -76,6 +76,21 @@ def _zipped_shapefile(path: Path, layer: str | None, encoding: str | None) -> tu
     return str(shape).replace("\\", "/"), encoding
 
 
+@contextmanager
+def _inside(archive: Path, member: str) -> Iterator[Path | str]:
+    """What GDAL can open a zipped shapefile by. It finds no member with an empty folder in its name."""
+    if "//" not in f"/{member}":
+        # The braces say where the archive's name ends, since a folder's can end in .zip too.
+        yield f"/vsizip/{{{archive}}}/{member}"
+        return
+    with zipfile.ZipFile(archive) as opened, plain_folder() as folder:
+        for name in opened.namelist():
+            part = PurePosixPath(name.replace("\\", "/"))
+            if part.suffix and part.with_suffix("") == PurePosixPath(member).with_suffix(""):
+                (folder / f"input{part.suffix.lower()}").write_bytes(opened.read(name))
+        yield folder / "input.shp"
+
+
 def _shapefile(path: Path, encoding: str | None) -> tuple[Path, str | None]:
     """The main file of the shapefile or lone DBF that `path` is part of, and its encoding."""
     parts = shapefile_parts(path)
@@ -116,8 +131,8 @@ def _source(
         path, encoding = _shapefile(path, encoding)
     with plainly_named(path) as alias:
         if suffix == ".zip" and (zipped := _zipped_shapefile(path, layer, encoding)):
-            # The braces say where the archive's name ends, since a folder's can end in .zip too.
-            yield f"/vsizip/{{{alias}}}/{zipped[0]}", None, zipped[1]
+            with _inside(alias, zipped[0]) as source:
+                yield source, None, zipped[1]
         else:
             yield alias, _layer(path, alias, layer), encoding
 
