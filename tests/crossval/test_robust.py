@@ -134,8 +134,20 @@ def test_with_a_huge_nu_robust_groups_and_predictions_are_the_normal_ones(crime)
     assert_allclose(imported.predict()[["mean", "sd"]], normal.predict()[["mean", "sd"]], atol=0.6)
     found, exact = (fit.cross_validate(3).pointwise.dropna(subset="elpd") for fit in (robust, normal))
     assert_within_monte_carlo_error(found.elpd - exact.elpd, found.mcse)
-    assert_allclose(found[["loo_mean", "loo_sd"]], exact[["loo_mean", "loo_sd"]], atol=0.8)
+    assert_allclose(found.loo_mean, exact.loo_mean, atol=0.8)
     assert_allclose(found.pit, exact.pit, atol=0.02)
+    # A robust loo_sd is half the central 68.3% interval, which in a held-out region is less than the sd.
+    held = data.index > 40
+    without = crime(data=data.assign(CRIME=data.CRIME.mask(held)), priors=priors).fit(seed=1)
+    y, rng, outcomes = data.CRIME.mask(held).to_numpy(), np.random.default_rng(1), []
+    gone = np.isnan(y)
+    for _, draw in without.draws.iterrows():
+        Q, mean = without.model.precision(draw).toarray(), without.model.mean(draw)
+        covariance = np.linalg.inv(Q[np.ix_(gone, gone)])
+        centre = mean[gone] - covariance @ Q[np.ix_(gone, ~gone)] @ (y - mean)[~gone]
+        outcomes.append(rng.multivariate_normal(centre, covariance, 10)[:, held[gone]])
+    low, high = np.quantile(np.vstack(outcomes), stats.norm.cdf([-1, 1]), axis=0)
+    assert_allclose(robust.cross_validate(held * 1).pointwise.loo_sd[held], (high - low) / 2, atol=0.8)
 
 
 @pytest.mark.filterwarnings("ignore:The chains")
