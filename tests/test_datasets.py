@@ -8,6 +8,7 @@ from spatialloo.analysis.preparing import prepare
 from spatialloo.errors import recording
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "areas", "links", "islands", "columns"),
     [

@@ -98,6 +98,7 @@ def test_moran_is_that_of_the_dense_innovations(kind):
     assert model.from_draws(draw).moran()["median"] == pytest.approx(expected, abs=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", ["normal", "student", "robust"])
 @pytest.mark.filterwarnings("ignore:The chains")
 def test_moran_finds_dependence_only_where_it_is_left_over(family):
@@ -158,6 +159,7 @@ def test_methods_that_do_not_apply_are_refused_or_warned_of(crime, sar, robust_s
             call()
 
 
+@pytest.mark.slow
 def test_imported_draws_predict_as_the_exact_posterior_does(crime):
     model = crime(data=crime.data.assign(CRIME=crime.data.CRIME.drop([2, 20, 21])), family="student")
     fit = model.fit(draws=20_000, seed=1)
@@ -177,6 +179,7 @@ def test_arviz_gives_our_psis(crime):
     assert_allclose(tree["observed_data"]["CRIME"], crime.data.CRIME.drop([4]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", ["normal", "robust"])
 @pytest.mark.filterwarnings("ignore:The chains")
 def test_a_fit_saved_through_arviz_loads_back(crime, family, tmp_path):
@@ -194,6 +197,7 @@ def test_a_fit_saved_through_arviz_loads_back(crime, family, tmp_path):
         assert_allclose(loaded.loo().pointwise.elpd, fit.loo("psis").pointwise.elpd, atol=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", ["normal", "robust"])
 def test_missing_outcomes_leave_moran_as_it_was(family):
     C, rng = lattice(24), np.random.default_rng(1)

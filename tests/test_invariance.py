@@ -27,6 +27,7 @@ def scores(kind, data, weights, formula="y ~ a + b", **options):
     return build(kind, data, weights, formula, **options).fit(draws=25).loo(diagnostics=False).pointwise.elpd
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 @settings(max_examples=2)
 @given(
@@ -42,6 +43,7 @@ def test_reordering_rows_and_relabelling_ids_change_nothing(kind, seed, order, n
     assert_allclose(found[labels], scores(kind, data, C), atol=1e-7)
 
 
+@pytest.mark.slow
 @few
 @given(kinds, seeds, st.sampled_from([sparse.coo_array, sparse.csc_matrix, sparse.lil_array, "Graph", "W"]))
 def test_the_weights_container_changes_nothing(kind, seed, container):
@@ -61,6 +63,7 @@ def test_rescaling_predictors_changes_nothing(kind, seed, first, second):
     )
 
 
+@pytest.mark.slow
 @few
 @given(kinds, seeds, magnitudes, st.sampled_from(["normal", "student"]))
 def test_scaling_the_outcome_moves_each_score_by_its_log(kind, seed, c, family):
@@ -80,6 +83,7 @@ def test_huge_offsets_and_raw_coordinates_keep_full_accuracy(kind):
     assert_allclose(scores(kind, moved, C, formula), scores(kind, data, C, formula), rtol=0, atol=1e-5)
 
 
+@pytest.mark.slow
 def test_row_order_changes_no_score_or_block_on_a_larger_map():
     import geopandas
 

@@ -68,6 +68,7 @@ def test_every_specification_equals_a_fit_with_missing_outcomes(data, kind):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [
@@ -97,6 +98,7 @@ def test_a_panel_gains_a_period(options):
     assert list(found.year) == [2004] * 14
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("effects", ["area", "period", "both"])
 def test_a_row_whose_level_is_unknown_has_no_prediction(effects):
     data = farms(14, 4)

@@ -308,6 +308,7 @@ def test_equal_row_sums_and_error_models_get_no_warning_about_the_origin(data):
 PIECES = st.sampled_from([*"yxzg~+-*/:^().|`{}01 2,'[]", "log(", "I(", "C(", "np.", "**", "poly(", "%in%"])
 
 
+@pytest.mark.slow
 @settings(derandomize=True, deadline=None, max_examples=300, database=None)
 @given(st.text(max_size=20) | st.lists(PIECES, max_size=7).map(lambda pieces: "y ~ " + "".join(pieces)))
 def test_any_formula_gives_a_design_or_is_refused(formula):

@@ -45,6 +45,7 @@ def command(table, tmp_path, monkeypatch, capsys):
     return run
 
 
+@pytest.mark.slow
 def test_a_long_table_and_a_shapefile_give_a_report_twice_over(command, table, expected, tmp_path):
     line = f"long.csv {PANEL} --geometry wards.shp --weights rook --models sem --effects area both --out out"
     for _ in range(2):
@@ -59,6 +60,7 @@ def test_a_long_table_and_a_shapefile_give_a_report_twice_over(command, table, e
     assert 'id="period"' in (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [
@@ -74,6 +76,7 @@ def test_the_map_is_joined_by_any_name_of_the_area(command, expected, options):
     assert json.loads(out)["models"][0]["elpd"] == pytest.approx(expected.elpd)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("ids", "first"), [("", ["row"]), ("--ids code", ["row", "ward"]), ("--ids record", ["record"])]
 )
@@ -84,6 +87,7 @@ def test_a_panel_without_a_map_is_written_twice_with_its_labels(command, ids, fi
     assert list(pd.read_csv("out/areas.csv"))[: len(first) + 2] == ["model", *first, "observed"]
 
 
+@pytest.mark.slow
 def test_a_cross_section_replaces_a_panels_results_but_not_a_column_of_the_users(command):
     panel, plain = f"long.csv {PANEL}", "one.csv --ids ward"
     rest = " --geometry wards.shp --models ols --out out"

@@ -66,7 +66,7 @@ def test_exact_scores_do_not_depend_on_the_seed(crime):
     assert first.equals(second)
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", slow_if(KINDS, "SAC"))
 @pytest.mark.parametrize(
     ("transform", "family", "proper"),
     [("row", "normal", False), (None, "normal", True), (None, "student", False)],
@@ -122,6 +122,7 @@ def test_large_groups_match_the_oracle(kind, costly, monkeypatch):
     assert_matches(fit.cross_validate(data.index // 48), group, oracle.predictive(group, group))
 
 
+@pytest.mark.slow
 def test_a_group_of_many_surprising_areas_matches_the_oracle():
     C = lattice(12)
     data = simulated(C, np.random.default_rng(2), lam=0.3)
@@ -143,6 +144,7 @@ def test_a_gross_outlier_among_thousands_matches_the_oracle(kind):
     assert_allclose(found, expected, rtol=0, atol=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "truth", "box", "scales"),
     [

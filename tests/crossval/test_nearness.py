@@ -79,6 +79,7 @@ def test_neither_the_order_of_rows_nor_that_of_models_matters(side, geometry):
     assert first.se_spatial.iloc[1] > first.se_diff.iloc[1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("geometry", [True, False])
 def test_tiles_give_nearly_what_areas_do(geometry, monkeypatch):
     data = mapped(70).assign(a=np.arange(4900) // 70)

@@ -150,6 +150,7 @@ def test_with_a_huge_nu_robust_groups_and_predictions_are_the_normal_ones(crime)
     assert_allclose(robust.cross_validate(held * 1).pointwise.loo_sd[held], (high - low) / 2, atol=0.8)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:The chains")
 def test_flagged_areas_are_refitted_up_to_the_limit_and_the_rest_reported(crime):
     # Each of three areas has a coefficient to itself, which nothing but a wide prior holds without it.

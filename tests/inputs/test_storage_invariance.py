@@ -117,6 +117,7 @@ def test_every_format_gives_the_same_model(tmp_path):
         assert_same_model(through(name, table, tmp_path), reference)
 
 
+@pytest.mark.slow
 # SAC has a grid of two dimensions.
 @pytest.mark.parametrize("kind", [pytest.param(k, marks=[pytest.mark.slow] * (k == "SAC")) for k in KINDS])
 @settings(max_examples=2)

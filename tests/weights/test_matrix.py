@@ -116,6 +116,7 @@ print("libpysal" in sys.modules or "matplotlib" in sys.modules)
 """
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="needs a limit on address space")
 def test_work_that_cannot_fit_is_refused_and_nothing_slow_is_imported():
     run = subprocess.run([sys.executable, "-c", CAPPED], capture_output=True, text=True, timeout=60)

@@ -103,6 +103,7 @@ def assert_matches_oracle(kind, data, C, effects, fit, **options):
         assert_allclose(fit.predict().iloc[:, :4], oracle.predict(), atol=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", slow_if(KINDS, "SAC", "SDEM"))
 @pytest.mark.parametrize(("effects", "absent"), [("area", 0), ("both", 0), ("period", 0), ("both", 3)])
 def test_levels_match_the_oracle(kind, effects, absent):
@@ -110,6 +111,7 @@ def test_levels_match_the_oracle(kind, effects, absent):
     assert_matches_oracle(kind, data, C, effects, panel(kind, data, C, effects).fit(draws=25))
 
 
+@pytest.mark.slow
 @settings(max_examples=5)
 @given(
     st.sampled_from(["SLX", "SAR", "SEM", "CAR"]),
@@ -198,6 +200,7 @@ def test_the_log_likelihood_has_the_levels_integrated_out(absent, family):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["SDM", "CAR"])
 def test_the_closed_form_has_the_general_marginal_likelihood(kind, monkeypatch):
     data, C = small_panel(1, symmetric=kind == "CAR")
@@ -295,6 +298,7 @@ def test_an_area_with_one_row_or_no_outcome_is_left_out_with_a_warning(effects):
     assert list(fit.effects()["mean"].isna().sort_index()) == [area == 4 for area in range(8)]
 
 
+@pytest.mark.slow
 def test_levels_however_large_and_a_formula_without_predictors_keep_their_accuracy():
     data, C = small_panel(1, 8, 5, absent=2)
     data["y"] = (data.y * 1024).round() / 1024

@@ -45,12 +45,14 @@ def test_an_outlier_that_alone_decides_the_mode_is_scored_from_the_other():
     assert assert_is_the_posterior_of_a_mean(y, 5, stats.t(3, scale=20)) > 0.999
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [6, 10, 16])
 def test_a_prior_for_sigma_can_make_a_mode_of_its_own(size):
     y = np.random.default_rng(1).normal(size=size)
     assert_is_the_posterior_of_a_mean(y, 10, stats.t(8, loc=30, scale=1))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["SLX", "SAR", "SEM", "CAR"])
 @pytest.mark.parametrize("sd", [2, 5])
 def test_spatial_models_match_the_oracle(kind, sd):

@@ -85,6 +85,7 @@ def test_intervals_for_gamma_are_calibrated():
     assert np.mean(np.abs(np.array(ranks) - 0.5) < 0.45) == pytest.approx(0.9, abs=0.045)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:The chains", "ignore:.*left with an unreliable")
 def test_the_sampler_takes_over_where_the_weights_degenerate(crime, monkeypatch):
     model = crime(sigma=SIGMA)

@@ -62,6 +62,7 @@ def test_forests_show_the_tables_intervals(sar, sar_loo):
     assert names(comparison.plot_coefficients(terms="sigma")) == ["sigma"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("count", "layout"), [(4, None), (30, "constrained")])
 def test_long_names_stay_apart_in_a_journals_column(count, layout):
     table = pd.DataFrame({"median": 1.0, "lower": 0.0, "upper": 2.0}, index=LONG[:count])

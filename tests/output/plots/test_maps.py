@@ -190,6 +190,7 @@ def test_the_overview_is_saved_without_pyplot(areas, tmp_path):
     assert (tmp_path / "k.png").read_bytes().startswith(b"\x89PNG") and not pyplot.get_fignums()
 
 
+@pytest.mark.slow
 def test_results_and_the_report_do_not_import_matplotlib():
     code = "import sys; import spatialloo.cli.run, spatialloo.comparison, spatialloo.output.report; "
     code += "print('matplotlib' in sys.modules)"
