@@ -90,7 +90,7 @@ def argument_parser() -> argparse.ArgumentParser:
     add("--draws", metavar="N", type=int, default=4000, help="posterior draws (default: %(default)s)")
     add("--seed", metavar="N", type=int, default=1, help="(default: %(default)s)")
     add("--scheduler", metavar="ADDRESS", help="a Dask scheduler to run on")
-    add("--out", metavar="DIR", help="write comparison.csv, areas.gpkg, pareto_k.png and report.html here")
+    add("--out", metavar="DIR", help="write the tables, the scores by area, a map and report.html here")
     add("--json", action="store_true", help="print JSON instead of the table")
     add("--quiet", action="store_true", help="show no progress")
     return parser

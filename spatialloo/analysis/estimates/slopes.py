@@ -17,9 +17,12 @@ def variable_slopes(design: Design) -> dict[Hashable, Floats | None]:
     It is None where there is none, as for rank(x), for x beside C(x), and for sqrt(x) at zero.
     """
     replay, found = Replay(design), dict[Hashable, Floats | None]()
+    stepwise = stepwise_variables(design)
     for name, values in numeric_variables(design).items():
         try:
-            slopes, finer = (_differences(design, replay, name, values, size) for size in (1e-5, 1e-6))
+            slopes, finer = (
+                _differences(design, replay, name, values, size, name in stepwise) for size in (1e-5, 1e-6)
+            )
         except InputError:
             found[name] = None
         else:
@@ -30,7 +33,9 @@ def variable_slopes(design: Design) -> dict[Hashable, Floats | None]:
     return found
 
 
-def _differences(design: Design, replay: Replay, name: Hashable, values: Floats, size: float) -> Floats:
+def _differences(
+    design: Design, replay: Replay, name: Hashable, values: Floats, size: float, stepped: bool
+) -> Floats:
     """Central differences, which stay within the variable's range.
 
     Where a step lies between their two ends, the side without the step counts.
@@ -42,7 +47,7 @@ def _differences(design: Design, replay: Replay, name: Hashable, values: Floats,
     ahead, behind = ((first - second)[design.kept, None] for first, second in (ends[:2], ends[1:]))
     with np.errstate(divide="ignore", invalid="ignore"):
         central = np.nan_to_num((up - down) / (ahead + behind))
-        if name not in stepwise_variables(design):
+        if not stepped:
             return central
         sides = np.array([up / ahead, -down / behind])
     # What covers a hundredth of a column's range in so short a distance is a step.

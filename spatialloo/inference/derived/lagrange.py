@@ -34,9 +34,7 @@ class Whitener:
                 for each in zip((cells.area, cells.period), cells.shape, strict=True)
             )
             self.squares = self.areas.power(2).sum(axis=0)
-            self.ratio = (
-                phi[process.spatial] if cells.random_effects else np.inf if cells.area_levels else 0.0
-            )
+            self.ratio = phi[process.spatial] if cells.random_effects else 0.0  # sd_area/σ
 
     def __call__(self, values: Floats) -> Floats:
         """(N, c) -> (N, c)."""

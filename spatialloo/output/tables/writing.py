@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ...analysis.estimates.side_by_side import SideBySide
+from ...analysis.labelling import SUMMARY
 from ...errors import InputError
 from ...inputs.tables.text import FilePath
 from ..files import absolute, replacing
@@ -23,7 +24,6 @@ _TEXTS: dict[str, Callable[[Sheet], str]] = {
     ".md": plain.markdown,
     ".html": partial(plain.html, page=True),
 }
-_SUMMARY = ["mean", "sd", "median", "lower", "upper"]
 _STATISTICS = {
     "n": ("N", "value"),
     "scored": ("N scored", "value"),
@@ -55,16 +55,16 @@ def write_estimates(record: SideBySide, folder: Path) -> None:
     """coefficients.csv, impacts.csv and table.tex."""
     columns = record.columns.items()
     coefficients = [
-        (name, term, *row[_SUMMARY]) for name, column in columns for term, row in column.parameters.iterrows()
+        (name, term, *row[SUMMARY]) for name, column in columns for term, row in column.parameters.iterrows()
     ]
     impacts = [
-        (name, *key, *row[_SUMMARY], column.by)
+        (name, *key, *row[SUMMARY], column.by)
         for name, column in columns
         for key, row in column.impacts.iterrows()
     ]
     for file, rows, header in (
-        ("coefficients.csv", coefficients, ["model", "term", *_SUMMARY]),
-        ("impacts.csv", impacts, ["model", "term", "effect", *_SUMMARY, "by"]),
+        ("coefficients.csv", coefficients, ["model", "term", *SUMMARY]),
+        ("impacts.csv", impacts, ["model", "term", "effect", *SUMMARY, "by"]),
     ):
         write_table(pd.DataFrame(rows, columns=header).set_index("model"), folder / file)
     write_side_by_side(record, folder / "table.tex")
