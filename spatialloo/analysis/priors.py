@@ -2,27 +2,42 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
-from scipy import stats
 
 from ..errors import InputError
-from ..inference.priors import Axis, Distribution, PriorSet, SpatialAxis, VarianceAxis
+from ..inference.priors import Axis, Distribution, PriorSet, SpatialAxis, StudentT3, VarianceAxis
 from ..inference.process import Process
 from ..inputs.areas import find_name
 from ..inputs.design import Design
 from ..linalg.arrays import Floats
+
+if TYPE_CHECKING:
+    from scipy.stats import rv_continuous
+
+
+class Frozen(Distribution, Protocol):
+    """What is used of a frozen SciPy distribution that a user gives."""
+
+    dist: "rv_continuous"
+    args: tuple[float, ...]
+    kwds: dict[str, float]
+
+    def mean(self) -> float: ...
+    def median(self) -> float: ...
+    def std(self) -> float: ...
 
 
 @dataclass(frozen=True, kw_only=True)
 class StatedPriors:
     """Checked SciPy distributions. None stands for the default."""
 
-    sigma: Distribution | None = None
-    nu: Distribution | None = None
-    rho: Distribution | None = None
-    lam: Distribution | None = None
-    coefficients: Mapping[str, Distribution] | None = None
+    sigma: Frozen | None = None
+    nu: Frozen | None = None
+    rho: Frozen | None = None
+    lam: Frozen | None = None
+    coefficients: Mapping[str, Frozen] | None = None
 
     def __post_init__(self) -> None:
         for name in ("sigma", "nu", "rho", "lam"):
@@ -39,7 +54,9 @@ class StatedPriors:
                 )
 
 
-def _check_frozen(name: str, prior: Distribution) -> None:
+def _check_frozen(name: str, prior: Frozen) -> None:
+    from scipy import stats
+
     if not isinstance(getattr(prior, "dist", None), stats.rv_continuous):
         raise InputError(
             f"The prior for {name} must be a frozen continuous scipy.stats distribution, such as "
@@ -58,8 +75,8 @@ def resolve(priors: StatedPriors | None, design: Design, process: Process, has_n
     priors = priors or StatedPriors()
     names = process.specification.parameters
     spatial = tuple(SpatialAxis(getattr(priors, name), process.radius) for name in names)
-    sigma = Axis(priors.sigma or stats.t(3, scale=np.nanstd(design.y, ddof=1)), 0.0)
-    nu = Axis(priors.nu or stats.gamma(4, scale=2), 1.0) if has_nu else None
+    sigma = Axis(priors.sigma or StudentT3(float(np.nanstd(design.y, ddof=1))), 0.0)
+    nu = Axis(priors.nu or _default_for_nu(), 1.0) if has_nu else None
     for name, axis in zip((*names, "sigma", "nu"), (*spatial, sigma, nu), strict=True):
         if axis and getattr(priors, name) and not axis.mass() > 1e-12:
             allowed = {"sigma": "above 0", "nu": "above 1"}.get(name) or f"within ±{1 / process.radius:.4g}"
@@ -83,7 +100,13 @@ def resolve(priors: StatedPriors | None, design: Design, process: Process, has_n
     )
 
 
-def _normal_priors(stated: Mapping[str, Distribution], design: Design) -> tuple[Floats, Floats]:
+def _default_for_nu() -> Distribution:
+    from scipy import stats
+
+    return stats.gamma(4, scale=2)
+
+
+def _normal_priors(stated: Mapping[str, Frozen], design: Design) -> tuple[Floats, Floats]:
     """The means and sds of β and then γ."""
     spread = design.spread
     names, terms = design.names + spread.names, design.terms + tuple(f"sigma_{term}" for term in spread.terms)

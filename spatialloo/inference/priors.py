@@ -6,29 +6,48 @@ from typing import Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import expit, log_expit, logit
-from scipy.stats import rv_continuous
+from scipy.special import expit, log_expit, logit, stdtr, stdtrit
 
 from ..linalg.arrays import Floats, Mask
 from ..linalg.logdet import LIMIT
 
 
 class Distribution(Protocol):
-    """What is used of a frozen SciPy distribution."""
-
-    dist: rv_continuous
-    args: tuple[float, ...]
-    kwds: dict[str, float]
+    """What the engine uses of a frozen SciPy distribution."""
 
     def support(self) -> tuple[float, float]: ...
-    def mean(self) -> float: ...
-    def median(self) -> float: ...
-    def std(self) -> float: ...
     def logpdf(self, x: ArrayLike) -> Floats: ...
     def cdf(self, x: ArrayLike) -> Floats: ...
     def sf(self, x: ArrayLike) -> Floats: ...
     def ppf(self, q: ArrayLike) -> Floats: ...
     def isf(self, q: ArrayLike) -> Floats: ...
+
+
+@dataclass(frozen=True)
+class StudentT3:
+    """σ's default prior, `scipy.stats.t(3, scale=scale)`. Importing that module takes longer than a fit."""
+
+    scale: float
+
+    def support(self) -> tuple[float, float]:
+        return -np.inf, np.inf
+
+    def logpdf(self, x: ArrayLike) -> Floats:
+        peak = 2 / (np.pi * np.sqrt(3) * self.scale)
+        return np.log(peak) - 2 * np.log1p(np.divide(x, self.scale) ** 2 / 3)
+
+    def cdf(self, x: ArrayLike) -> Floats:
+        return stdtr(3, np.divide(x, self.scale))
+
+    def sf(self, x: ArrayLike) -> Floats:
+        return self.cdf(np.negative(x))
+
+    def ppf(self, q: ArrayLike) -> Floats:
+        # Where stdtrit gives infinity, it is positive at either end.
+        return self.scale * np.copysign(stdtrit(3, q), np.subtract(q, 0.5))
+
+    def isf(self, q: ArrayLike) -> Floats:
+        return -self.ppf(q)
 
 
 class Axis:

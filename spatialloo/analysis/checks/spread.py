@@ -3,8 +3,8 @@
 from keyword import iskeyword
 
 import numpy as np
+import pandas as pd
 from scipy.special import fdtrc, ndtri
-from scipy.stats import rankdata
 
 from ...errors import warn
 from ...inference.derived.moran import white_innovations
@@ -34,7 +34,7 @@ def suggested_sigma(fit: FittedModel) -> tuple[list[str], str]:
         sizes = np.abs(
             _without_outliers_pull(white_innovations(fit.problem, draw)[known, 0], design.X[known])
         )
-        scores = ndtri(rankdata(sizes) / (len(sizes) + 1))
+        scores = ndtri(pd.Series(sizes).rank().to_numpy() / (len(sizes) + 1))
         found = _forward_selection(_candidates(design, known), scores)
     terms = [*dict.fromkeys(design.spread.terms), *found]
     return found, "~ " + " + ".join(_as_written(design, term) for term in terms)

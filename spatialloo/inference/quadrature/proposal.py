@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.optimize import minimize
 from scipy.special import gammaincinv, gammaln, ndtri, softmax
-from scipy.stats import qmc
 
 from ...linalg.arrays import Floats, diagonal, log_sum_exp
 
@@ -24,6 +23,8 @@ class Proposal:
 
     def sobol(self, count: int, rng: np.random.Generator) -> Floats:
         """Points (count, d) from one scrambling of the Sobol sequence. `count` is a power of two."""
+        from scipy.stats import qmc
+
         return self.at(qmc.Sobol(self.centres.shape[1] + 2, rng=rng).random(count))
 
     def random(self, count: int, rng: np.random.Generator) -> Floats:
