@@ -6,6 +6,7 @@ import numpy as np
 
 from ..inference.quadrature.integration import Posterior, integrate_near
 from ..inference.quadrature.nodes import deviations
+from ..inference.quadrature.posterior import GridPosterior
 from ..inference.quadrature.predictive import mixtures
 from ..linalg.arrays import Floats, Indices, Mask, log_sum_exp
 from ..runtime import memory, parallel
@@ -23,12 +24,16 @@ def leave_one_out(posterior: Posterior, areas: Indices, *, influence: bool) -> l
 
     `influence` adds the in-sample columns that the scores are measured against.
     """
+    mild: list[Scores] = []
+    if isinstance(posterior, GridPosterior) and posterior.few_nodes:
+        walk = Walk.of(posterior, [Folds(areas[:, None], 1)], posterior.few_nodes)
+        (found, trusted), fitted = _single_areas(walk, influence)
+        mild, areas = [found, *fitted], areas[~trusted]
+        if not len(areas):
+            return mild
     walk = Walk.of(posterior, [Folds(areas[:, None], 1)])
-    if not influence:
-        return _completed(posterior, walk.folds, _on_shared_nodes(walk), [])[0]
-    held_out, fitted = zip(*tally(walk, _both_tallies), strict=True)
-    scores, _ = _completed(posterior, walk.folds, held_out_scores.scores(walk, held_out), [])
-    return [*scores, in_sample.scores(walk, fitted)]
+    shared, fitted = _single_areas(walk, influence)
+    return [*mild, *_completed(posterior, walk.folds, [shared], [])[0], *fitted]
 
 
 def leave_groups_out(posterior: Posterior, folds: list[Fold]) -> tuple[list[Scores], Mask]:
@@ -57,6 +62,14 @@ def _both_tallies(walk: Walk) -> tuple[HeldOutTally, InSampleTally]:
 
 def _on_shared_nodes(walk: Walk) -> list[tuple[Scores, Mask]]:
     return held_out_scores.scores(walk, [each for (each,) in tally(walk, _held_out_tally)])
+
+
+def _single_areas(walk: Walk, influence: bool) -> tuple[tuple[Scores, Mask], list[Scores]]:
+    """The scores and which areas have one, and with `influence` the in-sample columns."""
+    if not influence:
+        return _on_shared_nodes(walk)[0], []
+    held_out, fitted = zip(*tally(walk, _both_tallies), strict=True)
+    return held_out_scores.scores(walk, held_out)[0], [in_sample.scores(walk, fitted)]
 
 
 def _completed(

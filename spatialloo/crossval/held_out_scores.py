@@ -28,8 +28,8 @@ class HeldOutTally:
     """The predictive distributions of the held-out sets."""
 
     def __init__(self, walk: Walk) -> None:
-        self.folds, axes = walk.folds, 1 + walk.posterior.nodes.signs.shape[1]
-        self.sums = [Sums.zeros(len(folds.members), folds.scored, axes) for folds in walk.folds]
+        self.folds = walk.folds
+        self.sums = [Sums.zeros(len(folds.members), folds.scored, walk.nodes) for folds in walk.folds]
 
     def include(self, block: Block) -> None:
         """Add a block."""
@@ -49,7 +49,7 @@ def _may_change_mode(walk: Walk, folds: Folds) -> Mask:
 
     Where a prior has overruled the data, the outcomes that fit the data worst may be all that lets it.
     """
-    problem, nodes, (count, size) = walk.posterior.problem, walk.posterior.nodes, folds.members.shape
+    problem, nodes, (count, size) = walk.posterior.problem, walk.nodes, folds.members.shape
     if not problem.priors.stated or walk.posterior.rival < 20 + 10 * size:
         return np.full(count, problem.priors.stated)
     regression, peak = problem.regression, [nodes.log_weight.max(axis=1).argmax()]
@@ -63,7 +63,7 @@ def _may_change_mode(walk: Walk, folds: Folds) -> Mask:
 
 
 def _finish(walk: Walk, folds: Folds, runs: list[Sums]) -> tuple[Scores, Mask]:
-    problem, nodes = walk.posterior.problem, walk.posterior.nodes
+    problem, nodes = walk.posterior.problem, walk.nodes
     with np.errstate(all="ignore"):
         means = reduce(add, runs).means()
         errors: Floats = np.empty((len(folds.members), folds.scored, 0))

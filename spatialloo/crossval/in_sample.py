@@ -42,7 +42,7 @@ def scores(walk: Walk, runs: Sequence[InSampleTally]) -> Scores:
     posterior, areas = walk.posterior, walk.folds[0].members[:, 0]
     mean, lpd, on_rim = _totals(walk, runs)
     for deeper in (60, 300):  # a gross outlier's likelihood is highest where the posterior is low
-        if (far := on_rim > lpd + np.log(100 * posterior.nodes.rim_share)).any():
+        if (far := on_rim > lpd + np.log(100 * walk.nodes.rim_share)).any():
             wider = Walk.of(
                 integrate_near(posterior.problem, posterior, deeper=deeper), [Folds(areas[far, None], 1)]
             )
@@ -69,7 +69,7 @@ def mean_log_density(Q: Floats, leverage: Floats, squares: Floats, batch: Batch)
 
 def log_mean_density(Q: Floats, leverage: Floats, squares: Floats, batch: Batch) -> Floats:
     """log E N(gᵢ/Qᵢᵢ; 0, s²/Qᵢᵢ), in which the two variances add, and the part from the rim: (2, G)."""
-    terms = squares / (1 + leverage) * (-0.5 / batch.scale**2)[:, None]
+    terms = squares / (1 + leverage) * (-0.5 / batch.scale**2)[:, :, None]
     terms += (batch.log_weight - np.log(batch.scale))[:, :, None]
     terms += (np.log(Q / (1 + leverage)) - LOG_2PI) / 2
     top = terms.max(axis=(0, 1))

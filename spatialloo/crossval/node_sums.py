@@ -15,19 +15,20 @@ class Batch:
     """n of the posterior's nodes of φ, and the J scales that any of them needs."""
 
     phi: Floats  # (n, d)
-    scale: Floats  # (J,) as multiples of the most probable one
+    scale: Floats  # (n, J) as multiples of the most probable one
     log_weight: Floats  # (n, J)
     extreme: Mask  # (n,)
-    markers: Floats  # (3 + axes, n, J): 1 everywhere; on extreme nodes; on the rim; ±1 along each axis
+    markers: Floats  # (·, n, J): 1 everywhere; on extreme nodes; on the rim; and the nodes' contrasts
 
     @classmethod
     def of(cls, nodes: Nodes, chosen: Indices, unit: float) -> "Batch":
         """The nodes `chosen`, with scales measured in `unit`."""
         scales = np.flatnonzero(nodes.needed[chosen].any(axis=0))
         cells, extreme = np.ix_(chosen, scales), nodes.extreme[chosen]
-        signs = (-1.0) ** scales, *nodes.signs[chosen].T[:, :, None]
-        markers = np.array(np.broadcast_arrays(1.0, extreme[:, None], nodes.rim[cells], *signs))
-        return cls(nodes.phi[chosen], nodes.scale[scales] / unit, nodes.log_weight[cells], extreme, markers)
+        contrasts = nodes.contrasts(chosen, scales)
+        markers = np.array(np.broadcast_arrays(1.0, extreme[:, None], nodes.rim[cells], *contrasts))
+        scale = np.broadcast_to(nodes.scale, nodes.needed.shape)[cells] / unit
+        return cls(nodes.phi[chosen], scale, nodes.log_weight[cells], extreme, markers)
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,12 +55,11 @@ class Sums:
     squared_weight: Floats  # (G,) of the squares of the nodes' weights, each summed over its scales
 
     @classmethod
-    def zeros(cls, folds: int, scored: int, axes: int) -> "Sums":
-        """Before any node."""
+    def zeros(cls, folds: int, scored: int, nodes: Nodes) -> "Sums":
+        """Before any of the nodes."""
         density, shift, square, extreme_square, cdf = np.zeros((5, folds, scored))
-        return cls(
-            density, shift, square, extreme_square, cdf, np.zeros((3 + axes, folds, 1)), np.zeros(folds)
-        )
+        marked = np.zeros((len(Batch.of(nodes, np.arange(1), 1.0).markers), folds, 1))
+        return cls(density, shift, square, extreme_square, cdf, marked, np.zeros(folds))
 
     def __add__(self, other: "Sums") -> "Sums":
         return Sums(**{name: values + getattr(other, name) for name, values in vars(self).items()})
@@ -96,24 +96,25 @@ class Sums:
 
 def _times_scale(weight: Floats, batch: Batch, normal: HeldOutNormal, powers: tuple[int, ...]) -> Floats:
     """weight × sᵖ for each power: (powers, n, J, G). Summed over J at once if the normal has one for all."""
-    factors = batch.scale ** np.array(powers)[:, None]
+    factors = batch.scale[:, None] ** np.array(powers)[:, None]
     if normal.shift.shape[1] == 1:
         return (factors @ weight).transpose(1, 0, 2)[:, :, None]
-    return factors[:, None, :, None] * weight
+    return factors.transpose(1, 0, 2)[..., None] * weight
 
 
 def _density(weight: Floats, batch: Batch, normal: HeldOutNormal, z: Floats) -> Floats:
     """√(2π) times the sum of each area's own normal density."""
     if normal.size == 1:  # the weight times the density is the full posterior's weight again
         return np.exp(batch.log_weight).sum()
-    density = np.exp(-((z / batch.scale[:, None, None]) ** 2) / 2) / np.sqrt(normal.variance)
-    return _weighted(weight / batch.scale[:, None], density)
+    density = np.exp(-((z / batch.scale[:, :, None, None]) ** 2) / 2) / np.sqrt(normal.variance)
+    return _weighted(weight / batch.scale[:, :, None], density)
 
 
 def _cdf(weight: Floats, batch: Batch, normal: HeldOutNormal, z: Floats) -> Floats:
     """The sum of Φ(z/s)."""
-    if z.shape[1] > 1 or batch.scale[-1] >= 1.25 * batch.scale[0]:
-        return _weighted(weight, ndtr(z / batch.scale[:, None, None]))
+    widest = min(0.015 * batch.scale.shape[1], 0.25)  # fewer scales span fewer sds
+    if z.shape[1] > 1 or (batch.scale[:, -1] >= (1 + widest) * batch.scale[:, 0]).any():
+        return _weighted(weight, ndtr(z / batch.scale[:, :, None, None]))
     # Φ at every scale would be most of the work. Over so narrow a range, its expansion to the second
     # order about the mean of 1/s is good to 1e-7.
     plain, *inverse = _times_scale(weight, batch, normal, (0, -1, -2))

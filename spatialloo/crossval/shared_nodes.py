@@ -18,6 +18,7 @@ from ..inference.coefficients import Coefficients
 from ..inference.marginal import MarginalPrecision
 from ..inference.problem import Problem
 from ..inference.quadrature.integration import Posterior
+from ..inference.quadrature.nodes import Nodes
 from ..inference.regression import CHUNK, Regression
 from ..linalg.arrays import Floats, Indices, back_substitute, cholesky_or_nan, diagonal, slices
 from ..linalg.polynomial import multiply
@@ -37,6 +38,34 @@ def pulled_back(regression: Regression, phi: Floats) -> Floats:
     elif held := regression.held:
         columns[:, held.rows] = held.at(phi).residuals(columns[:, held.rows])
     return multiply(M.T, columns)
+
+
+class PulledBack:
+    """`pulled_back` as a function of φ, on rows among which area i of the `wanted` is at `place[i]`.
+
+    With no unknowns δ it is a polynomial, and where that is cheaper M's terms are applied only once.
+    """
+
+    def __init__(self, regression: Regression, wanted: Indices) -> None:
+        M, columns = regression.process.filter, regression.flat_columns
+        self.regression, self.place, self.terms = regression, np.arange(M.width), None
+        self.cost = regression.columns[:, 0].size  # numbers held for each value of φ
+        if regression.process.varying or len(regression.fill):
+            return
+        if 2 * len(areas := np.flatnonzero(np.bincount(wanted))) < M.width:
+            rows, M = M.columns(areas)
+            columns, self.place[areas] = columns[rows], np.arange(len(areas))
+        elif M.width * len(M.values) * columns.shape[1] > columns.size + 16 * len(M.rows):
+            return
+        self.terms = np.hstack([M.term(index).T @ columns for index in range(len(M.values))])
+        self.cost = M.width * (regression.K + 1)
+
+    def __call__(self, phi: Floats) -> Floats:
+        """(n, rows, K + 1)."""
+        if self.terms is None:
+            return pulled_back(self.regression, phi)
+        mixers = self.regression.process.weights(phi)[:, :, None, None] * self.regression.mixer(phi)[:, None]
+        return self.terms @ mixers.reshape(len(phi), -1, mixers.shape[-1])
 
 
 def without_coefficients(pulled: Floats, solution: Coefficients, members: Indices) -> tuple[Floats, Floats]:
@@ -74,7 +103,7 @@ def several_held_out(Q: Floats, T: Floats, r: Floats, scored: int) -> HeldOutNor
 
 def weights_without(batch: Batch, normal: HeldOutNormal) -> Floats:
     """p(φ, s | y) / p(y_H | the rest, φ, s), which is p(φ, s | the rest) up to a constant: (n, J, G)."""
-    log_weight = normal.distance * (0.5 / batch.scale**2)[:, None]
+    log_weight = normal.distance * (0.5 / batch.scale**2)[:, :, None]
     log_weight += (batch.log_weight + normal.size * np.log(batch.scale))[:, :, None]
     log_weight -= normal.log_det / 2
     return np.exp(log_weight, out=log_weight)
@@ -116,22 +145,27 @@ class Walk:
     """A pass over nodes and held-out sets, in blocks that fit the cache."""
 
     posterior: Posterior
+    nodes: Nodes
     folds: list[Folds]
     precision: MarginalPrecision  # the entries of every Q_HH, fold after fold
+    pulled: PulledBack
     R: Floats  # the triangles at the nodes
     unit: float  # the most probable scale, in which everything is measured so that nothing overflows
 
     @classmethod
-    def of(cls, posterior: Posterior, folds: list[Folds]) -> "Walk":
-        """Prepare the pass."""
-        problem, nodes = posterior.problem, posterior.nodes
+    def of(cls, posterior: Posterior, folds: list[Folds], nodes: Nodes | None = None) -> "Walk":
+        """Prepare the pass, over all the posterior's nodes unless others are given."""
+        problem, nodes = posterior.problem, nodes or posterior.nodes
         precision = precision_within(problem, folds)
-        unit = float(nodes.scale[nodes.log_weight.max(axis=0).argmax()])
-        return cls(posterior, folds, precision, problem.regression.triangles(nodes.phi)[0], unit)
+        unit = float(np.broadcast_to(nodes.scale, nodes.needed.shape).flat[nodes.log_weight.argmax()])
+        pulled = PulledBack(problem.regression, np.concatenate([each.members.ravel() for each in folds]))
+        return cls(
+            posterior, nodes, folds, precision, pulled, problem.regression.triangles(nodes.phi)[0], unit
+        )
 
     def runs(self) -> list[Indices]:
         """The nodes of φ, shared among the cores if there is enough to do. Replicates stay apart."""
-        nodes = self.posterior.nodes
+        nodes = self.nodes
         if nodes.replicates:
             return nodes.replicate_runs()
         cores = parallel.CORES if nodes.needed.sum() * len(self.precision.rows) > 5e5 else 1
@@ -139,20 +173,20 @@ class Walk:
 
     def blocks(self, run: Indices) -> Iterator[Block]:
         """Every set, at the nodes `run`."""
-        scales, regression = len(self.posterior.nodes.scale), self.posterior.problem.regression
+        scales, regression = self.nodes.needed.shape[1], self.posterior.problem.regression
         ends = np.cumsum([folds.members.size * folds.members.shape[1] for folds in self.folds])
-        cost = self.precision.cost + regression.columns[:, 0].size + scales * len(self.R[0]) + self.R[0].size
+        cost = self.precision.cost + self.pulled.cost + scales * len(self.R[0]) + self.R[0].size
         for part in slices(len(run), min(CHUNK / cost, _CELLS / 64 / scales)):
-            batch = Batch.of(self.posterior.nodes, run[part], self.unit)
-            solution = regression.coefficients(self.R[run[part]], batch.phi, self.unit * batch.scale[None])
-            pulled = pulled_back(regression, batch.phi)
+            batch = Batch.of(self.nodes, run[part], self.unit)
+            solution = regression.coefficients(self.R[run[part]], batch.phi, self.unit * batch.scale)
+            pulled = self.pulled(batch.phi)
             for position, entries in enumerate(np.split(self.precision(batch.phi), ends[:-1], axis=1)):
                 folds = self.folds[position]
                 count, size = folds.members.shape
                 Q = entries.reshape(-1, 1, count, size, size)
                 per_set = max(batch.log_weight.size * folds.scored, solution.width * size)
                 for sets in slices(count, _CELLS / per_set):
-                    T, r = without_coefficients(pulled, solution, folds.members[sets])
+                    T, r = without_coefficients(pulled, solution, self.pulled.place[folds.members[sets]])
                     yield Block(position, sets, batch, Q[:, :, sets], T, r / self.unit)
 
 

@@ -54,14 +54,15 @@ class Grid:
 
     def parity(self, axis: int) -> float:
         """How far the even nodes' share is from the odd ones' along an axis."""
-        shares = self._shares(axis)
+        shares = self.shares(axis)
         return float(abs(shares[::2].sum() - shares[1::2].sum()))
 
     def share_at_ends(self) -> float:
         """The largest share of the integral on any face of the box."""
-        return max(float(self._shares(axis)[[0, -1]].max()) for axis in range(len(self.axes)))
+        return max(float(self.shares(axis)[[0, -1]].max()) for axis in range(len(self.axes)))
 
-    def _shares(self, axis: int) -> Floats:
+    def shares(self, axis: int) -> Floats:
+        """The marginal distribution along an axis."""
         return np.exp(self.log_weights).sum(axis=_others(axis, len(self.axes)))
 
 

@@ -27,6 +27,11 @@ class Nodes:
         """The sum of the squared weights of the nodes of φ: 1 over their effective number."""
         return float((np.exp(self.log_weight).sum(axis=1) ** 2).sum())
 
+    def contrasts(self, chosen: Indices, scales: Indices) -> Floats:
+        """(·, chosen, scales) what averages under `parity` if the nodes resolve a sum: ±1 along each axis."""
+        signs = (-1.0) ** scales, *self.signs[chosen].T[:, :, None]
+        return np.array([np.broadcast_to(each, (len(chosen), len(scales))) for each in signs])
+
     def replicate_runs(self) -> list[Indices]:
         """The nodes of each replicate."""
         return np.split(np.arange(len(self.phi)), self.replicates)

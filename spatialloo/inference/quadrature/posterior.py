@@ -15,6 +15,7 @@ from ...linalg.logdet import Cover
 from ..priors import FocusedAxis, SpatialAxis
 from ..problem import Problem
 from ..regression import CHUNK
+from .gauss import GaussNodes, gauss_nodes
 from .grid import Grid, Target, draw_leading, local_maxima, points_of, settle
 from .joint import Joint
 from .modes import other_modes, spanning
@@ -73,6 +74,11 @@ class GridPosterior:
             # A grid that could not converge has been reported, and a fold's own would do no better.
             parity=max(2e-3, *(4 * self.grid.parity(axis) for axis in range(len(axes)))),
         )
+
+    @cached_property
+    def few_nodes(self) -> GaussNodes | None:
+        """Nodes for sums that hardly tilt the posterior, if it is narrow."""
+        return gauss_nodes(Joint(self.problem, self.covers), self.grid)
 
 
 def integrate(problem: Problem, near: GridPosterior | None = None, *, deeper: float = 0.0) -> GridPosterior:

@@ -1,0 +1,84 @@
+"""A few Gauss nodes that stand in for the grid of a narrow posterior.
+
+On a large map most areas tilt the posterior by a small part of its sd. Five nodes along each axis then
+integrate their sums as well as the grid's twenty. Each axis gets the Gauss rule of its distribution given
+the nodes of those before it, so correlation costs nothing.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy.special import factorial, softmax
+
+from ...linalg.arrays import Floats, Indices, log_sum_exp
+from .grid import Grid
+from .joint import Joint
+from .nodes import Nodes
+
+_ORDER = 5
+_MOST_TILT = 0.25  # in sds. The rule's error for exp(ax) is then a¹⁰/30,240, or 3e-11
+_MOST_SD = 0.05  # in u, where the sums have no singularity within π/4
+_MOST_SDS = 24  # across an axis: more means a long tail or a second mode
+
+
+@dataclass(frozen=True, eq=False)
+class GaussNodes(Nodes):
+    """Each node of φ has scales of its own: `scale` is (n, J)."""
+
+    polynomials: Floats = field(kw_only=True)  # (·, n, J) orthogonal, each over the most that it may average
+
+    def contrasts(self, chosen: Indices, scales: Indices) -> Floats:
+        return self.polynomials[:, chosen[:, None], scales]
+
+
+def gauss_nodes(joint: Joint, grid: Grid) -> GaussNodes | None:
+    """The rule for a grid of `joint`, if that is narrow and has one mode with short tails."""
+    if not grid.converged or not all(_is_narrow(grid, axis) for axis in range(len(grid.axes))):
+        return None
+    points, weights, polynomials = np.empty((1, 0)), np.ones(1), np.empty((0, 1))
+    limits = _MOST_TILT ** np.arange(1, _ORDER) / np.sqrt(factorial(np.arange(1, _ORDER)))
+    for index, axis in enumerate(grid.axes):
+        given = np.array([_along(joint, point, grid.axes[index:]) for point in points]) if index else None
+        u, shares, own = rule(axis, grid.shares(0)[None] if given is None else given, _ORDER)
+        points = np.column_stack([points.repeat(_ORDER, axis=0), u.ravel()])
+        weights = (weights[:, None] * shares).ravel()
+        own = own[:, 1:].transpose(1, 0, 2).reshape(_ORDER - 1, -1) / limits[:, None]
+        polynomials = np.vstack([polynomials.repeat(_ORDER, axis=1), own])
+    count = len(points) // _ORDER
+    everywhere = np.ones((count, _ORDER), dtype=bool)
+    return GaussNodes(
+        phi=joint.problem.priors.phi(points[::_ORDER, :-1]),
+        scale=joint.problem.scale.value(points[:, -1]).reshape(count, _ORDER),
+        log_weight=np.log(weights).reshape(count, _ORDER),
+        needed=everywhere,
+        rim=~everywhere,
+        signs=np.empty((count, 0)),
+        extreme=np.zeros(count, dtype=bool),
+        parity=1.0,
+        polynomials=polynomials.reshape(-1, count, _ORDER),
+    )
+
+
+def rule(axis: Floats, shares: Floats, order: int) -> tuple[Floats, Floats, Floats]:
+    """Golub and Welsch's Gauss rule for each of n distributions `shares` (n, len(axis)).
+
+    Gives the nodes and weights (n, order), and the orthonormal polynomials at the nodes (n, degree, order).
+    """
+    centred = axis - axis.mean()
+    powers = np.polynomial.hermite_e.hermevander(centred / centred.std() * 4, order - 1)
+    basis = np.linalg.qr(np.sqrt(shares)[:, :, None] * powers).Q
+    nodes, vectors = np.linalg.eigh(basis.mT * centred @ basis)
+    return nodes + axis.mean(), vectors[:, 0] ** 2, vectors / vectors[:, :1]
+
+
+def _is_narrow(grid: Grid, axis: int) -> bool:
+    u, shares = grid.axes[axis], grid.shares(axis)
+    sd = np.sqrt(shares @ (u - shares @ u) ** 2)
+    return bool(np.ptp(u) / _MOST_SDS < sd < _MOST_SD)
+
+
+def _along(joint: Joint, point: Floats, axes: Sequence[Floats]) -> Floats:
+    """The distribution along the first of `axes`, given the `point` on those before them."""
+    values = joint([*point[:, None], *axes]).reshape(len(axes[0]), -1)
+    return softmax(log_sum_exp(values, axis=1))
