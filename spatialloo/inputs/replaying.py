@@ -1,6 +1,6 @@
 """A model's predictors for other values of its variables."""
 
-from collections.abc import Hashable
+from collections.abc import Collection, Hashable
 
 import numpy as np
 import pandas as pd
@@ -28,7 +28,7 @@ def formula_of(design: Design) -> Formula:
 def learnt_formula(design: Design) -> LearntFormula:
     """The formula among whose columns `design.recipe.positions` counts."""
     formula = without_dummies(formula_of(design), design.panel) if design.panel else formula_of(design)
-    return LearntFormula(formula, Variables(design.table), design.kept, design.recipe.row_sums, design.terms)
+    return LearntFormula(formula, Variables(design.table), design.kept, design.recipe.row_sums)
 
 
 class Replay:
@@ -36,14 +36,20 @@ class Replay:
 
     def __init__(self, design: Design) -> None:
         self._design, self._formula = design, learnt_formula(design)
-        self._fitted = self._formula.fitted()[:, design.recipe.positions]
+
+    def change_in(self, terms: Collection[str], table: pd.DataFrame) -> Floats:
+        """(N, k) what `table` adds to the k columns of X that belong to `terms` and are not lags."""
+        design, recipe, positions = self._design, self._design.recipe, self._formula.positions(terms)
+        own = self._formula.on(Variables(table), design.kept, recipe.row_sums, terms)
+        used = recipe.positions[np.isin(recipe.positions, positions)]
+        return own[:, np.searchsorted(positions, used)] - self._formula.fitted()[:, used]
 
     def change(self, table: pd.DataFrame) -> Floats:
         """(N, K) what `table` adds to X: exactly zero where nothing changed."""
-        design, recipe = self._design, self._design.recipe
-        own = self._formula.on(Variables(table), design.kept, recipe.row_sums)[:, recipe.positions]
+        design = self._design
+        own = self.change_in({"1", *design.terms}, table)  # "1" is the intercept's term
         change = np.zeros(design.X.shape, order="F")
-        change[:, : own.shape[1]] = own - self._fitted
+        change[:, : own.shape[1]] = own
         for column, lag in design.lags.items():
             if design.W is not None and change[:, column].any():
                 change[:, lag] = design.W @ change[:, column]

@@ -87,7 +87,7 @@ def _reading(model: CheckedModel, new: pd.DataFrame) -> Reading:
     places = places_with(design, new, located=weights is not None)
     layout = read_layout(places, names, serial=model.options.serial) if names else None
     areas = linked_areas(weights, places, None, layout)
-    learnt = LearntFormula(terms, own, design.kept, design.recipe.row_sums, terms.terms)
+    learnt = LearntFormula(terms, own, design.kept, design.recipe.row_sums)
     request, gaps = request.followed_by(other), learnt.gaps(other) | {"the geometry": areas.unlocated[size:]}
     if request.case_weights is not None:
         gaps[request.label] = np.isnan(request.case_weights[size:])

@@ -14,7 +14,7 @@ from ...inputs.replaying import stepwise_variables
 from ...linalg.arrays import Floats
 from ...runtime.terminal import working
 from ..records import FittedModel
-from .slopes import variable_slopes
+from .slopes import Slopes, variable_slopes
 from .summaries import all_coefficients, require_linear, summarised
 
 Effects = dict[str, tuple[Floats, Floats]]  # the draws of each one's direct and total effect
@@ -92,19 +92,19 @@ def _by_variable(fit: FittedModel, columns: list[int], terms: str | Iterable[str
     """Average marginal effects; and the columns of categories and steps that share no variable."""
     design, shared = fit.model.design, shared_variables(fit.model.design)
     every = variable_slopes(design)
-    slopes = {name: each[:, columns] for name, each in every.items() if each is not None and each.any()}
+    slopes = {name: each.among(columns) for name, each in every.items() if each and each.values.any()}
     rows: dict[Hashable, list[Hashable]] = {}  # a variable's name, or a column's number in a tuple
     for column in columns:
         read = design.reads.get(design.terms[column], ())
         rows |= {name: [name] for name in read if name in slopes}
         if not any(name in slopes or name in shared for name in read):
             rows[(column,)] = _spellings(design, column)
-    found: Effects = {}
-    for key in (list(rows)[j] for j in _selected(list(rows.values()), terms)):
+    keys, of_columns, found = list(rows), _by_column(fit, columns), Effects()
+    for key in (keys[j] for j in _selected(list(rows.values()), terms)):
         if isinstance(key, tuple):
-            found |= _by_column(fit, list(key))
+            found[design.names[key[0]]] = of_columns[design.names[key[0]]]
         else:
-            found[str(key)] = _marginal(fit, columns, slopes[key])
+            found[str(key)] = _marginal(fit, slopes[key], of_columns)
     if terms is None and (without := [name for name in every if every[name] is None and name in shared]):
         warn(
             f"{first_few(without)} is left out: a term has no finite slope in it, so it has no marginal "
@@ -118,15 +118,15 @@ def _by_variable(fit: FittedModel, columns: list[int], terms: str | Iterable[str
     return found
 
 
-def _marginal(fit: FittedModel, columns: list[int], slopes: Floats) -> tuple[Floats, Floats]:
-    """One variable's effects, through the columns that move with it. A constant slope is a plain impact."""
-    process, phi, (own, lagged) = fit.problem.process, fit.draws.phi, _coefficients(fit, columns)
-    bent = np.ptp(slopes, axis=0) > 1e-7 * np.abs(slopes).max(axis=0)
-    straight = slopes.mean(axis=0) * ~bent
-    direct, total = (
-        each[:, 0] for each in impacts(process, phi, own @ straight[:, None], lagged @ straight[:, None])
-    )
-    if not bent.any():
-        return direct, total
-    more = marginal_effects(process, phi, own[:, bent], lagged[:, bent], slopes[:, bent])
-    return direct + more[0].sum(axis=1), total + more[1].sum(axis=1)
+def _marginal(fit: FittedModel, slopes: Slopes, of_columns: Effects) -> tuple[Floats, Floats]:
+    """One variable's effects, through the columns that move with it. A constant slope scales an impact."""
+    columns, values = slopes.columns, slopes.values
+    bent = np.ptp(values, axis=0) > 1e-7 * np.abs(values).max(axis=0)
+    effects = np.zeros((2, len(fit.draws)))
+    for column, slope in zip(columns[~bent], values[:, ~bent].mean(axis=0), strict=True):
+        effects += slope * np.array(of_columns[fit.model.design.names[column]])
+    if bent.any():
+        own, lagged = _coefficients(fit, columns[bent].tolist())
+        more = marginal_effects(fit.problem.process, fit.draws.phi, own, lagged, values[:, bent])
+        effects += np.sum(more, axis=2)
+    return effects[0], effects[1]

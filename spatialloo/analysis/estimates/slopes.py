@@ -1,6 +1,8 @@
 """How the model's columns move with each numeric variable, row by row."""
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -8,55 +10,70 @@ import pandas as pd
 from ...errors import InputError
 from ...inputs.design import Design
 from ...inputs.replaying import Replay, numeric_variables, stepwise_variables
-from ...linalg.arrays import Floats
+from ...linalg.arrays import Floats, Indices
 
 
-def variable_slopes(design: Design) -> dict[Hashable, Floats | None]:
-    """The derivative (N, K) of each column in each numeric variable. The lagged columns' mean nothing.
+@dataclass(frozen=True, eq=False)
+class Slopes:
+    """The derivatives in one variable of the columns that read it, but for their lags."""
 
-    It is None where there is none, as for rank(x), for x beside C(x), and for sqrt(x) at zero.
-    """
-    replay, found = Replay(design), dict[Hashable, Floats | None]()
+    columns: Indices  # (k,) of X
+    values: Floats  # (N, k)
+
+    def among(self, columns: list[int]) -> "Slopes":
+        """Those of these columns alone."""
+        kept = np.isin(self.columns, columns)
+        return Slopes(self.columns[kept], self.values[:, kept])
+
+
+def variable_slopes(design: Design) -> dict[Hashable, Slopes | None]:
+    """Each numeric variable's. None for one without, as in rank(x), x beside C(x), and sqrt(x) at zero."""
+    replay, found = Replay(design), dict[Hashable, Slopes | None]()
     stepwise = stepwise_variables(design)
     for name, values in numeric_variables(design).items():
+        terms = {term for term, read in design.reads.items() if name in read}
+        columns = np.flatnonzero([term in terms for term in design.terms[: len(design.recipe.positions)]])
+        ranges = np.ptp(design.X[:, columns], axis=0)
+        change = partial(_change, replay, terms, design.table, name)
         try:
             slopes, finer = (
-                _differences(design, replay, name, values, size, name in stepwise) for size in (1e-5, 1e-6)
+                _differences(change, values, design.kept, size, ranges if name in stepwise else None)
+                for size in (1e-5, 1e-6)
             )
         except InputError:
             found[name] = None
         else:
             infinite = np.abs(finer).max(axis=0) > 1.2 * np.abs(slopes).max(axis=0)
-            noise = np.abs(finer).max(axis=0) * values[design.kept].std() < 1e-4 * np.ptp(design.X, axis=0)
-            infinite[list(design.lags.values())] = False
-            found[name] = None if (infinite & ~noise).any() else slopes
+            noise = np.abs(finer).max(axis=0) * values[design.kept].std() < 1e-4 * ranges
+            found[name] = None if (infinite & ~noise).any() else Slopes(columns, slopes)
     return found
 
 
 def _differences(
-    design: Design, replay: Replay, name: Hashable, values: Floats, size: float, stepped: bool
+    change: Callable[[Floats], Floats], values: Floats, kept: Indices, size: float, ranges: Floats | None
 ) -> Floats:
     """Central differences, which stay within the variable's range.
 
-    Where a step lies between their two ends, the side without the step counts.
+    Columns that may have steps come with their `ranges`. Where a step lies between the two ends of a
+    difference, the side without the step counts.
     """
-    own = values[design.kept]
+    own = values[kept]
     step = size * np.clip(np.abs(values), 1e-3 * own.std(), own.std())
     ends = [np.clip(values + sign * step, own.min(), own.max()) for sign in (1, 0, -1)]
-    up, down = (replay.change(_with(design.table, name, end)) for end in ends[::2])
-    ahead, behind = ((first - second)[design.kept, None] for first, second in (ends[:2], ends[1:]))
+    up, down = map(change, ends[::2])
+    ahead, behind = ((first - second)[kept, None] for first, second in (ends[:2], ends[1:]))
     with np.errstate(divide="ignore", invalid="ignore"):
         central = np.nan_to_num((up - down) / (ahead + behind))
-        if not stepped:
+        if ranges is None:
             return central
         sides = np.array([up / ahead, -down / behind])
     # What covers a hundredth of a column's range in so short a distance is a step.
-    sides[np.abs(sides) * (ahead + behind) > 0.01 * np.ptp(design.X, axis=0)] = np.nan
+    sides[np.abs(sides) * (ahead + behind) > 0.01 * ranges] = np.nan
     return np.where(np.isnan(sides).any(axis=0), np.nan_to_num(np.fmin(*sides)), central)
 
 
-def _with(table: pd.DataFrame, name: Hashable, values: Floats) -> pd.DataFrame:
-    """A column hides a level of the index that has its name."""
+def _change(replay: Replay, terms: set[str], table: pd.DataFrame, name: Hashable, values: Floats) -> Floats:
+    """What other values of a variable add to `terms`. A column hides a level of the index of its name."""
     changed = table.copy(deep=False)
     changed[name] = values
-    return changed
+    return replay.change_in(terms, changed)

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 from scipy import sparse
 
-from ...linalg.arrays import Floats
+from ...linalg.arrays import Floats, Indices
 from ...linalg.chebyshev import interpolate
 from ...linalg.factor import Pencil, lu
 from ...runtime import parallel
@@ -35,24 +35,27 @@ def marginal_effects(
     plain = own * slopes.mean(axis=0)
     if not process.specification.lag:
         return plain, plain + lagged * (process.W @ slopes).mean(axis=0)
-    basis, coefficients = over_rho(process, phi[:, 0], partial(_through_lag, slopes))
+    order = np.argsort(lu(process.pencil.at(0.0)).perm_c)  # finding it is half of a factorisation's work
+    basis, coefficients = over_rho(process, phi[:, 0], partial(_through_lag, slopes[order], order))
     trace, total = np.tensordot(basis, coefficients, 1).transpose(1, 0, 2)
     spilled = (phi[:, :1] * own + lagged) / process.size
     return plain + spilled * trace, plain + spilled * total
 
 
-def _through_lag(slopes: Floats, pencil: Pencil, rho: float) -> Floats:
-    """tr(A⁻¹WD) and 1ᵀA⁻¹WD1 for each column's D: (2, columns).
+def _through_lag(slopes: Floats, order: Indices, pencil: Pencil, rho: float) -> Floats:
+    """tr(A⁻¹WD) and 1ᵀA⁻¹WD1 for each column's D: (2, columns). `slopes` are in the fill-reducing `order`.
 
     The trace is the derivative of log|A + εWD| at 0. An imaginary ε gives it from one factorisation, with
     no difference to cancel.
     """
-    A, traces = pencil.at(rho), []
+    W, traces = sparse.csc_array(pencil.W[order][:, order]), []
+    A = sparse.eye_array(len(order), format="csc") - rho * W
     for column in slopes.T:
         step = 1e-30 / np.abs(column).max()
-        pivots = lu(A + 1j * step * pencil.W @ sparse.diags_array(column), pivot=True).U.diagonal()
+        factor = lu(A + W @ sparse.diags_array(1j * step * column), pivot=True, ordering="NATURAL")
+        pivots = factor.U.diagonal()
         traces.append((pivots.imag / pivots.real).sum() / step)
-    return np.array([traces, lu(A, pivot=True).solve(pencil.W @ slopes).sum(axis=0)])
+    return np.array([traces, factor.solve(np.ones(len(order)), "T").real @ W @ slopes])
 
 
 def _trace(process: Process, rho: Floats) -> Floats:

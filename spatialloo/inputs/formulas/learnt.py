@@ -7,6 +7,8 @@ then gives the fitted rows other values than it did does not go row by row, and 
 import re
 from collections.abc import Collection, Hashable, Iterator
 from contextlib import contextmanager, suppress
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -19,7 +21,7 @@ from .memory import Memory
 from .operators import Value
 from .parsing import Formula
 from .stacking import Source, on_rows, stack, stored_alike
-from .terms import coded_matrix, evaluate
+from .terms import coded_as, coded_matrix, evaluate
 from .variables import Variables
 
 # Contrasts in which one more category would change what every coefficient means.
@@ -65,20 +67,14 @@ def _same(found: Value, fitted: Value) -> bool:
 
 
 class LearntFormula:
-    """`formula` as the rows `kept` of `variables` taught it. Only the columns of `terms` are of use."""
+    """`formula` as the rows `kept` of `variables` taught it."""
 
     def __init__(
-        self,
-        formula: Formula,
-        variables: Variables,
-        kept: Indices,
-        row_sums: Floats | None,
-        terms: Collection[str],
+        self, formula: Formula, variables: Variables, kept: Indices, row_sums: Floats | None
     ) -> None:
         kept = kept.astype(np.intp, copy=False)
         self._formula, self._row_sums, self._size = formula, row_sums, len(kept)
         self._variables, self._kept = variables, kept
-        self._needed = {f.text for term, factors in formula.terms.items() if term in terms for f in factors}
         self._memories = {f.text: Memory(f.text, len(kept)) for f in formula.factors}
         self._row_by_row: set[str] = set()
         with recording(silent=True) as notes:
@@ -90,22 +86,31 @@ class LearntFormula:
         sources = {source for f in formula.factors for source in f.inputs.values()}
         self._columns = {source: on_rows(variables.get(*source), kept) for source in sources}
 
+    @cached_property
+    def _coded(self) -> Any:
+        return coded_matrix(self._formula, self._values, self._size)
+
     def fitted(self) -> Floats:
         """All the formula's columns on the fitted rows."""
-        return np.asarray(coded_matrix(self._formula, self._values, self._size).__wrapped__, np.float64)
+        return np.asarray(self._coded.__wrapped__, np.float64)
 
-    def on(self, other: Variables, rows: Indices, row_sums: Floats | None) -> Floats:
-        """The same columns for the `rows` of `other`."""
-        values, labels = {}, other.data.index[rows]
+    def positions(self, terms: Collection[str]) -> Indices:
+        """Where the columns of these terms are among all."""
+        widths = [len(part.columns) for part in self._coded.model_spec.structure]
+        return np.flatnonzero(np.repeat([label in terms for label in self._formula.terms], widths))
+
+    def on(self, other: Variables, rows: Indices, row_sums: Floats | None, terms: Collection[str]) -> Floats:
+        """The columns of `terms` for the `rows` of `other`, coded as they are among all."""
+        values, labels, spec = {}, other.data.index[rows], self._coded.model_spec
+        chosen = {label: factors for label, factors in self._formula.terms.items() if label in terms}
+        coded = [term for label, term in zip(self._formula.terms, spec.terms, strict=True) if label in terms]
         with self._new_warnings():
-            for factor in self._formula.factors:
+            for factor in Formula(self._formula.outcome, chosen).factors:
                 fitted = self._values[factor.text]
-                if factor.text in self._needed:
-                    found = self._factor(factor, other, rows, row_sums)
-                    values[factor.text] = _like(fitted, _among_fitted(factor, found, _array(fitted), labels))
-                else:
-                    values[factor.text] = _like(fitted, _array(fitted)[np.zeros(len(rows), np.intp)])
-        X = np.asarray(coded_matrix(self._formula, values, len(rows)).__wrapped__, np.float64)
+                found = self._factor(factor, other, rows, row_sums)
+                values[factor.text] = _like(fitted, _among_fitted(factor, found, _array(fitted), labels))
+        matrix = coded_as(spec.subset(coded, ordering="none"), values, len(rows))
+        X = np.asarray(matrix.__wrapped__, np.float64)
         if not (finite := np.asarray(np.isfinite(X).all(axis=1))).all():
             raise InputError(
                 f"An interaction overflows in {name_areas(labels, ~finite)}. Check their values."

@@ -199,6 +199,11 @@ def coded_matrix(formula: Formula, values: dict[str, Any], size: int) -> Any:
         for term in formula.terms.values()
     ]
     spec = ModelSpec(SimpleFormula(terms, _ordering="none"), na_action="ignore", output="numpy")
+    return coded_as(spec, values, size)
+
+
+def coded_as(spec: Any, values: dict[str, Any], size: int) -> Any:
+    """The same by formulaic's `spec`, which may be that of an earlier matrix."""
     try:
         with np.errstate(all="ignore"):
             return spec.get_model_matrix(pd.DataFrame(index=pd.RangeIndex(size)), context=values)

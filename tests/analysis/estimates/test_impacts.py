@@ -85,6 +85,16 @@ def test_a_scenario_matches_the_dense_inverse(towns, kind):
         assert not fit.scenario(data).to_numpy().any()
 
 
+def test_a_variables_terms_keep_the_coding_that_the_other_terms_give_them(towns):
+    data, C = towns
+    fit = build("SAR", data, C, "y ~ size + size:I(a > 0.1) + a:kind + b:kind + b").fit(draws=100, seed=1)
+    with pytest.warns(sl.InputWarning, match="through a step"):
+        found = fit.impacts(by="variable")
+    p, q = (1.0 * (data.kind == level) for level in "pq")
+    assert_effects(found.loc["a"], fit, standardised(C), {"a:kind[p]": p, "a:kind[q]": q})
+    assert_effects(found.loc["b"], fit, standardised(C), {"b": p + q, "b:kind[T.q]": q})
+
+
 def test_another_basis_for_the_same_curve_has_the_same_effects(towns):
     data, C = towns
     raw, learnt = (
