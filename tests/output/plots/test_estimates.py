@@ -77,6 +77,17 @@ def test_names_that_differ_only_in_the_middle_stay_distinct():
     assert len(set(fitted(LONG, 70, 8))) == len(LONG)
 
 
+def test_categories_that_interact_are_not_taken_for_no_predictors():
+    data = sl.datasets.load("columbus").data
+    fit = sl.OLS("CRIME ~ C(CP) * C(EW)", data).fit(draws=100, seed=1)
+    with pytest.raises(sl.InputError, match=r'categories that interact.*by="column"'):
+        fit.plot_impacts()
+    with pytest.warns(sl.InputWarning, match="one column's"):
+        assert len(names(fit.plot_impacts(by="column"))) == 3
+    with pytest.raises(sl.InputError, match="no predictors"):
+        sl.OLS("CRIME ~ 1", data).fit(draws=100, seed=1).plot_impacts()
+
+
 @pytest.mark.filterwarnings("ignore::spatialloo.InputWarning")
 def test_a_scenario_is_mapped_by_period():
     data = panels.long_table()

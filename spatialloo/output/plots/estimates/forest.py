@@ -20,6 +20,11 @@ _STEP = 2.5  # points: the least between two intervals of a row
 
 def plot_impacts(impacts: pd.DataFrame, by: str, spills: bool, *, ax: Axes | None = None) -> Axes:
     """The direct, indirect and total impact of each term; only the total if nothing spills over."""
+    if impacts.empty and by == "variable":
+        raise InputError(
+            "No variable has a marginal effect to draw: categories that interact have none. Draw each "
+            'column\'s with by="column", or the effect of a change with plot_scenario().'
+        )
     if impacts.empty:
         raise InputError("The model has no predictors, and so no impacts. fit.plot() shows its parameters.")
     effects = ("direct", "indirect", "total") if spills else ("total",)
