@@ -199,12 +199,15 @@ def _points(ax: Axes, places: Floats, values: Floats, scale: Scale) -> None:
         x, y = places[empty].T
         ax.scatter(x, y, max(area * 0.7, 6), GREY, marker="x", linewidths=0.6, **style)
     # Among thousands of points, the notable ones would be lost at the common size.
-    ranks = scale.prominence(values)[order]
-    rare = (np.bincount(ranks)[ranks] <= 40) & (ranks > 0)
-    sizes = np.maximum(area, np.where(rare, 20, 1.5 + 4 * ranks / max(*scale.ranks, 1)))
-    colors, borders = to_rgba_array(scale.colors)[scale.classes(values[order])], 0.35 * (sizes >= 20)
-    x, y = places[order].T
-    ax.scatter(x, y, sizes, colors, edgecolors=INK, linewidths=borders.tolist(), **style)
+    ranks, palette = scale.prominence(values)[order], to_rgba_array(scale.colors)
+    for rank in np.unique(ranks):
+        rows = order[ranks == rank]
+        size = max(area, 20 if rank and len(rows) <= 40 else 1.5 + 4 * rank / max(*scale.ranks, 1))
+        # Matplotlib is many times as fast with one size, border and colour as with one for each point.
+        classes = scale.classes(values[rows])
+        colors = palette[classes if np.ptp(classes) else classes[:1]]
+        x, y = places[rows].T
+        ax.scatter(x, y, size, colors, edgecolors=INK, linewidths=0.35 * (size >= 20), **style)
 
 
 def _by_area(ax: Axes, names: pd.Index, values: Floats, scale: Scale) -> Floats:

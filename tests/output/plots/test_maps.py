@@ -42,6 +42,11 @@ def painted(ax, places):
     return [to_hex(pixels[int(y), int(x), :3] / 255) for x, y in ax.transData.transform(places)]
 
 
+def offsets(ax):
+    """The points, in the order in which they are drawn."""
+    return np.concatenate([each.get_offsets() for each in ax.collections])
+
+
 def named(ax):
     return [text for text in ax.texts if text.xycoords == "data"]
 
@@ -126,7 +131,7 @@ def test_a_crowd_is_thinned_but_keeps_its_flagged_points_on_top_and_labels_apart
     xy, k = rng.normal(size=(100_000, 2)), np.zeros(100_000)
     k[:30] = np.linspace(3, 1.1, 30)
     ax = plot_column(areas(k, shapely.points(xy)), "pareto_k")
-    drawn = ax.collections[0].get_offsets()
+    drawn = offsets(ax)
     assert len(drawn) < 50_000 and set(map(tuple, drawn[-30:].tolist())) == set(map(tuple, xy[:30]))
     ax.figure.canvas.draw()
     assert [text.get_text() for text in named(ax)] == list("01234567")
@@ -143,7 +148,7 @@ def test_without_geometry_values_go_by_area_and_names_stay_text(areas, index):
     _, given = pyplot.subplots()
     assert plot_column(table, "pareto_k", ax=given) is given
     given.figure.canvas.draw()  # mathtext would raise here
-    assert sorted(given.collections[0].get_offsets().tolist()) == [[1, 0.9], [2, 0.2], [3, 0.6]]
+    assert sorted(offsets(given).tolist()) == [[1, 0.9], [2, 0.2], [3, 0.6]]
     assert given.get_legend().get_window_extent().x1 <= given.figure.bbox.x1
 
 
@@ -151,7 +156,8 @@ def test_a_common_tail_does_not_bury_the_middle_of_a_crowd(areas):
     rng = np.random.default_rng(2)
     table = areas(np.zeros(60_000), shapely.points(rng.random((60_000, 2))), z_score=rng.normal(size=60_000))
     ax = plot_column(table, "z_score")
-    upper_layer = [to_hex(color) for color in ax.collections[0].get_facecolor()[-10_000:-5000]]
+    colors = [np.broadcast_to(each.get_facecolor(), (len(each.get_offsets()), 4)) for each in ax.collections]
+    upper_layer = [to_hex(color) for color in np.concatenate(colors)[-10_000:-5000]]
     assert upper_layer.count(key(ax)["−1 to 1"]) > 3000
     ax.figure.draw_without_rendering()
     assert ax.get_legend().get_window_extent().x1 <= ax.figure.bbox.x1

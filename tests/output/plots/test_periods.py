@@ -5,10 +5,12 @@ import datetime
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.colors import to_hex
 from numpy.testing import assert_allclose
 
 import spatialloo as sl
 from spatialloo.output.panels import scores_view
+from spatialloo.output.plots.axes import INK
 from spatialloo.output.plots.overview import overview
 from tests.output.panels import OUTLIER, YEARS, long_table, scores, wide
 from tests.output.plots.test_maps import MARKUP, features, key, named, needs_folium, painted
@@ -39,8 +41,9 @@ def comparison(table, loo):
 
 
 def heights(ax, table):
-    """The values drawn without geometry, by ward. A missing one is a cross, in a collection of its own."""
-    x, y = ax.collections[-1].get_offsets().T
+    """The values drawn without geometry, by ward. A missing one is a cross, which is grey."""
+    dots = [each for each in ax.collections if to_hex(each.get_edgecolor()[0]) == INK]
+    x, y = np.concatenate([each.get_offsets() for each in dots]).T
     return pd.Series(y, table.ward.unique()[np.asarray(x, int) - 1]).sort_index()
 
 
