@@ -4,7 +4,9 @@ import re
 import shutil
 import warnings
 from collections.abc import Iterable, Mapping
+from functools import lru_cache
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
@@ -15,7 +17,16 @@ from .columns import free_name, objects_as_text
 from .guard import is_our_layer, later_columns, refuse_layer
 from .packages import copy_package, layers_of, our_mark
 
+if TYPE_CHECKING:
+    from pyproj import CRS
+
 DRIVERS = {".gpkg": "GPKG", ".shp": "ESRI Shapefile", ".geojson": "GeoJSON"}
+
+
+@lru_cache(1)
+def _epsg_code(crs: "CRS") -> int | None:
+    """pyogrio would search for it again for each layer, which takes as long as writing 15,000 rows."""
+    return crs.to_epsg()
 
 
 def _write_layer(frame: pd.DataFrame, path: Path, layer: str, name: str) -> None:
@@ -24,6 +35,8 @@ def _write_layer(frame: pd.DataFrame, path: Path, layer: str, name: str) -> None
 
     driver, options = DRIVERS[path.suffix.lower()], {}
     if driver == "GPKG":
+        if geometry_of(frame) is not None and frame.crs and (code := _epsg_code(frame.crs)):
+            frame = frame.set_crs(code, allow_override=True)
         # A column called fid would otherwise become the key, which must hold distinct integers.
         options = {
             "FID": free_name("fid", frame),
