@@ -10,6 +10,7 @@ import spatialloo as sl
 from spatialloo.runtime.parallel import CORES
 from tests.benchmarks import bundled, lattices, panels
 from tests.benchmarks.after_fit import after_fit
+from tests.benchmarks.command import command
 from tests.verdicts import verdicts
 
 BENCHMARKS = {
@@ -18,6 +19,7 @@ BENCHMARKS = {
         *(bundled.house, bundled.psis, lattices.million, lattices.scaling, bundled.knn, bundled.spreg),
         *(bundled.brms, bundled.specifications, bundled.robust, lattices.robust_scaling),
         *(bundled.sigma, verdicts, panels.panel, panels.panel_periods, after_fit),
+        command,
     )
 }
 

@@ -1,5 +1,5 @@
 # Times one R peer, and prints its seconds and a figure to check ours against.
-# Usage: Rscript peers.R lagsarlm|knn|spBreg|brms [the file of kNN links]
+# Usage: Rscript peers.R lagsarlm|three|knn|spBreg|brms [the file of kNN links]
 suppressMessages({library(spdep); library(spatialreg)})
 arguments <- commandArgs(trailingOnly = TRUE)
 report <- function(seconds, figure) cat("\n", seconds, format(figure, digits = 12), "\n")
@@ -34,6 +34,13 @@ if (arguments[1] == "spBreg") {
   set.seed(1)
   seconds <- elapsed(draws <- spBreg_lag(formula, sales, weights, control = list(ndraw = 4500L, nomit = 500L)))
   report(seconds, mean(draws[, "rho"]))
+} else if (arguments[1] == "three") {
+  seconds <- elapsed({
+    lm(formula, sales)
+    lagsarlm(formula, sales, weights, method = "Matrix")
+    fit <- errorsarlm(formula, sales, weights, method = "Matrix")
+  })
+  report(seconds, fit$lambda)
 } else {
   method <- if (arguments[1] == "knn") "LU" else "Matrix"
   seconds <- c()
