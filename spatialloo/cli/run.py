@@ -12,25 +12,23 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ..analysis.estimates import side_by_side
 from ..analysis.fitting import fit_model
 from ..analysis.ranking import rank
-from ..analysis.records import CheckedModel, Ranking, ScoreSet
+from ..analysis.records import CheckedModel, ScoreSet
 from ..analysis.validation import leave_groups_out, leave_one_out
 from ..errors import InputError, import_extra
 from ..inputs.areas import geometry_of
 from ..inputs.options import FEWEST_DRAWS, whole_number
-from ..output.files import absolute, staged
-from ..output.formats import scores_table, write_layers, write_table
+from ..output.files import absolute
 from ..output.guard import refuse_overwrite
-from ..output.panels import scores_view
 from ..output.printouts import ranking_text
-from ..output.tables.writing import write_estimates
 from ..runtime import parallel, progress
 from ..runtime.parallel import Workers
+from ..runtime.second_process import SecondProcess
 from ..runtime.terminal import Display, working
 from .combinations import build, combine, legend
 from .reading import Inputs, read_inputs
+from .writing import write_results
 
 _NEWER = ["case_weights", "sigma", "effects", "serial"]  # columns that go after those released before them
 
@@ -43,7 +41,7 @@ class Outcome:
     failures: dict[str, str]
 
 
-def run(options: Namespace, command: str) -> Outcome:
+def run(options: Namespace, command: str, second: SecondProcess) -> Outcome:
     """Do what the options of `spatialloo compare` ask."""
     whole_number("--draws", options.draws, FEWEST_DRAWS)
     whole_number("--seed", options.seed, 0)
@@ -75,7 +73,7 @@ def run(options: Namespace, command: str) -> Outcome:
         table = pd.DataFrame(map(asdict, combinations)).set_index("name").loc[ranking.table.index]
         table = table.drop(columns=_NEWER).join(ranking.table).join(table[_NEWER])
         if folder:
-            _write(ranking, table, folder)
+            write_results(ranking, table, folder, second)
     if options.json:
         rows = table.reset_index().astype(object)
         return Outcome(
@@ -127,27 +125,3 @@ def _score(settings: tuple[int, int, int | str | None], named: tuple[str, Checke
             return leave_one_out(fit) if groups is None else leave_groups_out(fit, groups)
     except (InputError, MemoryError, np.linalg.LinAlgError) as error:
         return str(error) or "It ran out of memory. Use fewer draws, or weights with fewer neighbours."
-
-
-def _write(ranking: Ranking, table: pd.DataFrame, folder: Path) -> None:
-    from ..output.plots.overview import save_overview
-    from ..output.report import write_report
-
-    loos = ranking.scores
-    progress.report("Writing results", 0, 1)
-    with staged(folder) as scratch:
-        write_table(table, scratch / "comparison.csv")
-        frames = {name: scores_table(loo) for name, loo in loos.items()}
-        if geometry_of(ranking.pointwise) is None:
-            write_table(pd.concat(frames, names=["model"]), scratch / "areas.csv")
-        else:
-            write_layers(frames, scratch / "areas.gpkg")
-        best = next(iter(loos.values()))
-        if best.threshold is None and best.fit:
-            # Groups have no Pareto k. It belongs to the fit, so show the best model's from leave-one-out.
-            best = leave_one_out(best.fit, "psis")
-            frames = {next(iter(loos)): best.pointwise}
-        save_overview(frames, best.threshold, scratch / "pareto_k.png", scores_view(best))
-        estimates = side_by_side.of_ranking(ranking)
-        write_estimates(estimates, scratch)
-        write_report(ranking, scratch / "report.html", estimates)

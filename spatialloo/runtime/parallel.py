@@ -13,7 +13,8 @@ import scipy.linalg  # noqa: F401  (loads SciPy's BLAS, so that the controller f
 from threadpoolctl import ThreadpoolController
 
 from ..errors import InputError, Note, recording, warn
-from . import cgroups, progress
+from . import progress
+from .cores import CORES
 
 Shared = TypeVar("Shared")
 Item = TypeVar("Item")
@@ -33,12 +34,6 @@ class Cluster(Protocol):
 Workers = Executor | Cluster
 
 
-def _usable_cores() -> int:
-    allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return min([allowed, *cgroups.core_quotas()])
-
-
-CORES = _usable_cores()
 _DASK_ATTEMPTS = 4
 _executor: ContextVar[Workers | None] = ContextVar("executor", default=None)
 _inside_a_task = ContextVar("inside_a_task", default=False)

@@ -164,6 +164,23 @@ def test_names_cannot_command_the_terminal(command, crime, tmp_path):
     assert "\x1b" not in err
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("arguments", ["columbus --groups 4", "produc --models sar --draws 400"])
+def test_a_process_of_its_own_writes_the_same_files(command, tmp_path, arguments):
+    """Only then does a second process take the areas and their picture."""
+    here, there = tmp_path / "here", tmp_path / "there"
+    _, out, _ = command(*arguments.split(), "--out", here)
+    line = [sys.executable, "-m", "spatialloo", "compare", *arguments.split(), "--out", there]
+    done = subprocess.run(line, cwd=ROOT, capture_output=True, check=True)
+    assert done.stdout.decode().splitlines() == out.splitlines()
+    assert sorted(path.name for path in there.iterdir()) == sorted(path.name for path in here.iterdir())
+    for name in ("comparison.csv", "impacts.csv", "pareto_k.png", "table.tex"):
+        assert (here / name).read_bytes() == (there / name).read_bytes()
+    for layer, _ in pyogrio.list_layers(here / "areas.gpkg"):
+        first, second = (gpd.read_file(folder / "areas.gpkg", layer=layer) for folder in (here, there))
+        assert first.equals(second) and first.crs == second.crs
+
+
 def test_help_and_import_load_nothing_heavy():
     code = "import sys, spatialloo.cli as c\ntry: c.main(['compare', '--help'])\nfinally: print(*sys.modules)"
     done = subprocess.run([sys.executable, "-c", code], cwd=ROOT, capture_output=True, text=True, check=True)

@@ -5,7 +5,7 @@ from functools import partial
 import pytest
 
 import spatialloo as sl
-from spatialloo.runtime import cgroups, memory, parallel
+from spatialloo.runtime import cgroups, cores, memory
 
 MIB = 2**20
 UNIFIED = "30 23 0:26 {top} /sys/fs/cgroup rw,nosuid shared:4 - cgroup2 cgroup2 rw,nsdelegate\n"
@@ -55,7 +55,7 @@ class Machine:
 def machine(request, tmp_path, monkeypatch):
     for name in ("memory_left", "core_quotas"):
         monkeypatch.setattr(cgroups, name, partial(getattr(cgroups, name), tmp_path))
-    monkeypatch.setattr(parallel.os, "sched_getaffinity", lambda _: range(16), raising=False)
+    monkeypatch.setattr(cores.os, "sched_getaffinity", lambda _: range(16), raising=False)
     return Machine(tmp_path, request.param)
 
 
@@ -71,7 +71,7 @@ def test_the_tightest_group_on_the_path_decides(machine, tightest):
     for stranger in ("other", "slurm/job:8", "slurm/job:7/step 0/child"):
         machine.limit(stranger, 1, cores=1)
     machine.limit(tightest, 900, used=860, cores=2.5)
-    assert (free(), parallel._usable_cores()) == (40, 3)
+    assert (free(), cores._usable_cores()) == (40, 3)
 
 
 def test_cached_files_are_not_use_and_shared_memory_is(machine):
@@ -84,16 +84,16 @@ def test_a_container_sees_its_own_group_at_the_top(machine):
     machine.join("/docker/f00/app", top="/docker/f00")
     machine.limit("", 100, used=10, cores=0.2)
     machine.limit("app", 70)
-    assert (free(), parallel._usable_cores()) == (70, 1)
+    assert (free(), cores._usable_cores()) == (70, 1)
     machine.join("/../elsewhere")
     assert free() == 90
 
 
 def test_no_limit_and_no_tree_leave_the_machines_own(machine):
-    assert (cgroups.memory_left(), parallel._usable_cores()) == ([], 16)
+    assert (cgroups.memory_left(), cores._usable_cores()) == ([], 16)
     machine.join("/job")
     machine.limit("job", used=10)
-    assert min(cgroups.memory_left(), default=2**62) >= 2**62 and parallel._usable_cores() == 16
+    assert min(cgroups.memory_left(), default=2**62) >= 2**62 and cores._usable_cores() == 16
 
 
 def test_version_1_tells_of_a_limit_above_what_is_mounted(tmp_path):

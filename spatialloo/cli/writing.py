@@ -1,0 +1,54 @@
+"""The files of `--out`."""
+
+from collections.abc import Mapping
+from functools import partial
+from pathlib import Path
+
+import pandas as pd
+
+from ..analysis.estimates import side_by_side
+from ..analysis.records import Ranking
+from ..analysis.validation import leave_one_out
+from ..inputs.areas import geometry_of
+from ..output.files import staged
+from ..output.formats import scores_table, write_layers, write_table
+from ..output.panels import PanelView, scores_view
+from ..output.tables.writing import write_estimates
+from ..runtime import progress
+from ..runtime.second_process import SecondProcess
+
+Frames = Mapping[str, pd.DataFrame]  # by model
+
+
+def write_results(ranking: Ranking, table: pd.DataFrame, folder: Path, second: SecondProcess) -> None:
+    """Write them all, or none. The `second` process takes the areas and their picture."""
+    from ..output.report import write_report
+
+    frames = mapped = {name: scores_table(loo) for name, loo in ranking.scores.items()}
+    name, best = next(iter(ranking.scores.items()))
+    if best.threshold is None and best.fit:
+        # Groups have no Pareto k. It belongs to the fit, so show the best model's from leave-one-out.
+        best = leave_one_out(best.fit, "psis")
+        mapped = {name: best.pointwise}
+    areas = "areas.csv" if geometry_of(ranking.pointwise) is None else "areas.gpkg"
+    progress.report("Writing results", 0, 1)
+    with staged(folder) as scratch:
+        job = partial(_write_areas, frames, scratch / areas, mapped, best.threshold, scores_view(best))
+        with second.meanwhile(job):
+            write_table(table, scratch / "comparison.csv")
+            estimates = side_by_side.of_ranking(ranking)
+            write_estimates(estimates, scratch)
+            write_report(ranking, scratch / "report.html", estimates)
+
+
+def _write_areas(
+    frames: Frames, path: Path, mapped: Frames, threshold: float | None, view: PanelView | None
+) -> None:
+    """`frames` at `path`, and beside it the map of Pareto k in `mapped`."""
+    from ..output.plots.overview import save_overview
+
+    if path.suffix == ".csv":
+        write_table(pd.concat(frames, names=["model"]), path)
+    else:
+        write_layers(frames, path)
+    save_overview(mapped, threshold, path.with_name("pareto_k.png"), view)
