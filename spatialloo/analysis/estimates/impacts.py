@@ -14,26 +14,26 @@ from ...inputs.replaying import stepwise_variables
 from ...linalg.arrays import Floats
 from ...runtime.terminal import working
 from ..records import FittedModel
-from .slopes import Slopes, variable_slopes
+from .slopes import KnownSlopes, Slopes
 from .summaries import all_coefficients, require_linear, summarised
 
 Effects = dict[str, tuple[Floats, Floats]]  # the draws of each one's direct and total effect
 
 
 def impacts_table(
-    fit: FittedModel, by: str = "column", terms: str | Iterable[str] | None = None
+    fit: FittedModel,
+    by: str = "column",
+    terms: str | Iterable[str] | None = None,
+    known: KnownSlopes | None = None,
 ) -> pd.DataFrame:
     """The direct, indirect and total impact of each column of the formula, or of each variable."""
     require_linear(fit, "impacts()")
     design = fit.model.design
-    own = [
-        j
-        for j in fit.model.columns.tolist()
-        if design.names[j] != "Intercept" and j not in design.lags.values()
-    ]
+    lags = set(design.lags.values())
+    own = [j for j in fit.model.columns.tolist() if design.names[j] != "Intercept" and j not in lags]
     with working():
         if choice("by", by, ("column", "variable")) == "variable":
-            found = _by_variable(fit, own, terms)
+            found = _by_variable(fit, own, terms, known or KnownSlopes())
         else:
             own = [own[j] for j in _selected([_spellings(design, j) for j in own], terms)]
             _warn_of_shared(design, own)
@@ -88,10 +88,12 @@ def _by_column(fit: FittedModel, columns: list[int]) -> Effects:
     return {fit.model.design.names[j]: (direct[:, k], total[:, k]) for k, j in enumerate(columns)}
 
 
-def _by_variable(fit: FittedModel, columns: list[int], terms: str | Iterable[str] | None) -> Effects:
+def _by_variable(
+    fit: FittedModel, columns: list[int], terms: str | Iterable[str] | None, known: KnownSlopes
+) -> Effects:
     """Average marginal effects; and the columns of categories and steps that share no variable."""
     design, shared = fit.model.design, shared_variables(fit.model.design)
-    every = variable_slopes(design)
+    every = known(design)
     slopes = {name: each.among(columns) for name, each in every.items() if each and each.values.any()}
     rows: dict[Hashable, list[Hashable]] = {}  # a variable's name, or a column's number in a tuple
     for column in columns:

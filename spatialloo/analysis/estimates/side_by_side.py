@@ -13,6 +13,7 @@ from ..labelling import standard_error
 from ..pairing import aligned, paired_scores
 from ..records import CheckedModel, FittedModel, Ranking, ScoreSet
 from .impacts import impacts_table
+from .slopes import KnownSlopes
 from .summaries import summary
 
 
@@ -74,24 +75,24 @@ def _comparable(loos: Mapping[str, ScoreSet]) -> bool:
 
 
 def _columns(loos: Mapping[str, ScoreSet], rows: Mapping[str, Indices]) -> dict[str, Column]:
-    by = impact_unit(loo.fit for loo in loos.values() if loo.fit)
-    return {name: _column(loo, rows[name], by) for name, loo in loos.items()}
+    by, known = impact_unit(loo.fit for loo in loos.values() if loo.fit), KnownSlopes()
+    return {name: _column(loo, rows[name], by, known) for name, loo in loos.items()}
 
 
-def _column(loo: ScoreSet, rows: Indices, by: str) -> Column:
+def _column(loo: ScoreSet, rows: Indices, by: str, known: KnownSlopes) -> Column:
     statistics = _statistics(loo, rows)
     if (fit := loo.fit) is None:
         return Column(None, pd.DataFrame(), pd.DataFrame(), by, statistics, loo.scheme, ())
-    impacts, remarks = _impacts(fit, by)
+    impacts, remarks = _impacts(fit, by, known)
     return Column(fit.model, summary(fit), impacts, by, statistics, loo.scheme, remarks)
 
 
-def _impacts(fit: FittedModel, by: str) -> tuple[pd.DataFrame, tuple[str, ...]]:
+def _impacts(fit: FittedModel, by: str, known: KnownSlopes) -> tuple[pd.DataFrame, tuple[str, ...]]:
     if fit.draws.eta is not None:
         remark = "There are no impacts, because the draws were imported with a linear predictor of their own."
         return pd.DataFrame(), (remark,)
     with recording(silent=True) as caveats:
-        impacts = impacts_table(fit, by)
+        impacts = impacts_table(fit, by, known=known)
     return impacts, tuple(message for message, _ in caveats)
 
 

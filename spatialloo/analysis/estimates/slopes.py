@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ...errors import InputError
+from ...inputs.areas import variable
 from ...inputs.design import Design
 from ...inputs.replaying import Replay, numeric_variables, stepwise_variables
 from ...linalg.arrays import Floats, Indices
@@ -24,6 +25,35 @@ class Slopes:
         """Those of these columns alone."""
         kept = np.isin(self.columns, columns)
         return Slopes(self.columns[kept], self.values[:, kept])
+
+
+class KnownSlopes:
+    """`variable_slopes`, found once for a run of models that have the same predictors."""
+
+    def __init__(self) -> None:
+        self._design: Design | None = None
+
+    def __call__(self, design: Design) -> dict[Hashable, Slopes | None]:
+        if self._design is None or not _same_predictors(self._design, design):
+            self._design, self._found = design, variable_slopes(design)
+        return self._found
+
+
+def _same_predictors(first: Design, second: Design) -> bool:
+    """Whether both have one formula's columns, from the same values. Lags do not count."""
+    own = len(first.recipe.positions)
+    return (
+        (first.recipe.formula, first.reads) == (second.recipe.formula, second.reads)
+        and np.array_equal(first.recipe.positions, second.recipe.positions)
+        and np.array_equal(first.kept, second.kept)
+        and np.array_equal(first.X[:, :own], second.X[:, :own])
+        and not any("row_sum" in term for term in first.terms)
+        and all(
+            variable(first.table, name).equals(variable(second.table, name))
+            for read in first.reads.values()
+            for name in read
+        )
+    )
 
 
 def variable_slopes(design: Design) -> dict[Hashable, Slopes | None]:

@@ -95,6 +95,18 @@ def test_a_variables_terms_keep_the_coding_that_the_other_terms_give_them(towns)
     assert_effects(found.loc["b"], fit, standardised(C), {"b": p + q, "b:kind[T.q]": q})
 
 
+def test_models_in_a_table_share_slopes_only_if_they_have_the_same_predictors(towns):
+    data, C = towns
+    # Opposite values of a have the same square, and so the same X, but opposite slopes.
+    entries = [("SAR", data), ("SDM", data), ("SDM", data.assign(a=-data.a))]
+    fits = [
+        build(kind, rows, C, "y ~ I(a**2) + b + I(b**2)").fit(draws=100, seed=1) for kind, rows in entries
+    ]
+    columns = sl.table(dict(zip("pqr", fits, strict=True)))._record.columns.values()
+    for fit, column in zip(fits, columns, strict=True):
+        assert column.impacts.equals(fit.impacts(by="variable"))
+
+
 def test_another_basis_for_the_same_curve_has_the_same_effects(towns):
     data, C = towns
     raw, learnt = (
