@@ -154,16 +154,16 @@ def _estimates(summary: pd.DataFrame) -> dict[str, object]:
             "more": [number(row["mean"], _digits(row)), number(row["sd"])]
             + [f"{row[column]:,.{3 * (column == 'r_hat')}f}" for column in chains],
         }
-        for name, row in summary.iterrows()
+        for name, row in zip(summary.index, summary.to_dict("records"), strict=True)
     ]
     return {"parameters": parameters, "chains": bool(chains)}
 
 
-def _digits(row: pd.Series) -> int:
+def _digits(row: dict[str, float]) -> int:
     return digits_for(row["median"], (row["upper"] - row["lower"]) / 4)
 
 
-def _interval(row: pd.Series) -> dict[str, str]:
+def _interval(row: dict[str, float]) -> dict[str, str]:
     median, lower, upper = (number(row[key], _digits(row)) for key in ("median", "lower", "upper"))
     return {"median": median, "interval": f"{lower} to {upper}"}
 

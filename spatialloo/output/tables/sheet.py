@@ -1,6 +1,6 @@
 """A table of models as rounded text, in the rows and sections that every format shares."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +12,7 @@ from .. import sentences
 from ..plots.text import digits_for, name_of
 
 EFFECTS = ("direct", "indirect", "total")
+INTERVAL = ("median", "lower", "upper")
 
 
 @dataclass(frozen=True)
@@ -50,15 +51,16 @@ class Sheet:
 def sheet_of(record: SideBySide) -> Sheet:
     """Coefficients, impacts where they differ from those, predictive figures, and what each model is."""
     columns = list(record.columns.values())
+    estimates, effects = [_cells(each.parameters) for each in columns], [_impacts(each) for each in columns]
     parameters = [
-        Row(name_of(name), [_estimate(column.parameters, name) for column in columns])
+        Row(name_of(name), [cells.get(name, Cell()) for cells in estimates])
         for name in parameter_names(columns)
     ]
     impacts = [
         Section(
             f"{effect.capitalize()} impacts",
             [
-                Row(name_of(term), [_impact(column, term, effect) for column in columns])
+                Row(name_of(term), [cells.get((term, effect), Cell()) for cells in effects])
                 for term in impact_terms(columns)
             ],
         )
@@ -102,19 +104,26 @@ def _rounded(values: Iterable[float], size: float, digits: int) -> list[str]:
     return [f"{value:{style}}".replace("-", "−") for value in values]
 
 
-def _estimate(table: pd.DataFrame, key: object) -> Cell:
-    if key not in table.index:
-        return Cell()
-    median, lower, upper = table.loc[key][["median", "lower", "upper"]]
+def intervals(table: pd.DataFrame) -> dict[Hashable, list[float]]:
+    """The figures of `INTERVAL` in each row of a summary, which may be empty."""
+    return dict(zip(table.index, table.reindex(columns=INTERVAL).to_numpy().tolist(), strict=True))
+
+
+def _cells(table: pd.DataFrame) -> dict[Hashable, Cell]:
+    return {key: _estimate(*figures) for key, figures in intervals(table).items()}
+
+
+def _estimate(median: float, lower: float, upper: float) -> Cell:
     digits = digits_for(median, (upper - lower) / 4)
     value, low, high = _rounded((median, lower, upper), max(abs(median), (upper - lower) / 2), digits)
     return Cell(value, f"[{low}, {high}]")
 
 
-def _impact(column: Column, term: str, effect: str) -> Cell:
-    cell = _estimate(column.impacts, (term, effect))
-    none_by_design = effect == "indirect" and column.model and not spills(column.model)
-    return Cell("0") if cell.value and none_by_design else cell
+def _impacts(column: Column) -> dict[Hashable, Cell]:
+    cells = _cells(column.impacts)
+    if column.model and not spills(column.model):
+        cells |= {(term, "indirect"): Cell("0") for term in impact_terms([column])}
+    return cells
 
 
 def _fixed(value: float, style: str) -> str:

@@ -1,6 +1,6 @@
 """Write a table of models in the format that a suffix names."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from functools import partial
 from pathlib import Path
 
@@ -17,7 +17,7 @@ from ..guard import refuse_document
 from ..signatures import TABLE_KEYS, signed
 from . import plain
 from .latex import latex
-from .sheet import EFFECTS, Sheet, impact_terms, parameter_names, sheet_of
+from .sheet import EFFECTS, INTERVAL, Sheet, impact_terms, intervals, parameter_names, sheet_of
 
 _TEXTS: dict[str, Callable[[Sheet], str]] = {
     ".tex": latex,
@@ -55,12 +55,12 @@ def write_estimates(record: SideBySide, folder: Path) -> None:
     """coefficients.csv, impacts.csv and table.tex."""
     columns = record.columns.items()
     coefficients = [
-        (name, term, *row[SUMMARY]) for name, column in columns for term, row in column.parameters.iterrows()
+        (name, *row) for name, column in columns for row in column.parameters.filter(SUMMARY).itertuples()
     ]
     impacts = [
-        (name, *key, *row[SUMMARY], column.by)
+        (name, *key, *figures, column.by)
         for name, column in columns
-        for key, row in column.impacts.iterrows()
+        for key, *figures in column.impacts.filter(SUMMARY).itertuples()
     ]
     for file, rows, header in (
         ("coefficients.csv", coefficients, ["model", "term", *SUMMARY]),
@@ -78,13 +78,14 @@ def _wide(record: SideBySide) -> pd.DataFrame:
 
 def _figures(record: SideBySide) -> Iterator[tuple[tuple[str, str, str], list[float]]]:
     columns = list(record.columns.values())
-    parameters, impacts = [each.parameters for each in columns], [each.impacts for each in columns]
-    rows: list[tuple[str, str, object, list[pd.DataFrame]]] = [
+    parameters = [intervals(each.parameters) for each in columns]
+    impacts = [intervals(each.impacts) for each in columns]
+    rows: list[tuple[str, str, Hashable, list[dict[Hashable, list[float]]]]] = [
         ("coefficient", name, name, parameters) for name in parameter_names(columns)
     ]
     rows += [(effect, term, (term, effect), impacts) for effect in EFFECTS for term in impact_terms(columns)]
     for section, term, key, tables in rows:
-        for figure in ("median", "lower", "upper"):
-            yield (section, term, figure), [t.at[key, figure] if key in t.index else np.nan for t in tables]
+        for place, figure in enumerate(INTERVAL):
+            yield (section, term, figure), [each[key][place] if key in each else np.nan for each in tables]
     for name, (term, figure) in _STATISTICS.items():
         yield ("fit", term, figure), [column.statistics[name] for column in columns]
