@@ -20,7 +20,7 @@ from .output.panels import PanelView, ranking_view
 from .results import Loo
 from .runtime import parallel
 from .runtime.parallel import Workers
-from .runtime.terminal import working
+from .runtime.terminal import showing, working
 from .tables import Table
 
 if TYPE_CHECKING:
@@ -59,12 +59,14 @@ class Comparison:
 
         write_report(self._record, path)
 
+    @showing("Plotting")
     def plot(self, *, ax: "Axes | None" = None) -> "Axes":
         """Each model's difference from the best, with its error."""
         from .output.plots.comparison import plot_differences
 
         return plot_differences(self.table, ax=ax)
 
+    @showing("Plotting")
     def plot_coefficients(
         self, *, terms: str | Iterable[str] | None = None, ax: "Axes | None" = None
     ) -> "Axes":
@@ -73,12 +75,14 @@ class Comparison:
 
         return plot_coefficients(side_by_side.coefficients_of(self._record), terms, ax=ax)
 
+    @showing("Plotting")
     def plot_pointwise(self, a: str, b: str, *, ax: "Axes | None" = None) -> "Axes":
         """The areas' scores under model `a` against those under `b`."""
         from .output.plots.comparison import plot_pointwise
 
         return plot_pointwise(self.pointwise, self._model(a), self._model(b), self._panel, ax=ax)
 
+    @showing("Plotting")
     def plot_difference(self, a: str, b: str, *, period: object = None, ax: "Axes | None" = None) -> "Axes":
         """A map of `a`'s score less `b`'s: positive where `a` predicts better.
 
@@ -89,6 +93,7 @@ class Comparison:
         first, second = self._model(a), self._model(b)
         return plot_difference(self.pointwise, first, second, self._panel, period=period, ax=ax)
 
+    @showing("Plotting")
     def plot_time(self, *, ax: "Axes | None" = None) -> "Axes":
         """In a panel, each model's difference from the best in each period. They add up to `elpd_diff`."""
         from .output.plots.periods import plot_differences_in_time

@@ -21,6 +21,7 @@ from .output import arviz, printouts
 from .output.panels import view_of
 from .results import Loo
 from .runtime.parallel import Workers
+from .runtime.terminal import showing
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -130,12 +131,14 @@ class Fit(Generic[ModelType]):
         """An ArviZ tree with `posterior`, `log_likelihood` and `observed_data`, for the scored areas."""
         return arviz.to_datatree(self._record)
 
+    @showing("Plotting")
     def plot(self, *, terms: str | Iterable[str] | None = None, ax: "Axes | None" = None) -> "Axes":
         """The posterior distribution of the parameters named in `terms`, or by default of up to twelve."""
         from .output.plots.estimates.posterior import plot_posterior
 
         return plot_posterior(summaries.draws_table(self._record), terms, ax=ax)
 
+    @showing("Plotting")
     def plot_impacts(
         self, *, by: str | None = None, terms: str | Iterable[str] | None = None, ax: "Axes | None" = None
     ) -> "Axes":
@@ -146,6 +149,7 @@ class Fit(Generic[ModelType]):
         impacts = impacts_table(self._record, by, terms)
         return plot_impacts(impacts, by, side_by_side.spills(self._record.model), ax=ax)
 
+    @showing("Plotting")
     def plot_scenario(self, changed: object, *, period: object = None, ax: "Axes | None" = None) -> "Axes":
         """A map of the mean of `scenario`. In a panel it shows one `period`, or else each area's mean."""
         from .output.plots.estimates.scenario import plot_scenario

@@ -18,9 +18,10 @@ from .inputs.options import FEWEST_DRAWS, numbers
 from .linalg.arrays import Floats, slices
 from .linalg.factor import lu
 from .results import Loo
-from .runtime.terminal import working
+from .runtime.terminal import showing, working
 
 
+@showing("Log-likelihood")
 def conditional_log_likelihood(
     y: ArrayLike,
     mean: ArrayLike,
@@ -142,6 +143,7 @@ def _not_definite(name: str) -> InputError:
     )
 
 
+@showing("Importance sampling")
 def psis_loo(log_lik: ArrayLike, r_eff: ArrayLike = 1) -> Loo:
     """Pareto-smoothed leave-one-out from a draws × areas matrix of log p(yᵢ | y₋ᵢ, θ).
 

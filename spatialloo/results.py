@@ -11,6 +11,7 @@ from .analysis.records import ScoreSet
 from .output import printouts
 from .output.formats import write_scores
 from .output.panels import PanelView, scores_view
+from .runtime.terminal import showing
 
 if TYPE_CHECKING:
     from folium import Map
@@ -57,6 +58,7 @@ class Loo:
         """Write `pointwise` as CSV, GeoPackage, shapefile, GeoJSON or Parquet, by the path's suffix."""
         write_scores(self._record, path)
 
+    @showing("Plotting")
     def plot(self, column: str = "pareto_k", *, period: object = None, ax: "Axes | None" = None) -> "Axes":
         """A map of a column of `pointwise`, or without geometry its values by area.
 
@@ -67,6 +69,7 @@ class Loo:
         threshold = self._record.threshold
         return plot_column(self.pointwise, column, self._panel, period=period, threshold=threshold, ax=ax)
 
+    @showing("Plotting")
     def explore(self, column: str = "pareto_k", *, period: object = None) -> "Map":
         """The same as a web map, for notebooks. It needs the `explore` extra."""
         from .output.plots.web import explore_column
@@ -74,30 +77,35 @@ class Loo:
         threshold = self._record.threshold
         return explore_column(self.pointwise, column, self._panel, period=period, threshold=threshold)
 
+    @showing("Plotting")
     def plot_time(self, column: str = "elpd", *, ax: "Axes | None" = None) -> "Axes":
         """A panel's column by period: the mean (for Pareto k, the worst) and the spread among areas."""
         from .output.plots.periods import plot_time
 
         return plot_time(self.pointwise, column, self._panel, threshold=self._record.threshold, ax=ax)
 
+    @showing("Plotting")
     def plot_k(self, *, ax: "Axes | None" = None) -> "Axes":
         """Pareto k by area, or by row in a panel."""
         from .output.plots.diagnostics import plot_k
 
         return plot_k(self.pointwise, self._panel, threshold=self._record.threshold, ax=ax)
 
+    @showing("Plotting")
     def plot_pit(self, *, ax: "Axes | None" = None) -> "Axes":
         """Calibration: how far `pit` is from uniform."""
         from .output.plots.diagnostics import plot_pit
 
         return plot_pit(self.pointwise, self._panel, ax=ax)
 
+    @showing("Plotting")
     def plot_psis(self, *, ax: "Axes | None" = None) -> "Axes":
         """The PSIS scores against the exact or refitted ones."""
         from .output.plots.diagnostics import plot_psis
 
         return plot_psis(self.pointwise, self._panel, method=self.method, ax=ax)
 
+    @showing("Plotting")
     def plot_imputed(self, areas: Sequence[Hashable] | None = None, *, ax: "Axes | None" = None) -> "Axes":
         """For refitted areas (by default four), the conditional density against the imputed draws."""
         from .output.plots.diagnostics import plot_imputed

@@ -15,13 +15,14 @@ from ..inputs.areas import name_areas
 from ..inputs.design import Design
 from ..inputs.options import choice
 from ..linalg.arrays import Indices
-from ..runtime.terminal import working
+from ..runtime.terminal import showing, working
 from ..weights.matrix import is_spec
 from .preparing import prepare
 from .priors import resolve
 from .records import CheckedModel, Kind, Options
 
 
+@showing("Building the model")
 def check_model(kind: Kind, formula: str, data: object, weights: object, options: Options) -> CheckedModel:
     """Check the input, and set up the engine's problem."""
     choice("family", options.family, FAMILIES)

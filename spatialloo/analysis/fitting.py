@@ -13,13 +13,14 @@ from ..inputs.options import FEWEST_DRAWS, Seed, fixed_seed, whole_number
 from ..linalg.arrays import Floats
 from ..runtime import memory
 from ..runtime.parallel import Workers
-from ..runtime.terminal import working
+from ..runtime.terminal import showing, working
 from .checks.bounds import warn_if_piled
 from .checks.serial import warn_if_serial
 from .checks.spread import warn_if_collapsed
 from .records import CheckedModel, FittedModel
 
 
+@showing("Fitting")
 def fit_model(model: CheckedModel, count: int, seed: Seed, executor: Workers | None = None) -> FittedModel:
     """Fit by quadrature, or by Gibbs sampling if the family is robust or sampled nodes degenerate."""
     count, seed = whole_number("draws", count, FEWEST_DRAWS), fixed_seed(seed)

@@ -7,11 +7,12 @@ from ..errors import warn
 from ..inference.imputation import with_samples
 from ..inference.problem import Draws
 from ..inputs.draws import Imported, import_draws
-from ..runtime.terminal import working
+from ..runtime.terminal import showing, working
 from .parameters import check_range, check_temporal
 from .records import CheckedModel, FittedModel
 
 
+@showing("Reading draws")
 def import_fit(model: CheckedModel, source: object, eta: object) -> FittedModel:
     """A fit from another sampler's draws."""
     problem, spatial = model.problem, list(model.kind.specification.parameters)

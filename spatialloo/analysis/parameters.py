@@ -10,11 +10,13 @@ from ..inference.derived import operators
 from ..inference.process import Process
 from ..inputs.options import Seed, fixed_seed
 from ..linalg.arrays import Floats
+from ..runtime.terminal import showing
 from .records import CheckedModel
 
 Parameters = Mapping[str, float]
 
 
+@showing("Building the filter")
 def spatial_filter(model: CheckedModel, params: Parameters) -> sparse.csr_array:
     """W̃."""
     return operators.filter_matrix(
@@ -22,12 +24,14 @@ def spatial_filter(model: CheckedModel, params: Parameters) -> sparse.csr_array:
     )
 
 
+@showing("Building the precision")
 def precision(model: CheckedModel, params: Parameters) -> sparse.csr_array:
     """Σ⁻¹."""
     phi = _phi(model, params)
     return operators.precision(model.problem.process, phi) / _positive(params, "sigma") ** 2
 
 
+@showing("Solving")
 def mean(model: CheckedModel, params: Parameters) -> Floats:
     """A⁻¹Xβ."""
     process = model.problem.process
@@ -35,6 +39,7 @@ def mean(model: CheckedModel, params: Parameters) -> Floats:
     return operators.unlag(process, lag, _predictor(model, params))
 
 
+@showing("Simulating")
 def simulate(model: CheckedModel, params: Parameters, seed: Seed) -> Floats:
     """A⁻¹(Xβ + B⁻¹ε)."""
     process = model.problem.process

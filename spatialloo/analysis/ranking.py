@@ -15,6 +15,7 @@ from ..crossval.stacking import stacking_weights
 from ..errors import InputError, Note, counted, first_few, warn
 from ..inputs.areas import geometry_of
 from ..linalg.arrays import Floats, Indices, Mask
+from ..runtime.terminal import showing
 from ..weights.geometry import distinct_places
 from .labelling import by_area, standard_error
 from .pairing import aligned, paired_scores, panel_of
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
     from geopandas.array import GeometryArray
 
 
+@showing("Finding standard errors")
 def rank(loos: Mapping[str, ScoreSet], notes: Sequence[Note]) -> Ranking:
     """Pair the scores and order the models. `notes` holds the warnings of the work in hand, these too."""
     first, rows = paired_scores(loos)

@@ -17,7 +17,7 @@ from ..inputs.design import Design
 from ..inputs.options import FEWEST_DRAWS, Seed, choice, fixed_seed, whole_number
 from ..linalg.arrays import Floats, Indices
 from ..runtime.parallel import Workers
-from ..runtime.terminal import working
+from ..runtime.terminal import showing, working
 from .checking import warn_of_flat_prior
 from .estimates.summaries import require_linear
 from .groups import held_out_sets
@@ -29,6 +29,7 @@ _METHODS = ("exact", "integrated", "psis", "reloo", "refit")
 _FEWEST_IN_A_REFIT = 400
 
 
+@showing("Cross-validating")
 def leave_one_out(
     fit: FittedModel,
     method: str | None = None,
@@ -87,6 +88,7 @@ def leave_one_out(
     return replace(scores, unreliable=tuple(model.design.labels[left_over]))
 
 
+@showing("Cross-validating")
 def leave_groups_out(
     fit: FittedModel, groups: object, seed: Seed = None, executor: Workers | None = None
 ) -> ScoreSet:

@@ -25,7 +25,7 @@ from ..output.printouts import ranking_text
 from ..runtime import parallel, progress
 from ..runtime.parallel import Workers
 from ..runtime.second_process import SecondProcess
-from ..runtime.terminal import Display, working
+from ..runtime.terminal import Display, showing, working
 from .combinations import build, combine, legend
 from .reading import Inputs, read_inputs
 from .writing import write_results
@@ -50,7 +50,7 @@ def run(options: Namespace, command: str, second: SecondProcess) -> Outcome:
         raise InputError(f"--out must be a folder, but {options.out} is a file. Choose another name.")
     display = Display(lines=not options.quiet)
     display.live &= not options.quiet
-    with _client(options.scheduler) as client, working(client, display) as notes:
+    with _client(options.scheduler) as client, showing(None, display), working(client) as notes:
         inputs = read_inputs(options)
         combinations = combine(options, inputs)
         built, failures = build(combinations, inputs)
@@ -74,12 +74,13 @@ def run(options: Namespace, command: str, second: SecondProcess) -> Outcome:
         table = table.drop(columns=_NEWER).join(ranking.table).join(table[_NEWER])
         if folder:
             write_results(ranking, table, folder, second)
-    if options.json:
-        rows = table.reset_index().astype(object)
-        return Outcome(
-            json.dumps({"models": rows.where(rows.notna(), None).to_dict("records")}, indent=2), failures
-        )
-    return Outcome("\n".join([*legend(options, inputs), ranking_text(ranking)]), failures)
+        lines = [_as_json(table)] if options.json else [*legend(options, inputs), ranking_text(ranking)]
+    return Outcome("\n".join(lines), failures)
+
+
+def _as_json(table: pd.DataFrame) -> str:
+    rows = table.reset_index().astype(object)
+    return json.dumps({"models": rows.where(rows.notna(), None).to_dict("records")}, indent=2)
 
 
 @contextmanager

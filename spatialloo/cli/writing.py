@@ -14,12 +14,13 @@ from ..output.files import staged
 from ..output.formats import scores_table, write_layers, write_table
 from ..output.panels import PanelView, scores_view
 from ..output.tables.writing import write_estimates
-from ..runtime import progress
 from ..runtime.second_process import SecondProcess
+from ..runtime.terminal import showing
 
 Frames = Mapping[str, pd.DataFrame]  # by model
 
 
+@showing("Writing results")
 def write_results(ranking: Ranking, table: pd.DataFrame, folder: Path, second: SecondProcess) -> None:
     """Write them all, or none. The `second` process takes the areas and their picture."""
     from ..output.report import write_report
@@ -31,7 +32,6 @@ def write_results(ranking: Ranking, table: pd.DataFrame, folder: Path, second: S
         best = leave_one_out(best.fit, "psis")
         mapped = {name: best.pointwise}
     areas = "areas.csv" if geometry_of(ranking.pointwise) is None else "areas.gpkg"
-    progress.report("Writing results", 0, 1)
     with staged(folder) as scratch:
         job = partial(_write_areas, frames, scratch / areas, mapped, best.threshold, scores_view(best))
         with second.meanwhile(job):

@@ -11,11 +11,13 @@ from ..constants import VERSION
 from ..errors import import_extra
 from ..inputs.draws import IMPUTED, INDEPENDENT, storable
 from ..linalg.arrays import Floats
+from ..runtime.terminal import showing
 
 if TYPE_CHECKING:
     from xarray import DataTree
 
 
+@showing("Converting")
 def to_datatree(fit: FittedModel) -> "DataTree":
     """Areas without a score are left out, since ArviZ would carry their NaN into every total."""
     xarray = import_extra("xarray", "arviz")

@@ -10,6 +10,7 @@ import pandas as pd
 from ..analysis.records import ScoreSet
 from ..errors import InputError
 from ..inputs.tables.text import FilePath
+from ..runtime.terminal import showing
 from .columns import flattened, free_name, objects_as_text
 from .files import absolute, replacing
 from .gis import DRIVERS, layer_name, write_gis
@@ -31,6 +32,7 @@ def _write_csv(frame: pd.DataFrame, path: Path) -> None:
     table.rename(columns=_inert).to_csv(path, index=False, lineterminator="\r\n")
 
 
+@showing("Writing")
 def write_table(frame: pd.DataFrame, path: FilePath) -> None:
     """Write `frame`, with its index as columns, in the format that the suffix of `path` names.
 
@@ -62,6 +64,7 @@ def write_table(frame: pd.DataFrame, path: FilePath) -> None:
             write_gis({free_name(target.stem, ()): flat}, temporary)
 
 
+@showing("Writing")
 def write_layers(frames: Mapping[str, pd.DataFrame], path: FilePath) -> None:
     """Write one GeoPackage with a layer for each frame. Layers that the user added to it are kept."""
     if absolute(path).suffix.lower() != ".gpkg":

@@ -13,6 +13,7 @@ import pandas as pd
 from ..errors import InputError, first_few, warn
 from ..inputs.areas import geometry_of
 from ..inputs.tables.aliases import plain_folder, plainly_named
+from ..runtime.terminal import show_now
 from .columns import free_name, objects_as_text
 from .guard import is_our_layer, later_columns, refuse_layer
 from .packages import copy_package, layers_of, our_mark
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     from pyproj import CRS
 
 DRIVERS = {".gpkg": "GPKG", ".shp": "ESRI Shapefile", ".geojson": "GeoJSON"}
+_MANY_ROWS = 100_000  # GDAL may take two seconds to write more
 
 
 @lru_cache(1)
@@ -49,6 +51,8 @@ def _write_layer(frame: pd.DataFrame, path: Path, layer: str, name: str) -> None
     elif driver == "GeoJSON" and frame.crs is not None and frame.crs.to_epsg(100) is None:
         # GeoJSON can name only a CRS with a code, and is otherwise read as longitude and latitude.
         frame = frame.to_crs(4326)
+    if len(frame) > _MANY_ROWS:
+        show_now()
     with warnings.catch_warnings(record=True) as remarks:
         warnings.simplefilter("always")
         try:

@@ -15,6 +15,7 @@ from ..analysis.records import Ranking, ScoreSet
 from ..constants import VERSION
 from ..inputs.tables.text import FilePath
 from ..linalg.arrays import Floats, Indices
+from ..runtime.terminal import showing
 from . import sentences
 from .files import replacing
 from .panels import ranking_view, row_names, unit_of
@@ -30,6 +31,7 @@ _LISTED_COLUMNS = ("pareto_k", "influence", "z_score", "observed", "loo_mean", "
 _LIBRARIES = ("numpy", "scipy", "pandas", "formulaic", "libpysal", "geopandas", "shapely", "scikit-sparse")
 
 
+@showing("Writing the report")
 def write_report(ranking: Ranking, path: FilePath, estimates: SideBySide | None = None) -> None:
     """Write the report to `path`. `estimates` are the ranking's, if they are at hand."""
     with replacing(path) as scratch:

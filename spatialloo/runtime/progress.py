@@ -4,9 +4,10 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 
-Listener = Callable[[str, int, int], None]  # what is being done, steps done, steps in all
+Listener = Callable[[str, int, int], None]  # what is being done, steps done, steps in all or 0 if unknown
 
 _listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
+_step = ContextVar("step", default="Working")
 
 
 @contextmanager
@@ -34,7 +35,19 @@ def as_one_step(label: str | None) -> AbstractContextManager[None]:
     return _heard_by((lambda *_: None) if label else _listener.get())
 
 
+@contextmanager
+def step(label: str | None) -> Iterator[None]:
+    """Name this block, which cannot say how far it is. Without a label, it keeps the name that it has."""
+    token = _step.set(label or _step.get())
+    try:
+        report(_step.get(), 0, 0)
+        yield
+    finally:
+        _step.reset(token)
+    report(_step.get(), 0, 0)
+
+
 def report(label: str | None, done: int, total: int) -> None:
     """Say that `done` of `total` steps are over. Work without a label is not reported."""
     if label and (listener := _listener.get()):
-        listener(label, done, total)
+        listener(*((label, done, total) if done < total else (_step.get(), 0, 0)))

@@ -11,6 +11,7 @@ from importlib import import_module
 from multiprocessing.connection import Connection
 
 from ..errors import InputError, Note, warn
+from . import progress
 from .collection import without_collecting
 from .cores import CORES
 
@@ -79,7 +80,7 @@ def _serve(pipe: Connection, modules: Sequence[str]) -> None:
         for module in modules:
             import_module(module)
     failure = None
-    with warnings.catch_warnings(record=True) as caught:
+    with warnings.catch_warnings(record=True) as caught, progress.as_one_step("job"):
         try:
             pipe.recv()()
         except Exception as error:

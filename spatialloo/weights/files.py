@@ -13,6 +13,7 @@ from ..inputs.tables.delimited import delimited_rows
 from ..inputs.tables.files import DELIMITED, read_table
 from ..inputs.tables.text import FilePath, locate, read_bytes, read_text
 from ..inputs.tables.workbooks import WORKBOOKS, sheet_rows
+from ..runtime.terminal import showing
 from .formats.cells import Grid, Known, from_rows, from_table
 from .formats.gal import parse_gal
 from .formats.gwt import parse_gwt
@@ -110,6 +111,7 @@ def _parse(file: WeightsFile, source: Path, data: pd.DataFrame) -> Weights:
     return from_grid(grid, known, file.layout, file.labels, file.values)
 
 
+@showing("Reading weights")
 def read_file(path: FilePath, data: pd.DataFrame) -> tuple[Weights, Path]:
     """The weights in a file, in its own order, and where the file is. A bare matrix has no labels."""
     file = path if isinstance(path, WeightsFile) else WeightsFile(path)

@@ -24,6 +24,7 @@ from ..inputs.tables.files import R_WORKSPACES, read_table
 from ..inputs.tables.frames import as_table
 from ..inputs.tables.text import FilePath
 from ..inputs.tables.workbooks import WORKBOOKS
+from ..runtime.terminal import showing
 from .matching.ids import Positions, find, integers
 
 if TYPE_CHECKING:
@@ -154,6 +155,7 @@ def read_with_map(
     return table, as_table(geometry)
 
 
+@showing("Joining the map")
 def with_geometry(
     table: pd.DataFrame | FilePath,
     shapes: pd.DataFrame | FilePath,

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 from ..errors import warn
 from ..inputs.tables.frames import as_table
 from ..inputs.tables.text import FilePath
+from ..runtime.terminal import showing
 from .files import WeightsFile
 from .graphs import to_graph
 from .matrix import read_links
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
     from libpysal.graph import Graph
 
 
+@showing("Building weights")
 def build(data: object, spec: str) -> "Graph":
     """Build weights from geometry, as a libpysal Graph labelled by ``data.index`` and not standardised.
 
@@ -42,6 +44,7 @@ def build(data: object, spec: str) -> "Graph":
     return to_graph(links, table.index)
 
 
+@showing("Reading weights")
 def read(
     path: FilePath,
     data: object,

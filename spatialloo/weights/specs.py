@@ -10,6 +10,7 @@ import pandas as pd
 import shapely
 
 from ..errors import InputError, Note, recording, warn
+from ..runtime.terminal import showing
 from . import contiguity, distance
 from .geometry import centroids, checked_shapes
 from .links import Links, within_steps
@@ -135,6 +136,7 @@ def _construct(shapes: np.ndarray, unit: float | None, spec: Spec, labels: pd.In
     return Links(matrix)
 
 
+@showing("Building weights")
 def build_links(data: pd.DataFrame, spec: object) -> Links:
     """Build weights, or reuse the last few builds if the geometry and specification are the same."""
     parsed = parse_spec(spec)

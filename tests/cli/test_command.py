@@ -153,6 +153,7 @@ def test_an_interrupted_run_leaves_earlier_results_whole(command, tmp_path, monk
 
 def test_long_runs_show_progress_unless_quiet(command, monkeypatch):
     monkeypatch.setattr("spatialloo.runtime.terminal._PATIENCE", 0)
+    monkeypatch.setattr("spatialloo.runtime.terminal._BETWEEN_LINES", 0)
     assert "sar: " in command("columbus", "--models", "sar")[2]
     assert command("columbus", "--models", "sar", "--quiet")[2] == ""
 

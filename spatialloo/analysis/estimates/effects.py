@@ -10,7 +10,7 @@ from ...inference.panels.cells import dummies
 from ...inputs.options import choice
 from ...inputs.panels.panel import Panel
 from ...linalg.arrays import Floats, Mask
-from ...runtime.terminal import working
+from ...runtime.terminal import showing, working
 from ..labelling import by_area
 from ..records import FittedModel
 from .summaries import require_linear, summarised
@@ -19,6 +19,7 @@ _MOST_CELLS = 2e7  # of draws × rows; a larger panel uses a part of the draws, 
 _HAVING = {"area": ("area", "both", "random"), "period": ("period", "both")}
 
 
+@showing("Finding effects")
 def effects_table(fit: FittedModel, kind: str) -> pd.DataFrame:
     """The summary of each area's or each period's effect."""
     design, draws = fit.model.design, fit.draws

@@ -12,7 +12,7 @@ from ...inputs.design import Design, shared_variables
 from ...inputs.options import choice
 from ...inputs.replaying import stepwise_variables
 from ...linalg.arrays import Floats
-from ...runtime.terminal import working
+from ...runtime.terminal import showing, working
 from ..records import FittedModel
 from .slopes import KnownSlopes, Slopes
 from .summaries import all_coefficients, require_linear, summarised
@@ -20,6 +20,7 @@ from .summaries import all_coefficients, require_linear, summarised
 Effects = dict[str, tuple[Floats, Floats]]  # the draws of each one's direct and total effect
 
 
+@showing("Finding impacts")
 def impacts_table(
     fit: FittedModel,
     by: str = "column",

@@ -11,7 +11,7 @@ from ...inference.imputation import with_samples
 from ...inference.quadrature.predictive import mixtures
 from ...inputs.replaying import named_table
 from ...linalg.arrays import Floats
-from ...runtime.terminal import working
+from ...runtime.terminal import showing, working
 from ..fitting import fit_model
 from ..labelling import by_area, with_cells
 from ..records import FittedModel
@@ -45,12 +45,14 @@ def _labelled(table: Floats, rows: pd.DataFrame, fit: FittedModel) -> pd.DataFra
     return with_cells(by_area(rows, dict(zip(_COLUMNS, table, strict=True))), rows, fit.model.design.panel)
 
 
+@showing("Predicting")
 def predictions(fit: FittedModel) -> pd.DataFrame:
     """The predictive distribution of each missing outcome."""
     design = fit.model.design
     return _labelled(_predictive(fit), design.table.iloc[design.kept[~fit.problem.known]], fit)
 
 
+@showing("Predicting")
 def new_predictions(fit: FittedModel, new: object) -> pd.DataFrame:
     """The predictive distribution at each row of `new`, as if the fit had had it with a missing outcome."""
     if fit.imported:

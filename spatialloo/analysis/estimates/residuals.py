@@ -9,12 +9,13 @@ from ...inference.derived.fitted import mean_fitted, mean_innovations
 from ...inference.derived.lagrange import Whitener, residual_tests
 from ...inference.derived.moran import moran
 from ...linalg.arrays import Floats, Mask
-from ...runtime.terminal import working
+from ...runtime.terminal import showing, working
 from ..labelling import by_area, with_cells
 from ..records import FittedModel
 from .summaries import require_linear
 
 
+@showing("Testing")
 def moran_check(fit: FittedModel) -> pd.Series:
     """Moran's I of the innovations, against replicates from the model."""
     if fit.model.design.W is None:
@@ -25,6 +26,7 @@ def moran_check(fit: FittedModel) -> pd.Series:
     return pd.Series(values, ["median", "lower", "upper", "p_value"], name="Moran's I")
 
 
+@showing("Testing")
 def tests_table(fit: FittedModel) -> pd.DataFrame:
     """The tests that choose among spatial models, on the least-squares residuals of OLS or SLX."""
     design, process, known = fit.model.design, fit.problem.process, fit.problem.known
@@ -72,6 +74,7 @@ def _among(fit: FittedModel, known: Mask) -> sparse.csr_array:
     return W
 
 
+@showing("Finding fitted values")
 def fitted_table(fit: FittedModel) -> pd.DataFrame:
     """By row of the data, the posterior means of the outcome's mean and of the innovation."""
     design, problem = fit.model.design, fit.problem

@@ -9,12 +9,13 @@ from ...inference.regression import CHUNK
 from ...inputs.replaying import Replay, changed_table
 from ...linalg.arrays import Floats, outer_rows, slices
 from ...runtime import parallel
-from ...runtime.terminal import working
+from ...runtime.terminal import showing, working
 from ..labelling import SUMMARY, by_area, summary_values, with_cells
 from ..records import FittedModel
 from .summaries import all_coefficients, require_linear
 
 
+@showing("Working out the scenario")
 def scenario_table(fit: FittedModel, changed: object) -> pd.DataFrame:
     """The summary of A⁻¹(X′ − X)β, by row of the data."""
     require_linear(fit, "scenario()")

@@ -8,7 +8,7 @@ from ...errors import InputError, counted
 from ...inference.mcmc import convergence
 from ...linalg.arrays import Floats
 from ...runtime import memory
-from ...runtime.terminal import working
+from ...runtime.terminal import showing, working
 from ..labelling import summarise
 from ..records import FittedModel
 
@@ -27,6 +27,7 @@ def summary(fit: FittedModel) -> pd.DataFrame:
     return summarised(draws_table(fit), fit.draws.chains)
 
 
+@showing("Summarising")
 def summarised(draws: pd.DataFrame, chains: int | None) -> pd.DataFrame:
     """One row for each column, with the diagnostics of Markov chains if they are such."""
     table = summarise(draws)

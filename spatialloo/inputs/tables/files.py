@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ...errors import InputError, warn
+from ...runtime.terminal import show_now, showing
 from ..areas import CODES, SOURCES, find_column, geometry_of, plain
 from .cells import to_frame
 from .delimited import parse_delimited
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
 
 DELIMITED = (".csv", ".tsv", ".txt", ".dat", ".psv")
 R_WORKSPACES = (".rdata", ".rda")
+_MANY_BYTES = 20e6  # GDAL, or the reader of workbooks, may take two seconds to read more
 _LONGITUDE = re.compile(r"(intpt|centroid)?(lon|long|lng|longitude)(dd|deg)?\d*")
 _LATITUDE = re.compile(r"(intpt|centroid)?(lat|latitude)(dd|deg)?\d*")
 
@@ -53,8 +55,18 @@ def _read_parquet(path: Path) -> pd.DataFrame:
         return geopandas.read_parquet(file)
 
 
+def _parts(path: Path) -> list[Path]:
+    """The files that reading `path` takes in."""
+    parts = [*shapefile_parts(path).values()] if path.suffix.lower() in SHAPEFILE_PARTS else [path]
+    if path.is_dir():
+        parts += [part for part in path.iterdir() if part.suffix.lower() in SHAPEFILE_PARTS]
+    return parts
+
+
 def _open(path: Path, layer: str | None, encoding: str | None) -> pd.DataFrame:
     suffix = "" if path.is_dir() else path.suffix.lower()
+    if sum(part.stat().st_size for part in _parts(path) if part.is_file()) > _MANY_BYTES:
+        show_now()
     if suffix in DELIMITED:
         return parse_delimited(read_text(path, encoding), path.name)
     if suffix == ".gz" and Path(path.stem).suffix.lower() in DELIMITED:
@@ -144,6 +156,7 @@ def _parse_crs(crs: object) -> "CRS":
         ) from error
 
 
+@showing("Reading")
 def read_table(
     path: FilePath,
     *,
@@ -188,8 +201,5 @@ def read_table(
         if frame.crs is not None and not frame.crs.equals(crs, ignore_axis_order=True):
             warn(f"{source.name} says it is in {frame.crs.name}. Its coordinates were taken as {crs.name}.")
         frame = frame.set_crs(crs, allow_override=True)
-    parts = [*shapefile_parts(source).values()] if source.suffix.lower() in SHAPEFILE_PARTS else [source]
-    if source.is_dir():
-        parts += [part for part in source.iterdir() if part.suffix.lower() in SHAPEFILE_PARTS]
-    frame.attrs = {SOURCES: [str(part.resolve()) for part in parts], **codes}
+    frame.attrs = {SOURCES: [str(part.resolve()) for part in _parts(source)], **codes}
     return frame

@@ -9,6 +9,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from ...errors import counted
+from ...runtime.terminal import showing
 from ..panels import PanelView
 from .axes import MOST_LABELS, VERBATIM
 from .maps import draw_values, legend_handles, panel_size
@@ -55,6 +56,7 @@ def overview(
     return figure
 
 
+@showing("Plotting")
 def save_overview(
     frames: Mapping[str, pd.DataFrame],
     threshold: float | None,

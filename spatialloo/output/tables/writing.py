@@ -11,6 +11,7 @@ from ...analysis.estimates.side_by_side import SideBySide
 from ...analysis.labelling import SUMMARY
 from ...errors import InputError
 from ...inputs.tables.text import FilePath
+from ...runtime.terminal import showing
 from ..files import absolute, replacing
 from ..formats import write_table
 from ..guard import refuse_document
@@ -34,6 +35,7 @@ _STATISTICS = {
 }
 
 
+@showing("Writing the table")
 def write_side_by_side(record: SideBySide, path: FilePath) -> None:
     """A CSV has the numbers unrounded; the other formats have the table as it prints."""
     suffix = absolute(path).suffix.lower()
