@@ -12,6 +12,7 @@ from .operators import unlag
 from .spillovers import unlagged
 
 _MOST_CELLS = 2e7  # of draws × areas, for what takes a pass over each draw
+_FEW_COLUMNS = 50  # solving for more takes longer than factorising again
 
 
 def mean_fitted(problem: Problem, draws: Draws) -> Floats:
@@ -44,8 +45,20 @@ def _completed(problem: Problem, draws: Draws) -> Draws:
 
 
 def _from_predictors(problem: Problem, draws: Draws) -> Floats:
-    basis, coefficients = unlagged(problem.process, draws.phi, problem.X)
-    return np.einsum("jnk,jk->n", coefficients, basis.T @ draws.beta) / len(draws)
+    """A⁻¹ is a short series in ρ, so only the part of β's draws that lies in the span of its basis counts.
+
+    With many predictors, solving for that part alone is less work. The basis grows until it serves.
+    """
+    X = problem.X
+    spanned: Floats = np.ones((len(draws), 1))
+    while True:
+        whole = X.shape[1] <= max(_FEW_COLUMNS, spanned.shape[1])
+        factors = draws.beta if whole else np.linalg.qr(spanned)[0]
+        columns = X if whole else X @ (draws.beta.T @ factors)
+        basis, coefficients = unlagged(problem.process, draws.phi, columns)
+        if whole or basis.shape[1] <= spanned.shape[1]:
+            return np.einsum("jnk,jk->n", coefficients, basis.T @ factors) / len(draws)
+        spanned = basis
 
 
 def _through_filters(problem: Problem, draws: Draws) -> Floats:

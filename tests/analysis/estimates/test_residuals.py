@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 import spatialloo as sl
 from tests.examples import KINDS, awkward, build, design, lattice, reference
-from tests.oracle import Oracle
+from tests.oracle import Oracle, standardised
 from tests.panel_oracle import PanelOracle, small_panel
 
 pytestmark = pytest.mark.filterwarnings("ignore::spatialloo.InputWarning")
@@ -104,6 +104,20 @@ def test_fitted_values_and_innovations_are_means_over_the_draws(kind):
     assert_allclose(table.fitted, np.mean(fitted, axis=0), atol=1e-5)
     if kind != "CAR":
         assert_allclose(table.innovation, np.mean(innovations, axis=0), atol=1e-9)
+
+
+@pytest.mark.parametrize(("kind", "draws"), [("SAR", 400), ("SEM", 25), ("SAR", 25), ("SAR", 60)])
+def test_fitted_values_with_many_categories_are_means_over_the_draws(kind, draws):
+    rng, C = np.random.default_rng(1), lattice(12).toarray()
+    W, X = standardised(C), np.eye(72)[np.arange(144) % 72]
+    y = np.linalg.solve(np.eye(144) - 0.6 * W, X @ rng.normal(size=72) + rng.normal(size=144))
+    data = pd.DataFrame({"y": y, "g": np.arange(144) % 72})
+    fit = getattr(sl, kind)("y ~ C(g) - 1", data, C).fit(draws=draws, seed=1)
+    fitted = [
+        np.linalg.solve(np.eye(144) - draw.get("rho", 0) * W, X @ draw[:72])
+        for _, draw in fit.draws.iterrows()
+    ]
+    assert_allclose(fit.fitted().fitted, np.mean(fitted, axis=0), atol=1e-6)
 
 
 @pytest.mark.parametrize(
