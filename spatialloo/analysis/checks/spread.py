@@ -53,11 +53,12 @@ def _without_outliers_pull(innovations: Floats, X: Floats) -> Floats:
 
 def _candidates(design: Design, known: Mask) -> dict[str, Floats]:
     """The columns of each term that could join `sigma`, on the known rows."""
-    own = np.array([j not in design.lags.values() for j in range(len(design.terms))])
+    terms = np.array(design.terms[: len(design.recipe.positions)])  # without the lags
     found = {}
     for term, read in design.reads.items():
-        values = design.X[known][:, own & (np.array(design.terms) == term)]
-        if len(read) == 1 and term not in design.spread.terms and 0 < values.shape[1] <= _MOST_COLUMNS:
+        columns = np.flatnonzero(terms == term)
+        if len(read) == 1 and term not in design.spread.terms and 0 < len(columns) <= _MOST_COLUMNS:
+            values = design.X[:, columns][known]
             apart = values != np.median(values, axis=0)
             rest = (values == 0).all(axis=1).sum() if term in design.categorical else 0
             if min(apart.sum(axis=0).min(), rest or len(values)) >= _FEWEST_MEMBERS:

@@ -63,6 +63,9 @@ def variable_slopes(design: Design) -> dict[Hashable, Slopes | None]:
     for name, values in numeric_variables(design).items():
         terms = {term for term, read in design.reads.items() if name in read}
         columns = np.flatnonzero([term in terms for term in design.terms[: len(design.recipe.positions)]])
+        if terms == {name} and not terms & design.categorical:  # it enters as itself alone
+            found[name] = Slopes(columns, np.ones((len(design.kept), len(columns))))
+            continue
         ranges = np.ptp(design.X[:, columns], axis=0)
         change = partial(_change, replay, terms, design.table, name)
         try:

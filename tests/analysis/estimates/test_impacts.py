@@ -95,6 +95,12 @@ def test_a_variables_terms_keep_the_coding_that_the_other_terms_give_them(towns)
     assert_effects(found.loc["b"], fit, standardised(C), {"b": p + q, "b:kind[T.q]": q})
 
 
+def test_a_variable_that_enters_as_itself_has_its_columns_impacts(towns):
+    data, C = towns
+    fit = build("SDM", data, C, "y ~ kind + a + I(a**2) + b").fit(draws=100, seed=1)
+    assert_effects(fit.impacts(by="variable").loc["b"], fit, standardised(C), {"b": np.ones(40)})
+
+
 def test_models_in_a_table_share_slopes_only_if_they_have_the_same_predictors(towns):
     data, C = towns
     # Opposite values of a have the same square, and so the same X, but opposite slopes.
