@@ -1,5 +1,6 @@
 """The files of `--out`."""
 
+import shutil
 from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
@@ -39,6 +40,8 @@ def write_results(ranking: Ranking, table: pd.DataFrame, folder: Path, second: S
             estimates = side_by_side.of_ranking(ranking)
             write_estimates(estimates, scratch)
             write_report(ranking, scratch / "report.html", estimates)
+        for left in filter(Path.is_dir, list(scratch.iterdir())):  # by a second process that was killed
+            shutil.rmtree(left)
 
 
 def _write_areas(
@@ -47,6 +50,7 @@ def _write_areas(
     """`frames` at `path`, and beside it the map of Pareto k in `mapped`."""
     from ..output.plots.overview import save_overview
 
+    path.unlink(missing_ok=True)  # this may be the second attempt
     if path.suffix == ".csv":
         write_table(pd.concat(frames, names=["model"]), path)
     else:

@@ -1,17 +1,16 @@
 """A second process, for work that holds the interpreter lock and so gains nothing from a thread."""
 
-import multiprocessing
+import os
 import pickle
-import signal
+import sys
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from importlib import import_module
-from multiprocessing.connection import Connection
+from subprocess import DEVNULL, PIPE, Popen
 
-from ..errors import InputError, Note, warn
-from . import progress
+from ..errors import Note, warn
 from .collection import without_collecting
 from .cores import CORES
 
@@ -19,71 +18,72 @@ Job = Callable[[], None]
 
 
 class SecondProcess:
-    """Does one job beside the caller's own work. Until it is started, the two are done in turn."""
+    """Does one job beside the caller's own work. Whenever it cannot, the caller does the job too."""
 
     def __init__(self) -> None:
-        self._process: multiprocessing.process.BaseProcess | None = None
+        self._process: Popen[bytes] | None = None
 
     def start(self, modules: Sequence[str]) -> None:
         """Start it, if there is a core for it. It imports `modules` while it waits for its job."""
-        if CORES == 1:
+        if CORES == 1 or not sys.executable:
             return
+        # Not multiprocessing, which would run the main script again and share the terminal.
+        code = f"import sys; sys.path[:] = sys.argv[1:]; import {__name__} as m; m.serve({list(modules)})"
         with suppress(OSError):  # no more processes are allowed
-            # Not a fork, which is unsafe beside threads and absent from Windows.
-            context = multiprocessing.get_context("spawn")
-            self._pipe, far_end = context.Pipe()
-            process = context.Process(target=_serve, args=(far_end, modules), daemon=True)
-            with far_end:
-                process.start()
-            self._process = process
+            line = [sys.executable, "-c", code, *sys.path]
+            self._process = Popen(line, stdin=PIPE, stdout=PIPE, stderr=DEVNULL)
 
     def stop(self) -> None:
         """End it, and wait until it can touch no file."""
         if process := self._process:
             self._process = None
-            process.kill()
-            process.join()
+            with suppress(OSError), process:  # closing a broken pipe fails
+                process.kill()
+                process.wait()
 
     @contextmanager
     def meanwhile(self, job: Job) -> Iterator[None]:
-        """Do `job`, which must pickle, during this block. Its warnings and its error are repeated here."""
-        if not (self._process and self._process.is_alive()):
-            job()
+        """Do `job` during this block, and repeat its warnings here.
+
+        If it fails there, or the process is killed, it is done again here after the block. So its errors are
+        raised as any others are, and it must cope with what a first attempt has left.
+        """
+        notes = None
+        if process := self._process:
+            # Sending waits for the other side's imports, so it has a thread.
+            with ThreadPoolExecutor(1) as thread:
+                try:
+                    answer = thread.submit(_ask, process, job)
+                    yield
+                    notes = answer.result()
+                finally:
+                    process.kill()  # which frees the thread
+                    process.wait()
+            self.stop()
+        else:
             yield
-            return
-        # Sending waits for the other side's imports, so it has a thread.
-        with ThreadPoolExecutor(1) as thread:
-            try:
-                answer = thread.submit(self._ask, pickle.dumps(job, pickle.HIGHEST_PROTOCOL))
-                yield
-                notes, error = answer.result()
-            finally:
-                self.stop()
-        for note in notes:
+        if notes is None:
+            job()
+        for note in notes or ():
             warn(*note)
-        if error:
-            raise error
-
-    def _ask(self, job: bytes) -> tuple[list[Note], Exception | None]:
-        try:
-            self._pipe.send_bytes(job)
-            return self._pipe.recv()
-        except (EOFError, OSError) as error:
-            raise InputError(
-                "The run's second process was stopped, perhaps for lack of memory. Free some, and run again."
-            ) from error
 
 
-def _serve(pipe: Connection, modules: Sequence[str]) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the first process's to answer
-    with without_collecting(), suppress(ImportError):  # the job will say so, if it needs that module
-        for module in modules:
-            import_module(module)
-    failure = None
-    with warnings.catch_warnings(record=True) as caught, progress.as_one_step("job"):
-        try:
-            pipe.recv()()
-        except Exception as error:
-            failure = error
-    with suppress(OSError):  # the first process has gone
-        pipe.send(([(str(each.message), each.category) for each in caught], failure))
+def _ask(process: Popen[bytes], job: Job) -> list[Note] | None:
+    """The job's warnings, or None unless it is known to be done."""
+    try:
+        return list(pickle.loads(process.communicate(pickle.dumps(job, pickle.HIGHEST_PROTOCOL))[0]))
+    except Exception:
+        return None
+
+
+def serve(modules: Sequence[str]) -> None:
+    """The second process's whole life: a job from standard input, and its warnings to standard output."""
+    with open(os.dup(1), "wb") as answer:
+        os.dup2(2, 1)  # what a library prints is no part of the answer
+        with without_collecting():
+            for module in modules:
+                import_module(module)
+        with warnings.catch_warnings(record=True) as caught:
+            pickle.load(sys.stdin.buffer)()
+        pickle.dump([(str(each.message), each.category) for each in caught], answer)
+    os._exit(0)  # the first process is waiting

@@ -1,6 +1,7 @@
 """The command, as a user runs it."""
 
 import json
+import os
 import subprocess
 import sys
 
@@ -13,7 +14,10 @@ import pytest
 from numpy.testing import assert_allclose
 
 import spatialloo as sl
-from spatialloo.cli import main
+from spatialloo.cli import main, writing
+from spatialloo.cli.arguments import argument_parser
+from spatialloo.cli.run import run
+from spatialloo.runtime import second_process
 from tests.examples import ROOT, reference
 
 EXACT = reference("columbus_exact_elpd.csv")
@@ -22,11 +26,11 @@ FORMULA = ["--formula", "CRIME ~ INC + HOVAL"]
 
 @pytest.fixture
 def command(capsys):
-    def run(*arguments):
+    def compare(*arguments):
         status = main(["compare", *map(str, arguments)])
         return status, *capsys.readouterr()
 
-    return run
+    return compare
 
 
 @pytest.fixture
@@ -180,6 +184,22 @@ def test_a_process_of_its_own_writes_the_same_files(command, tmp_path, arguments
     for layer, _ in pyogrio.list_layers(here / "areas.gpkg"):
         first, second = (gpd.read_file(folder / "areas.gpkg", layer=layer) for folder in (here, there))
         assert first.equals(second) and first.crs == second.crs
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("killed", [False, True])
+def test_the_areas_are_written_here_only_if_the_second_process_is_killed(tmp_path, monkeypatch, killed):
+    dying = "import os, pyogrio\npyogrio.write_dataframe = lambda *_, **__: os._exit(1)"
+    (tmp_path / "mishap.py").write_text(dying if killed else "")
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(second_process, "CORES", 2)
+    here, write, out = [], writing.write_layers, tmp_path / "out"
+    monkeypatch.setattr(writing, "write_layers", lambda *given: here.append(write(*given)))
+    second = second_process.SecondProcess()
+    second.start(["mishap"])
+    run(argument_parser().parse_args(["compare", "columbus", "--out", str(out)]), "", second)
+    assert len(here) == killed and len(os.listdir(out)) == 7
+    assert_allclose(gpd.read_file(out / "areas.gpkg", layer="sar").elpd.sum(), -187.774, atol=1e-3)
 
 
 def test_help_and_import_load_nothing_heavy():

@@ -18,7 +18,7 @@ pytestmark = pytest.mark.slow
 def second(monkeypatch):
     monkeypatch.setattr(second_process, "CORES", 2)
     process = second_process.SecondProcess()
-    process.start(["json", "a_module_that_is_not_installed"])
+    process.start(["json"])
     yield process
     process.stop()
 
@@ -35,16 +35,33 @@ def test_its_error_is_raised_here(second):
         pass
 
 
-def test_its_death_is_an_error_and_no_wait(second):
-    with pytest.raises(sl.InputError, match="was stopped"), second.meanwhile(partial(os._exit, 1)):
+@pytest.mark.parametrize("mishap", ["os._exit(0)", "raise MemoryError", "raise KeyboardInterrupt"])
+def test_a_job_that_fails_only_there_is_done_here_without_a_word(capfd, second, tmp_path, mishap):
+    code = f"if os.getpid() != {os.getpid()}: {mishap}\npath.write_text('done')"
+    with second.meanwhile(partial(exec, f"import os\n{code}", {"path": tmp_path / "a"})):
         pass
+    assert (tmp_path / "a").read_text() == "done" and capfd.readouterr() == ("", "")
+
+
+def test_a_process_that_died_while_it_waited_is_not_missed(second, tmp_path):
+    second._process.kill()
+    with second.meanwhile(partial((tmp_path / "a").write_bytes, bytes(10**6))):
+        pass
+    assert (tmp_path / "a").stat().st_size == 10**6
+
+
+def test_what_it_prints_reaches_neither_the_terminal_nor_the_answer(capfd, second, tmp_path):
+    code = "import os; os.write(1, b'out'); os.write(2, b'progress'); path.write_text(str(os.getpid()))"
+    with second.meanwhile(partial(exec, code, {"path": tmp_path / "a"})):
+        pass
+    assert int((tmp_path / "a").read_text()) != os.getpid() and capfd.readouterr() == ("", "")
 
 
 def test_an_interrupt_ends_it_at_once(second):
     process = second._process
     with pytest.raises(KeyboardInterrupt), second.meanwhile(partial(time.sleep, 3600)):
         raise KeyboardInterrupt
-    assert not process.is_alive()
+    assert process.returncode is not None
 
 
 def test_on_one_core_the_job_is_done_here(monkeypatch):
