@@ -99,8 +99,17 @@ def residual_tests(
 
 
 def _basis(columns: Floats) -> Floats:
-    lengths = np.linalg.norm(columns, axis=0)
-    return orth(columns[:, lengths > 0] / lengths[lengths > 0], 1e-13) if lengths.any() else columns[:, :0]
+    """Orthonormal columns with the same span. Inner products give them far sooner than an SVD does."""
+    products = columns.T @ columns
+    lengths = np.sqrt(products.diagonal())
+    if not lengths.all():
+        return _basis(columns[:, lengths > 0])
+    values, vectors = np.linalg.eigh(products / np.outer(lengths, lengths))
+    ratio = values[0] / values[-1] if len(values) else 1.0
+    if ratio < 1e-10:  # the products have lost the smallest directions
+        return orth(columns / lengths, 1e-13)
+    basis = columns @ (vectors / np.sqrt(values) / lengths[:, None])  # orthogonal to about 1e-16/ratio
+    return basis if ratio > 1e-6 else _basis(basis)
 
 
 def _chi_squared(statistic: float, freedom: int) -> Test:

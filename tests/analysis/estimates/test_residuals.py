@@ -35,6 +35,13 @@ def test_cross_sections_match_spdep_and_lmtest(crime, case):
     assert_allclose(model.fit(draws=25).tests().loc[expected.index], expected, rtol=1e-7, atol=1e-9)
 
 
+@pytest.mark.parametrize("apart", [1e-2, 1e-4, 1e-6])
+def test_nearly_collinear_predictors_give_the_tests_of_their_span(crime, apart):
+    data = crime.data.assign(HOVAL=crime.data.INC + apart * crime.data.HOVAL)
+    expected = STORED.loc[["ols"]].set_index("test")
+    assert_allclose(crime("OLS", data).fit(draws=25).tests().loc[expected.index], expected, rtol=1e-7)
+
+
 def test_tests_say_what_they_need(crime, sar):
     data, C = small_panel(1, absent=1)
     for fit, message in (
