@@ -10,6 +10,7 @@ from ..errors import InputError, counted
 from ..linalg.arrays import Floats, Indices, diagonal
 from ..linalg.banded import Band
 from ..linalg.bordered import BorderedFactor
+from ..linalg.dense import product
 from ..linalg.polynomial import SparseSum, multiply
 from ..runtime import memory
 from .process import Process
@@ -54,7 +55,7 @@ class Projection(ABC):
 class _Banded(Projection):
     def __init__(self, M: sparse.csc_array, band: Band, border: int) -> None:
         self.M, self.transposed = M, M.T
-        self.factor = BorderedFactor(band, border, self.transposed @ M)
+        self.factor = BorderedFactor(band, border, product(self.transposed, M))
 
     def push(self, values: Floats) -> Floats:
         return multiply(self.M, values)
@@ -72,8 +73,8 @@ class _Banded(Projection):
         return self.factor.inverse_diagonal()
 
 
-class _Tiny(Projection):
-    """For a few areas, where building a sparse matrix costs more than all the arithmetic."""
+class _Dense(Projection):
+    """For full columns, or for so few that building a sparse matrix costs more than all the arithmetic."""
 
     def __init__(self, M: Floats) -> None:
         self.M = M
@@ -126,10 +127,10 @@ class HeldOut:
 
     def at(self, phi: Floats, roots: Floats | None = None) -> Projection:
         """M_H at each φ, with its rows scaled by `roots` (n, rows)."""
-        if self.width == len(self.areas) and len(self.rows) * self.width <= _TINY:
-            dense = np.zeros((len(phi), len(self.rows), len(self.areas)))
-            dense[:, self.filter.rows, self.filter.entry_columns] = self.process.entries(self.filter, phi).T
-            return _Tiny(dense if roots is None else dense * roots[:, :, None])
+        cells = len(self.rows) * self.width
+        if self.width == len(self.areas) and cells <= max(_TINY, 4 * len(self.filter.rows)):
+            dense = self.filter.arrays(self.process.entries(self.filter, phi).T)
+            return _Dense(dense if roots is None else dense * roots[:, :, None])
         M = self.process.at(phi, self.filter)
         if roots is not None:
             M.data *= roots.ravel()[M.indices]
@@ -156,7 +157,7 @@ def product_pattern(left: sparse.sparray, right: sparse.sparray) -> sparse.csr_a
     """The product of two patterns, refused beforehand if it cannot fit."""
     left, right = sparse.csc_array(left), sparse.csr_array(right)
     require_product(left, right)
-    return sparse.csr_array(left @ right)
+    return sparse.csr_array(product(left, right))
 
 
 def checked_band(pattern: sparse.sparray) -> Band:

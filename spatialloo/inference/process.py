@@ -9,12 +9,13 @@ import numpy as np
 from scipy import sparse
 
 from ..linalg.arrays import Floats, Indices, outer_rows
+from ..linalg.dense import product
 from ..linalg.factor import Pencil
 from ..linalg.logdet import LIMIT, LogDeterminant
 from ..linalg.polynomial import SparseSum, multiply
 from .panels.cells import Cells
 from .panels.temporal import Temporal
-from .roots import Incidence, Root
+from .roots import Laplacians, Root
 from .variances import Variances
 
 
@@ -64,7 +65,7 @@ class Process:
         )
         self.varying = self.variances.terms > 0  # whether M depends on γ, and so is no polynomial
         self.conditional = specification.error == "conditional"
-        self.root: Root | None = Incidence(self.W) if self.conditional else self.temporal
+        self.root: Root | None = Laplacians(self.W) if self.conditional else self.temporal
         self.copies = cells.shape[1] if cells and cells.complete else 1  # of one block, that make up W
         self.log_det_power = self.copies * (0.5 if self.conditional else 1.0)  # of that block's, in |Q|^½
 
@@ -118,12 +119,17 @@ class Process:
     @cached_property
     def error_terms(self) -> list[sparse.csr_array]:
         """The Bₐ."""
+        return self.through_error(None)
+
+    def through_error(self, W: sparse.csr_array | None) -> list[sparse.csr_array]:
+        """Each Bₐ times W, or by itself."""
         if self.root:
-            return [F @ B for F in self.root.terms for B in self.core.error_terms]
-        identity = sparse.eye_array(self.size, format="csr")
-        terms = [identity]
+            return [F @ B for F in self.root.terms for B in self.core.through_error(W)]
+        terms = [own := sparse.eye_array(self.size, format="csr") if W is None else W]
         if self.specification.error:
-            terms = [identity - self.W / self.radius, identity + self.W / self.radius]
+            lagged = self.W if W is None else product(self.W, W)
+            lagged = lagged if self.radius == 1 else lagged / self.radius
+            terms = [own - lagged, own + lagged]
         if self.variances.case_weights is None and not self.random_effects:
             return terms
         return [self._onto_rows @ B for B in terms]
@@ -173,7 +179,9 @@ class Process:
         return self._tracked(SparseSum.of(terms), lambda: self.core.with_effects)
 
     def _filter_terms(self) -> list[sparse.csr_array]:
-        return [M for B in self.error_terms for M in ([B, -(B @ self.W)] if self.specification.lag else [B])]
+        if not self.specification.lag:
+            return self.error_terms
+        return [M for pair in zip(self.error_terms, self.through_error(-self.W), strict=True) for M in pair]
 
     def _tracked(self, terms: SparseSum, core: Callable[[], SparseSum]) -> SparseSum:
         """`terms`, with the sd that each entry passes through if γ scales it."""

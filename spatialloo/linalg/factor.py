@@ -12,6 +12,8 @@ from scipy.sparse.linalg import SuperLU, spilu, splu
 
 from ..runtime import memory
 from ..runtime.parallel import CORES
+from .arrays import Indices
+from .dense import DenseLU, is_full
 from .spectrum import symmetric_form
 
 if TYPE_CHECKING:
@@ -23,8 +25,10 @@ _analysing = threading.Lock()
 _SYMMETRIC_MODE = {"panel_size": 4, "relax": 1, "options": {"SymmetricMode": True}}
 
 
-def lu(matrix: sparse.sparray, *, pivot: bool = False, ordering: str = "MMD_AT_PLUS_A") -> SuperLU:
+def lu(matrix: sparse.sparray, *, pivot: bool = False, ordering: str = "MMD_AT_PLUS_A") -> SuperLU | DenseLU:
     """LU with a symmetric ordering. I − xW needs no pivoting while |x| is under 1/(spectral radius)."""
+    if pivot and is_full(matrix):
+        return DenseLU(matrix.toarray())
     return splu(
         sparse.csc_array(matrix), ordering, diag_pivot_thresh=0.1 if pivot else 0.0, **_SYMMETRIC_MODE
     )
@@ -78,14 +82,19 @@ class Pencil:
 
     @cached_property
     def _ordered(self) -> sparse.csr_array:
-        """W in a fill-reducing order, which every factorisation then shares.
+        return sparse.csr_array(self.W[self.order][:, self.order]).sorted_indices()
+
+    @cached_property
+    def order(self) -> Indices:
+        """A fill-reducing order, which every factorisation can share.
 
         SciPy has no call for the ordering alone. An incomplete factorisation that keeps nothing is one.
         """
+        if is_full(self.W):
+            return np.arange(self.W.shape[0])
         matrix = self.at(0.0).T
         factor = spilu(matrix, 1.0, 1.0, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.0, **_SYMMETRIC_MODE)
-        order = np.argsort(factor.perm_c)
-        return sparse.csr_array(self.W[order][:, order]).sorted_indices()
+        return np.argsort(factor.perm_c)
 
     def threads(self) -> int:
         """How many factorisations to run at once, given the cores and the memory."""

@@ -1,8 +1,8 @@
-"""log|I − φW| as a function of t = atanh(rφ), from a few exact factorisations."""
+"""log|I − φW| as a function of t = atanh(rφ), from a few exact factorisations or from the eigenvalues."""
 
 import hashlib
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import pairwise
 from weakref import WeakValueDictionary
 
@@ -14,6 +14,7 @@ from scipy.interpolate import BSpline, make_interp_spline
 
 from ..errors import AccuracyWarning, warn
 from ..runtime import parallel
+from . import eigenvalues
 from .arrays import Floats
 from .factor import Pencil
 from .spectrum import spectral_radius
@@ -50,7 +51,14 @@ class LogDeterminant:
     @cached_property
     def rough(self) -> Callable[[Floats], Floats]:
         """A cheap stand-in over the whole range, to locate the posterior."""
-        return self.between(-LIMIT, LIMIT) if self.size <= _SMALL else self._trend
+        return self.between(-LIMIT, LIMIT) if self._from_eigenvalues or self.size <= _SMALL else self._trend
+
+    @cached_property
+    def _from_eigenvalues(self) -> BSpline | None:
+        """The whole range, if the weights are so full that this is the cheaper way."""
+        if (values := eigenvalues.if_cheaper(self.pencil)) is None:
+            return None
+        return _tabulated(partial(eigenvalues.log_det, values / self.radius), -LIMIT, LIMIT)
 
     @cached_property
     def _trend(self) -> Callable[[Floats], Floats]:
@@ -58,16 +66,18 @@ class LogDeterminant:
 
     def between(self, low: float, high: float) -> BSpline:
         """A checked interpolant over at least [low, high]. It is NaN outside its range."""
+        if self._from_eigenvalues:
+            return self._from_eigenvalues
         panels = _panels_over(-LIMIT, LIMIT) if self.size <= _SMALL else _panels_over(low, high)
         self._fit([panel for panel in panels if panel not in self._panels])
-        t = np.linspace(panels[0][0], panels[-1][1], 16 + int(30 * (panels[-1][1] - panels[0][0])))
+        return _tabulated(partial(self._on_panels, panels), panels[0][0], panels[-1][1])
+
+    def _on_panels(self, panels: list[Panel], t: Floats) -> Floats:
         values = np.empty_like(t)
         for start, stop in panels:
             inside = (t >= start) & (t <= stop)
             values[inside] = self._panels[start, stop](t[inside])
-        spline = make_interp_spline(t, values + self._trend(t), k=7)
-        spline.extrapolate = False
-        return spline
+        return values + self._trend(t)
 
     def _fit(self, panels: list[Panel]) -> None:
         """Interpolate what the trend leaves, adding nodes until each panel's error estimate passes."""
@@ -144,6 +154,13 @@ class Cover:
             return self.spline(t)
         edge = np.clip(t, self.low, self.high)
         return self.spline(edge) + self.source.rough(t) - self.source.rough(edge)
+
+
+def _tabulated(function: Callable[[Floats], Floats], low: float, high: float) -> BSpline:
+    t = np.linspace(low, high, 16 + int(30 * (high - low)))
+    spline = make_interp_spline(t, function(t), k=7)
+    spline.extrapolate = False
+    return spline
 
 
 def _panels_over(low: float, high: float) -> list[Panel]:

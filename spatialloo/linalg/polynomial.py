@@ -2,7 +2,9 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
+from itertools import combinations_with_replacement
+from operator import add
 
 import numpy as np
 from scipy import sparse
@@ -23,9 +25,14 @@ class SparseSum:
     @classmethod
     def of(cls, terms: Sequence[sparse.csr_array]) -> "SparseSum":
         """Put the terms on the union of their patterns."""
-        pattern = sparse.csc_array(sum((abs(term) for term in terms[1:]), start=abs(terms[0])))
-        columns = np.repeat(np.arange(pattern.shape[1], dtype=pattern.indices.dtype), np.diff(pattern.indptr))
-        values = np.array([term[pattern.indices, columns] for term in terms])
+        by_columns = [sparse.csc_array(term) for term in terms]
+        flags = [sparse.csc_array((M.data != 0, M.indices, M.indptr), shape=M.shape) for M in by_columns]
+        pattern = reduce(add, flags, sparse.csc_array(terms[0].shape, dtype=bool))
+        values = np.zeros((len(terms), pattern.nnz))
+        for row, term, own in zip(values, by_columns, flags, strict=True):
+            data = term.data if own.data.all() else term.data[own.data]
+            # Both are sorted, so the term's entries fill the places that they share, in turn.
+            row[... if len(data) == len(row) else (pattern + own.astype(np.int8)).data == 2] = data
         return cls(values, pattern.indices, pattern.indptr, pattern.shape[0])
 
     @property
@@ -55,13 +62,24 @@ class SparseSum:
         rows = (self.rows + block * self.height).ravel()
         return sparse.csc_array((values, rows, starts), shape=(count * self.height, count * self.width))
 
+    def arrays(self, values: Floats) -> Floats:
+        """The same as a dense stack (n, rows, columns)."""
+        if len(self.rows) < self.width * self.height:
+            entries, values = values, np.zeros((len(values), self.width * self.height))
+            values[:, self._places] = entries
+        return np.ascontiguousarray(values).reshape(-1, self.width, self.height).mT
+
+    @cached_property
+    def _places(self) -> Indices:
+        return self.entry_columns * self.height + self.rows
+
     def columns(self, chosen: Indices) -> tuple[Indices, "SparseSum"]:
         """The rows that the chosen columns touch, and those columns on those rows."""
         lengths = self.starts[chosen + 1] - self.starts[chosen]
         entries = ranges(self.starts[chosen], lengths)
-        touched, rows = np.unique(self.rows[entries], return_inverse=True)
+        touched, rows = _renumbered(self.rows[entries], self.height)
         starts, via = np.append(0, lengths.cumsum()), None if self.via is None else self.via[entries]
-        return touched, SparseSum(self.values[:, entries], rows, starts, len(touched), via)
+        return touched, SparseSum(self.values.take(entries, axis=1), rows, starts, len(touched), via)
 
     def summed(self, chosen: Indices, counts: Indices) -> "SparseSum":
         """Sums of the chosen columns, so many in turn. Entries stay apart that different factors scale."""
@@ -105,11 +123,26 @@ class SparseSum:
 
     def column_products(self) -> Floats:
         """diag(MₜᵀMᵤ) for every t and u: (columns, T·T). No column may be empty."""
-        products = [np.add.reduceat(a * b, self.starts[:-1]) for a in self.values for b in self.values]
-        return np.column_stack(products)
+        return self._column_products
+
+    @cached_property
+    def _column_products(self) -> Floats:
+        products = np.empty((self.width, len(self.values), len(self.values)))
+        for (t, a), (u, b) in combinations_with_replacement(enumerate(self.values), 2):
+            products[:, t, u] = products[:, u, t] = np.add.reduceat(a * b, self.starts[:-1])
+        return products.reshape(self.width, -1)
 
     def _matrix(self, values: Floats) -> sparse.csc_array:
         return sparse.csc_array((values, self.rows, self.starts), shape=(self.height, self.width))
+
+
+def _renumbered(rows: Indices, height: int) -> tuple[Indices, Indices]:
+    """The distinct rows, and each one's place among them."""
+    if 16 * len(rows) < height:
+        return np.unique(rows, return_inverse=True)
+    used = np.zeros(height, dtype=bool)
+    used[rows] = True
+    return np.flatnonzero(used), (used.cumsum() - 1).take(rows)
 
 
 def multiply(blocks: sparse.sparray, stack: Floats) -> Floats:

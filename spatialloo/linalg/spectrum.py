@@ -1,11 +1,15 @@
 """What can be told about the eigenvalues of W without computing them."""
 
+from contextlib import suppress
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order, connected_components
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import ArpackError, eigs, splu
 
 from ..errors import AccuracyWarning, warn
+from .arrays import Floats, Indices
+from .dense import DenseLU, is_full
 
 
 def spectral_radius(W: sparse.csr_array) -> float:
@@ -19,12 +23,13 @@ def spectral_radius(W: sparse.csr_array) -> float:
     if _closed_at(W, sums, top):
         return 1.0 if abs(top - 1) < 1e-13 else top
     count, component = connected_components(W, connection="strong")
-    links = W.tocoo()
-    within = component[links.row] == component[links.col]
-    if not within.any():
-        return top
-    cyclic = sparse.csr_array((links.data[within], (links.row[within], links.col[within])), shape=W.shape)
-    radius = _noda_iteration(cyclic, component, count)
+    if count > 1:
+        links = W.tocoo()
+        within = component[links.row] == component[links.col]
+        if not within.any():
+            return top
+        W = sparse.csr_array((links.data[within], (links.row[within], links.col[within])), shape=W.shape)
+    radius = _noda_iteration(W.toarray() if is_full(W) else W, component, count)
     return 1.0 if abs(radius - 1) < 1e-13 else radius
 
 
@@ -34,13 +39,32 @@ def _closed_at(W: sparse.csr_array, sums: np.ndarray, top: float) -> bool:
     return bool(full.all() or not (W @ (~full).astype(float))[full].any())
 
 
-def _noda_iteration(W: sparse.csr_array, component: np.ndarray, count: int) -> float:
-    """Inverse iteration shifted by max (Wv)/v, which bounds the radius from above for any positive v."""
-    vector = np.ones(W.shape[0])
-    for _ in range(30):
-        vector += W @ vector / W.data.max()
+def _first_vector(W: sparse.csr_array | Floats, component: Indices, count: int) -> Floats:
+    """A positive vector near each component's leading eigenvector."""
+    vector, steps, largest = np.ones(W.shape[0]), 30, W.max()
+    if count == 1 and isinstance(W, np.ndarray) and len(W) > 200:  # this often saves every factorisation
+        with suppress(ArpackError):
+            vector = W @ np.abs(eigs(W, 1, which="LR", v0=vector, maxiter=20)[1][:, 0]) / largest + 1e-280
+            steps = 2
+    for _ in range(steps):
+        vector += W @ vector / largest
         vector /= np.bincount(component, vector, count)[component]
-    identity, bound = sparse.eye_array(W.shape[0]), np.inf
+    return vector
+
+
+def _shifted_solve(W: sparse.csr_array | Floats, shift: float, vector: Floats) -> Floats:
+    """(shift·I − W)⁻¹ vector with no pivoting, which keeps the digits of the smallest entries."""
+    if isinstance(W, np.ndarray):
+        dominant = W * -vector / vector[:, None]
+        np.fill_diagonal(dominant, shift + dominant.diagonal())
+        return vector * DenseLU(dominant).solve(np.ones(len(W)))
+    shifted = sparse.csc_array(shift * sparse.eye_array(W.shape[0]) - W)
+    return splu(shifted, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}).solve(vector)
+
+
+def _noda_iteration(W: sparse.csr_array | Floats, component: Indices, count: int) -> float:
+    """Inverse iteration shifted by max (Wv)/v, which bounds the radius from above for any positive v."""
+    vector, bound = _first_vector(W, component, count), np.inf
     for _ in range(100):
         ratio = W @ vector / vector
         floor = np.full(count, np.inf)
@@ -48,9 +72,7 @@ def _noda_iteration(W: sparse.csr_array, component: np.ndarray, count: int) -> f
         previous, bound = bound, min(bound, float(ratio.max()))
         if min(bound - floor.max(), previous - bound) < 1e-13 * bound:
             return bound
-        shifted = sparse.csc_array(bound * (1 + 1e-13) * identity - W)
-        factor = splu(shifted, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
-        vector = factor.solve(vector)
+        vector = _shifted_solve(W, bound * (1 + 1e-13), vector)
         vector = np.maximum(vector / np.bincount(component, vector, count)[component], 1e-280)
     warn(
         "The largest eigenvalue of the weights did not converge, so the range of the spatial parameters "
@@ -65,28 +87,28 @@ def symmetric_form(W: sparse.csr_array) -> sparse.csr_array | None:
     mirror = sparse.csr_array(W.T)
     if not (np.array_equal(W.indptr, mirror.indptr) and np.array_equal(W.indices, mirror.indices)):
         return None
-    size = W.shape[0]
-    rows = np.repeat(np.arange(size), np.diff(W.indptr))
-    gap = np.log(W.data / mirror.data)  # must equal log d[column] − log d[row]
-    log_d = np.log(np.maximum(np.diff(W.indptr), 1))  # right for binary links
-    if np.abs(log_d[W.indices] - log_d[rows] - gap).max() > 1e-12:
-        log_d = _sum_along_tree(W, rows, gap)
-        if np.abs(log_d[W.indices] - log_d[rows] - gap).max() > 1e-12:
-            return None
-    return sparse.csr_array((np.sqrt(W.data * mirror.data), W.indices, W.indptr), shape=W.shape)
+    log_d = _sum_along_tree(W, mirror)
+    excess = np.log(W.data / mirror.data)  # over log d[column] − log d[row]
+    excess -= log_d.take(W.indices)
+    excess += np.repeat(log_d, np.diff(W.indptr))
+    if max(excess.max(), -excess.min()) > 1e-12:
+        return None
+    mirror.data *= W.data
+    np.sqrt(mirror.data, out=mirror.data)
+    return mirror
 
 
-def _sum_along_tree(W: sparse.csr_array, rows: np.ndarray, gap: np.ndarray) -> np.ndarray:
-    """For each area, the sum of the links' `gap` on a path from its component's first area."""
+def _sum_along_tree(W: sparse.csr_array, mirror: sparse.csr_array) -> Floats:
+    """For each area, the sum of log(W/Wᵀ) on a path from its component's first area."""
     size = W.shape[0]
-    firsts = np.unique(connected_components(W, directed=False)[1], return_index=True)[1]
-    ends = np.append(rows, np.full(len(firsts), size)), np.append(W.indices, firsts)
-    rooted = sparse.csr_array((np.ones(len(ends[0])), ends), shape=(size + 1, size + 1))
+    firsts = np.unique(connected_components(W, connection="strong")[1], return_index=True)[1]
+    indices = np.append(W.indices, firsts.astype(W.indices.dtype))
+    indptr = np.append(W.indptr, len(indices)).astype(W.indptr.dtype)
+    rooted = sparse.csr_array((np.ones(len(indices)), indices, indptr), shape=(size + 1, size + 1))
     parent = breadth_first_order(rooted, size)[1]
     parent[size] = size
-    total = np.zeros(size + 1)
-    in_tree = parent[W.indices] == rows
-    total[W.indices[in_tree]] = gap[in_tree]
+    total, below = np.zeros(size + 1), np.flatnonzero(parent != size)
+    total[below] = np.log(W[parent[below], below] / mirror[parent[below], below])
     while (parent != size).any():  # each pass doubles the length of path summed
         total, parent = total + total[parent], parent[parent]
     return total[:size]

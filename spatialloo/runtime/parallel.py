@@ -63,6 +63,18 @@ _single_threaded_blas = _SingleThreadedBlas()
 
 
 @contextmanager
+def blas_for(seconds: float) -> Iterator[None]:
+    """Give BLAS its threads back for one dense operation of about that cost, unless tasks have the cores."""
+    if seconds < 0.05 or _inside_a_task.get():
+        yield
+        return
+    with _single_threaded_blas:
+        own = _single_threaded_blas.limit.get_original_num_threads().get("blas") or 1
+        with _controller().limit(limits=min(own, CORES), user_api="blas"):
+            yield
+
+
+@contextmanager
 def using(executor: Workers | None) -> Iterator[None]:
     """Send the tasks of this block to `executor`. With None, keep the current choice."""
     if not isinstance(executor, Executor | Cluster | None):

@@ -5,9 +5,11 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import sparse
 from scipy.spatial import KDTree
+from scipy.spatial.distance import pdist, squareform
 
 from ..errors import InputError, counted
 from ..inputs.areas import name_areas
+from ..linalg.dense import to_sparse
 from .geometry import EARTH_RADIUS, arc, number_rows
 from .links import from_pairs, require_links
 
@@ -58,8 +60,12 @@ def _pairs_within(points: NDArray[np.float64], reach: float) -> NDArray[np.int32
     return tree.query_pairs(radius, output_type="ndarray").astype(np.int32)
 
 
-def _distances(points: NDArray[np.float64], pairs: NDArray[np.int32]) -> NDArray[np.float64]:
-    chords = np.sqrt(sum((axis[pairs[:, 0]] - axis[pairs[:, 1]]) ** 2 for axis in points.T))
+def _distances(points: NDArray[np.float64], pairs: NDArray[np.int32] | None) -> NDArray[np.float64]:
+    """Between the `pairs`, or else between all, in the order of the upper triangle."""
+    if pairs is None:
+        chords = pdist(points)
+    else:
+        chords = np.sqrt(sum((axis[pairs[:, 0]] - axis[pairs[:, 1]]) ** 2 for axis in points.T))
     return arc(chords) if points.shape[1] == 3 else chords
 
 
@@ -82,17 +88,20 @@ def inverse(
     n = len(points)
     if reach is None:
         require_links(n * (n - 1.0), '"inverse"', 'Give it a cut-off, as in "inverse:500", or use "knn:6".')
-    pairs = np.array(np.triu_indices(n, 1), np.int32).T if reach is None else _pairs_within(points, reach)
+    pairs = None if reach is None else _pairs_within(points, reach)
     distances = _distances(points, pairs)
     if (together := distances <= _slack(points)).any():
+        ends = np.transpose(np.triu_indices(n, 1)) if pairs is None else pairs
         raise InputError(
             f"Inverse distances are infinite where points coincide, as they do in "
-            f"{name_areas(labels, np.isin(np.arange(n), pairs[together]))}. Merge the rows that share a "
+            f"{name_areas(labels, np.isin(np.arange(n), ends[together]))}. Merge the rows that share a "
             'location, or use "kernel:DISTANCE" or "knn:6", which allow that.'
         )
-    if (power * np.abs(np.log10(distances)) > 100).any():
+    if len(distances) and power * np.abs(np.log10([distances.min(), distances.max()])).max() > 100:
         raise InputError(
             f"Distances to the power {power:g} are too extreme to compute with. Use a lower power."
         )
+    if pairs is None:
+        return to_sparse(squareform(distances**-power))
     upper = from_pairs(pairs[:, 0], pairs[:, 1], n, distances**-power)
     return upper + upper.T

@@ -15,6 +15,7 @@ from scipy.sparse.csgraph import connected_components
 from ..errors import InputError, counted, first_few, warn
 from ..inputs.areas import name_areas
 from ..inputs.tables.text import FilePath
+from ..linalg.dense import to_sparse
 from ..linalg.spectrum import spectral_radius
 from .files import SUFFIXES, read_file
 from .formats.lists import from_dict
@@ -37,7 +38,7 @@ def _as_csr(weights: object) -> sparse.csr_array:
         )
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
         raise InputError(f"The weights have shape {matrix.shape}. They must be square, with one row an area.")
-    return sparse.csr_array(matrix, dtype=np.float64)
+    return sparse.csr_array(matrix, dtype=np.float64) if sparse.issparse(matrix) else to_sparse(matrix)
 
 
 def _in_row_order(matrix: sparse.csr_array, data: pd.DataFrame) -> Links:
@@ -145,9 +146,9 @@ def _cleaned(matrix: sparse.csr_array, labels: pd.Index) -> sparse.csr_array:
 def _symmetric(W: sparse.csr_array, labels: pd.Index) -> sparse.csr_array:
     """`W` scaled to a mean link of 1, if it is symmetric."""
     W.data /= W.data.max()
-    total = W + W.T
-    excess = abs(W - W.T) - 1e-9 * total
-    if (uneven := excess.data > 0).any():
+    mirror = sparse.csr_array(W.T)
+    total, gap = W + mirror, abs(W - mirror)
+    if gap.nnz and (uneven := (excess := gap - 1e-9 * total).data > 0).any():
         raise InputError(
             "CAR needs symmetric weights, and these are asymmetric in "
             f'{name_areas(labels, _rows_with(excess, uneven))}, as "knn:" and row-standardised weights are. '

@@ -35,7 +35,7 @@ def marginal_effects(
     plain = own * slopes.mean(axis=0)
     if not process.specification.lag:
         return plain, plain + lagged * (process.W @ slopes).mean(axis=0)
-    order = np.argsort(lu(process.pencil.at(0.0)).perm_c)  # finding it is half of a factorisation's work
+    order = process.pencil.order  # finding it is half of a factorisation's work
     basis, coefficients = over_rho(process, phi[:, 0], partial(_through_lag, slopes[order], order))
     trace, total = np.tensordot(basis, coefficients, 1).transpose(1, 0, 2)
     spilled = (phi[:, :1] * own + lagged) / process.size

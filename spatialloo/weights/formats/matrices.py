@@ -10,6 +10,7 @@ import pandas as pd
 from scipy import sparse
 
 from ...errors import InputError, counted, first_few
+from ...linalg.dense import to_sparse
 from ..links import Labelled
 from ..matching.ids import integers
 from .cells import Grid, Known, as_ids, is_number, is_word, numbers
@@ -125,7 +126,7 @@ def _weights(grid: Grid, cells: np.ndarray, order: np.ndarray | None) -> sparse.
             f"{grid.name}, line {lines[gaps.any(axis=1).argmax()]}: a weight is missing. Write 0 where two "
             "areas are not linked."
         )
-    return sparse.csr_array(values)
+    return to_sparse(values)
 
 
 def as_matrix(grid: Grid, known: Known, labels: bool | None) -> Labelled | sparse.csr_array | None:

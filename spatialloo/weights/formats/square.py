@@ -8,6 +8,7 @@ from scipy import sparse
 
 from ...errors import InputError, first_few
 from ...inputs.areas import plain
+from ...linalg.dense import to_sparse
 from ..links import Labelled
 from ..matching.ids import Positions, find
 
@@ -40,7 +41,7 @@ def _numbers(frame: pd.DataFrame) -> sparse.csr_array:
             raise TypeError("complex numbers or dates")
         if len(frame) and all(isinstance(t, pd.SparseDtype) and t.fill_value == 0 for t in frame.dtypes):
             return sparse.csr_array(frame.sparse.to_coo(), dtype=np.float64)
-        return sparse.csr_array(frame.astype(float).to_numpy())
+        return to_sparse(frame.astype(float).to_numpy())
     except (TypeError, ValueError) as error:
         raise InputError(
             f"The table of weights holds something other than real numbers ({error}). Correct it. Only the "

@@ -55,7 +55,8 @@ class Overlay:
     @cached_property
     def entries(self) -> Indices:
         """Links drawn in proportion to their weights, at even steps, so that the result is repeatable."""
-        total = np.cumsum(self.matrix.data / self.matrix.data.max())
+        total = self.matrix.data / self.matrix.data.max()
+        np.cumsum(total, out=total)
         return np.searchsorted(total, (np.arange(_LINKS) + 0.5) * (total[-1] / _LINKS))
 
     @cached_property
