@@ -11,6 +11,7 @@ from spatialloo.runtime.parallel import CORES
 from tests.benchmarks import bundled, lattices, panels
 from tests.benchmarks.after_fit import after_fit
 from tests.benchmarks.command import command
+from tests.benchmarks.dense import dense
 from tests.verdicts import verdicts
 
 BENCHMARKS = {
@@ -20,6 +21,7 @@ BENCHMARKS = {
         *(bundled.brms, bundled.specifications, bundled.robust, lattices.robust_scaling),
         *(bundled.sigma, verdicts, panels.panel, panels.panel_periods, after_fit),
         command,
+        dense,
     )
 }
 
