@@ -3,16 +3,18 @@
 import numpy as np
 import pandas as pd
 
-from ...errors import warn
+from ...errors import counted, warn
 from ...inference.derived.spillovers import unlagged
 from ...inference.regression import CHUNK
 from ...inputs.replaying import Replay, changed_table
 from ...linalg.arrays import Floats, outer_rows, slices
-from ...runtime import parallel
+from ...runtime import memory, parallel
 from ...runtime.terminal import showing, working
 from ..labelling import SUMMARY, by_area, summary_values, with_cells
 from ..records import FittedModel
 from .summaries import all_coefficients, require_linear
+
+_BYTES_A_CELL = 8.0 * 9 * 3  # some nine values of ρ, and three copies while they become a series
 
 
 @showing("Working out the scenario")
@@ -27,6 +29,12 @@ def scenario_table(fit: FittedModel, changed: object) -> pd.DataFrame:
             warn(
                 "No predictor of the model differs in changed, so every effect is zero. Change a column "
                 "that the formula reads, and that a panel's effects do not absorb."
+            )
+        if fit.problem.process.specification.lag:
+            memory.require(
+                _BYTES_A_CELL * len(change) * moved.sum(),
+                f"A scenario that changes {counted(moved.sum(), 'column')} of the model",
+                "Change fewer predictors or categories at a time: the mean effects add up.",
             )
         basis, coefficients = unlagged(fit.problem.process, fit.draws.phi, change[:, moved])
         features = outer_rows(basis, all_coefficients(fit)[:, moved]).T

@@ -85,6 +85,14 @@ def test_a_scenario_matches_the_dense_inverse(towns, kind):
         assert not fit.scenario(data).to_numpy().any()
 
 
+def test_a_scenario_of_more_columns_than_memory_holds_is_refused(monkeypatch, towns):
+    data, C = towns
+    fit = build("SAR", data, C, FORMULA).fit(draws=25, seed=1)
+    monkeypatch.setattr("spatialloo.analysis.estimates.scenarios._BYTES_A_CELL", 2.0**50)
+    with pytest.raises(sl.InputError, match=r"changes 3 columns.*GiB.*Change fewer"):
+        fit.scenario(data.assign(a=data.a + 1))
+
+
 def test_a_variables_terms_keep_the_coding_that_the_other_terms_give_them(towns):
     data, C = towns
     fit = build("SAR", data, C, "y ~ size + size:I(a > 0.1) + a:kind + b:kind + b").fit(draws=100, seed=1)
