@@ -100,7 +100,10 @@ def staged(directory: FilePath) -> Iterator[Path]:
         raise InputError(f"Cannot make the folder {directory}: {error.strerror}. Choose another.") from error
     try:
         with _scratch(folder, folder) as scratch:
-            yield scratch
+            try:
+                yield scratch
+            except InputError as error:  # name the file as the user would have seen it
+                raise InputError(str(error).replace(str(scratch), str(folder))) from error
     except BaseException:
         with suppress(OSError):
             for path in created:

@@ -155,6 +155,16 @@ def test_an_interrupted_run_leaves_earlier_results_whole(command, tmp_path, monk
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
 
 
+def test_a_full_disk_is_one_message_that_names_the_file(command, tmp_path, monkeypatch):
+    def full(*_):
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr("spatialloo.output.formats._write_csv", full)
+    status, _, err = command("columbus", "--models", "ols", "--quiet", "--out", tmp_path)
+    assert (status, len(err.splitlines()), os.listdir(tmp_path)) == (2, 1, [])
+    assert f"Cannot write {tmp_path.resolve() / 'comparison.csv'}: No space" in err
+
+
 def test_long_runs_show_progress_unless_quiet(command, monkeypatch):
     monkeypatch.setattr("spatialloo.runtime.terminal._PATIENCE", 0)
     monkeypatch.setattr("spatialloo.runtime.terminal._BETWEEN_LINES", 0)
