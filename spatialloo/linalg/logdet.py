@@ -3,7 +3,7 @@
 import hashlib
 from collections.abc import Callable
 from functools import cached_property, partial
-from itertools import pairwise
+from itertools import groupby, pairwise
 from weakref import WeakValueDictionary
 
 import numpy as np
@@ -18,6 +18,7 @@ from . import eigenvalues
 from .arrays import Floats
 from .factor import Pencil
 from .spectrum import spectral_radius
+from .strips import Bands, Strips
 from .traces import TraceSeries
 
 LIMIT = 12.0  # of |t|: 1 − |rφ| is then 8e-11, and a factorisation keeps five digits
@@ -69,7 +70,8 @@ class LogDeterminant:
         if self._from_eigenvalues:
             return self._from_eigenvalues
         panels = _panels_over(-LIMIT, LIMIT) if self.size <= _SMALL else _panels_over(low, high)
-        self._fit([panel for panel in panels if panel not in self._panels])
+        for method, group in groupby((panel for panel in panels if panel not in self._panels), self._method):
+            self._fit(method, list(group))
         return _tabulated(partial(self._on_panels, panels), panels[0][0], panels[-1][1])
 
     def _on_panels(self, panels: list[Panel], t: Floats) -> Floats:
@@ -79,7 +81,15 @@ class LogDeterminant:
             values[inside] = self._panels[start, stop](t[inside])
         return values + self._trend(t)
 
-    def _fit(self, panels: list[Panel]) -> None:
+    @cached_property
+    def _strips(self) -> Strips:
+        return Strips(self.pencil, self.radius)
+
+    def _method(self, panel: Panel) -> Bands | Pencil:
+        """The cheaper way to the values on a panel."""
+        return self._strips.if_cheaper(max(map(abs, panel)), self.tolerance / 100) or self.pencil
+
+    def _fit(self, method: Bands | Pencil, panels: list[Panel]) -> None:
         """Interpolate what the trend leaves, adding nodes until each panel's error estimate passes."""
         nodes = {panel: np.empty(0) for panel in panels}
         values = dict(nodes)
@@ -87,11 +97,11 @@ class LogDeterminant:
         while wanted:
             t = np.concatenate(list(wanted.values()))
             exact = parallel.run(
-                Pencil.log_det,
-                self.pencil,
+                _exact,
+                method,
                 list(np.tanh(t) / self.radius),
                 label="Factorising",
-                threads=self.pencil.threads(),
+                threads=method.threads(),
             )
             remainders = iter(exact - self._trend(t))
             for panel, new in list(wanted.items()):
@@ -154,6 +164,10 @@ class Cover:
             return self.spline(t)
         edge = np.clip(t, self.low, self.high)
         return self.spline(edge) + self.source.rough(t) - self.source.rough(edge)
+
+
+def _exact(method: Bands | Pencil, x: float) -> float:
+    return method.log_det(x)
 
 
 def _tabulated(function: Callable[[Floats], Floats], low: float, high: float) -> BSpline:

@@ -99,16 +99,32 @@ def symmetric_form(W: sparse.csr_array) -> sparse.csr_array | None:
 
 
 def _sum_along_tree(W: sparse.csr_array, mirror: sparse.csr_array) -> Floats:
-    """For each area, the sum of log(W/Wᵀ) on a path from its component's first area."""
+    """For each area, the sum of log(W/Wᵀ) on a path from one area of its component."""
     size = W.shape[0]
-    firsts = np.unique(connected_components(W, connection="strong")[1], return_index=True)[1]
-    indices = np.append(W.indices, firsts.astype(W.indices.dtype))
+    count, component = connected_components(W, connection="strong")
+    roots = np.empty(count, dtype=np.intp)
+    roots[component] = np.arange(size)
+    parent = breadth_first(W, roots)[1]
+    steps, below = np.zeros(size), np.flatnonzero(parent != size)
+    if len(below):
+        steps[below] = np.log(mirror[below, parent[below]] / W[below, parent[below]])
+    return sum_from_roots(parent, steps)
+
+
+def breadth_first(W: sparse.csr_array, roots: Indices) -> tuple[Indices, Indices]:
+    """The areas in order of their distance in links from the roots, and each one's parent: N for a root."""
+    size = W.shape[0]
+    indices = np.append(W.indices, roots.astype(W.indices.dtype))
     indptr = np.append(W.indptr, len(indices)).astype(W.indptr.dtype)
     rooted = sparse.csr_array((np.ones(len(indices)), indices, indptr), shape=(size + 1, size + 1))
-    parent = breadth_first_order(rooted, size)[1]
-    parent[size] = size
-    total, below = np.zeros(size + 1), np.flatnonzero(parent != size)
-    total[below] = np.log(W[parent[below], below] / mirror[parent[below], below])
+    order, parent = breadth_first_order(rooted, size)
+    return order[1:], parent[:size]
+
+
+def sum_from_roots(parent: Indices, values: np.ndarray) -> np.ndarray:
+    """For each area, the sum of its own value and its ancestors'."""
+    size = len(parent)
+    total, parent = np.pad(values, (0, 1)), np.append(parent, size)
     while (parent != size).any():  # each pass doubles the length of path summed
-        total, parent = total + total[parent], parent[parent]
+        total, parent = total + total.take(parent), parent.take(parent)
     return total[:size]

@@ -13,6 +13,7 @@ from spatialloo.analysis.validation import leave_one_out
 from spatialloo.inference.quadrature import posterior
 from spatialloo.linalg.factor import cholmod
 from spatialloo.linalg.logdet import LogDeterminant
+from spatialloo.linalg.strips import Strips
 from tests.benchmarks.measure import apart, check, peak_gib, timed, versus
 from tests.examples import lattice
 
@@ -30,10 +31,14 @@ def _problem(side, nu=None):
 
 def _exact(side, diagnostics=False):
     data, C = _problem(side)
-    factorising, original = [], LogDeterminant._fit
-    with patch.object(
-        LogDeterminant, "_fit", lambda *given: factorising.append(timed(lambda: original(*given))[0])
-    ):
+    factorising, original = [], LogDeterminant.between
+
+    def between(*given):
+        seconds, spline = timed(lambda: original(*given))
+        factorising.append(seconds)
+        return spline
+
+    with patch.object(LogDeterminant, "between", between):
         seconds, loo = timed(lambda: sl.SAR("y ~ a + b", data, C).fit(seed=1).loo(diagnostics=False))
     found = {
         "seconds": seconds,
@@ -51,11 +56,14 @@ def _exact(side, diagnostics=False):
 
 
 def _stricter(side):
-    """The scores with a far tighter log-determinant, on a deeper and finer grid."""
+    """The scores with a far tighter log-determinant of the uncut map, on a deeper and finer grid."""
     os.environ.pop("SPATIALLOO_SOLVER")
     model = sl.SAR("y ~ a + b", *_problem(side))
     model._record.problem.process.log_det.tolerance = 1e-8
-    with patch.object(posterior, "_LARGE_MAP", posterior._SMALL_MAP):
+    with (
+        patch.object(posterior, "_LARGE_MAP", posterior._SMALL_MAP),
+        patch.object(Strips, "if_cheaper", lambda *_: None),
+    ):
         return model.fit(draws=25).loo(diagnostics=False).pointwise.elpd
 
 
@@ -68,22 +76,26 @@ def _one_factorisation(side):
     ]
 
 
-def _with_cholmod(side):
-    os.environ.pop("SPATIALLOO_SOLVER")
-    return _exact(side) if cholmod() else None
+def _without_strips(side, solver):
+    """As on a map that cannot be cut."""
+    os.environ["SPATIALLOO_SOLVER"] = solver
+    with patch.object(Strips, "if_cheaper", lambda *_: None):
+        return _exact(side) if solver == "superlu" or cholmod() else None
 
 
 def million():
     """Build, fit and exact LOO on 1000 × 1000, against one SuperLU factorisation."""
-    ours, theirs = apart(_exact, 1000), apart(_one_factorisation, 1000)
-    versus("build, fit and exact LOO", ours["seconds"], "one factorisation", theirs)
-    print(f"    {ours['gib']:.2f} GiB; {ours['factorising']:.1f} s of the time is factorising")
-    strict = apart(_stricter, 1000)
-    check("elpd by area", ours["elpd"], strict, 1e-4)
-    check("elpd", ours["elpd"].sum(), strict.sum(), 0.01)
-    if other := apart(_with_cholmod, 1000):
-        versus(f"with CHOLMOD, in {other['gib']:.2f} GiB", other["seconds"], "one factorisation", theirs)
-        check("elpd", other["elpd"].sum(), strict.sum(), 0.01)
+    theirs, strict = apart(_one_factorisation, 1000), apart(_stricter, 1000)
+    for work, ours in {
+        "build, fit and exact LOO": apart(_exact, 1000),
+        "without strips": apart(_without_strips, 1000, "superlu"),
+        "without strips, with CHOLMOD": apart(_without_strips, 1000, "cholmod"),
+    }.items():
+        if ours:
+            versus(work, ours["seconds"], "one factorisation", theirs)
+            print(f"    {ours['gib']:.2f} GiB; {ours['factorising']:.1f} s of the time is factorising")
+            check("elpd by area", ours["elpd"], strict, 1e-4)
+            check("elpd", ours["elpd"].sum(), strict.sum(), 0.01)
 
 
 def scaling():

@@ -44,7 +44,7 @@ FULL = {
 @pytest.mark.parametrize("name", FULL)
 def test_full_weights_need_no_factorisation_for_their_determinants(name, monkeypatch):
     W = FULL[name]()
-    monkeypatch.setattr(Pencil, "log_det", lambda *_: pytest.fail("factorised"))
+    monkeypatch.setattr(LogDeterminant, "_fit", lambda *_: pytest.fail("factorised"))
     log_det, t = LogDeterminant(sparse.csr_array(W)), np.array([-2.01, 0.43, 3.77])
     assert log_det.radius == pytest.approx(np.abs(np.linalg.eigvals(W)).max(), rel=1e-11)
     exact = [np.linalg.slogdet(np.eye(len(W)) - x * W)[1] for x in np.tanh(t) / log_det.radius]

@@ -12,6 +12,7 @@ import spatialloo as sl
 from spatialloo.linalg import factor
 from spatialloo.linalg.logdet import Cover, LogDeterminant
 from spatialloo.linalg.spectrum import spectral_radius, symmetric_form
+from spatialloo.linalg.strips import Bands, Strips
 from tests.examples import awkward, build, lattice, nearest, simulated
 from tests.oracle import standardised
 
@@ -26,13 +27,16 @@ WEIGHTS = {
 
 @pytest.mark.parametrize("name", WEIGHTS)
 @pytest.mark.parametrize("span", [(0.4, 0.45), (-2, 4), (3.7, 3.9)])
-def test_the_interpolant_matches_the_eigenvalues(name, span):
+def test_the_interpolant_matches_the_eigenvalues(name, span, monkeypatch):
     W = WEIGHTS[name]()
     eigenvalues, log_det = np.linalg.eigvals(W), LogDeterminant(sparse.csr_array(W))
     assert log_det.radius == pytest.approx(np.abs(eigenvalues).max(), rel=1e-11)
     t = np.linspace(*span, 57)
     exact = np.log(np.abs(1 - np.outer(np.tanh(t) / log_det.radius, eigenvalues))).sum(axis=1)
     assert_allclose(log_det.between(*span)(t), exact, rtol=0, atol=2 * log_det.tolerance)
+    monkeypatch.setattr(Strips, "if_cheaper", lambda *_: None)
+    without_bands = LogDeterminant(log_det.pencil.W)
+    assert_allclose(without_bands.between(*span)(t), exact, rtol=0, atol=2 * log_det.tolerance)
 
 
 def test_nothing_is_evaluated_outside_the_checked_range():
@@ -61,8 +65,8 @@ def test_a_symmetric_form_is_found_only_where_there_is_one():
 
 
 def test_models_on_the_same_weights_share_factorisations(monkeypatch):
-    calls, original = [], factor.Pencil.log_det
-    monkeypatch.setattr(factor.Pencil, "log_det", lambda pencil, x: calls.append(x) or original(pencil, x))
+    calls, original = [], Bands.log_det
+    monkeypatch.setattr(Bands, "log_det", lambda bands, x: calls.append(x) or original(bands, x))
     C = lattice(60)
     data = simulated(C, np.random.default_rng(1), rho=0.5)
     first = build("SAR", data, C).fit(draws=50)
@@ -75,6 +79,7 @@ def test_models_on_the_same_weights_share_factorisations(monkeypatch):
 @pytest.mark.skipif(not (factor.cholmod() or os.environ.get("CI")), reason="scikit-sparse is not installed")
 @pytest.mark.parametrize("kind", ["SAR", "CAR"])
 def test_cholmod_and_superlu_agree(kind, monkeypatch):
+    monkeypatch.setattr(Strips, "if_cheaper", lambda *_: None)
     C = lattice(50)
     data = simulated(C, np.random.default_rng(2), rho=0.7)
 

@@ -13,7 +13,7 @@ from scipy.sparse.linalg import splu
 
 import spatialloo as sl
 from spatialloo.inference.within import Within
-from spatialloo.linalg.factor import Pencil
+from spatialloo.linalg.logdet import LogDeterminant
 from tests.examples import (
     KINDS,
     PREDICTIVE,
@@ -217,9 +217,9 @@ def test_the_closed_form_has_the_general_marginal_likelihood(kind, monkeypatch):
 
 
 def test_a_balanced_panel_factorises_one_period(monkeypatch):
-    sizes, original = set(), Pencil.log_det
+    sizes, original = set(), LogDeterminant._fit
     monkeypatch.setattr(
-        Pencil, "log_det", lambda pencil, x: sizes.add(pencil.W.shape[0]) or original(pencil, x)
+        LogDeterminant, "_fit", lambda own, *rest: sizes.add(own.size) or original(own, *rest)
     )
     C = lattice(19, 21)
     fit = panel("SAR", simulated(C, 5, np.random.default_rng(1)), C, "both", "y ~ a").fit(draws=400, seed=1)
