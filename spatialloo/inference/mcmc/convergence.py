@@ -12,26 +12,32 @@ from ...linalg.arrays import Floats, Mask
 ENOUGH, HIGHEST_R_HAT = 400, 1.01
 
 
-def effective_size(draws: Floats) -> Floats:
-    """For the mean, by Geyer's initial monotone sequence. A constant has as many as there are draws."""
+def effective_size(draws: Floats, lags: int = 64) -> Floats:
+    """For the mean, by Geyer's initial monotone sequence. A constant has as many as there are draws.
+
+    Most sequences end within a few `lags`. The others are taken again with all of them.
+    """
     _, chains, length = draws.shape
     if length < 6:
         return np.full(len(draws), float(chains * length))
-    means = draws.mean(axis=2)
-    padded = next_fast_len(2 * length, real=True)
+    means, lags = draws.mean(axis=2), min(lags, length)
+    padded = next_fast_len(length + lags, real=True)
     spectrum = rfft(draws - means[:, :, None], padded)
-    covariance = irfft((spectrum.real**2 + spectrum.imag**2).mean(axis=1), padded)[:, :length] / length
+    covariance = irfft((spectrum.real**2 + spectrum.imag**2).mean(axis=1), padded)[:, :lags] / length
     total = covariance[:, :1] + (means.var(axis=1, ddof=1, keepdims=True) if chains > 1 else 0)
     with np.errstate(divide="ignore", invalid="ignore"):
         correlation = 1 - (covariance[:, :1] * length / (length - 1) - covariance) / total
     correlation[:, 0] = 1
-    pairs = correlation[:, : (length - 2) // 2 * 2].reshape(len(draws), -1, 2)
+    pairs = correlation[:, : (lags - 2) // 2 * 2].reshape(len(draws), -1, 2)
     sums = pairs.sum(axis=2)
     sums[:, -1] = 0
     end = (sums > 0).argmin(axis=1)
     kept = np.minimum.accumulate(sums, axis=1) * (np.arange(sums.shape[1]) < end[:, None])
     time = 2 * kept.sum(axis=1) - 1 + np.maximum(pairs[np.arange(len(draws)), end, 0], 0)
-    return chains * length / np.where(total[:, 0] > 0, np.maximum(time, 1 / np.log10(chains * length)), 1)
+    size = chains * length / np.where(total[:, 0] > 0, np.maximum(time, 1 / np.log10(chains * length)), 1)
+    if lags < length and (unfinished := end == sums.shape[1] - 1).any():
+        size[unfinished] = effective_size(draws[unfinished], length)
+    return size
 
 
 def relative_efficiency(values: Floats, chains: int | None) -> Floats:
