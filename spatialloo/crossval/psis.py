@@ -4,11 +4,14 @@ Arrays are (areas, draws), so that an area's draws are adjacent in memory. The i
 reciprocals of the likelihood, so the score needs only the sum of the body and the sorted tail.
 """
 
-from dataclasses import dataclass
+from itertools import groupby
+from typing import NamedTuple
 
 import numpy as np
 
 from ..linalg.arrays import Floats, Indices, Mask, log_sum_exp, slices
+
+_SERIES = 1e-10  # the relative error allowed in a sum of exponentials
 
 
 def threshold(draws: int) -> float:
@@ -21,139 +24,149 @@ def tail_length(draws: int, r_eff: Floats) -> Indices:
     return np.ceil(np.minimum(0.2 * draws, 3 * np.sqrt(draws / r_eff))).astype(int)
 
 
-@dataclass(frozen=True, eq=False)
-class Digest:
-    """All that the scores need of a block of draws."""
+class Digest(NamedTuple):
+    """All that the scores need of a block of draws: the lowest log-likelihoods, and sums over the rest."""
 
     lengths: Indices  # (areas,) of the tails
-    lowest: Floats  # (areas, > length) the lowest log-likelihoods, ascending, padded with infinity
-    rest: Floats  # (areas,) the sum of the other draws' ratios, the largest ratio being 1
-    lpd: Floats  # (areas,) the log of the mean likelihood
-    mean: Floats  # (areas,) the mean of the log-likelihood
-    constant: Mask  # (areas,) whether it is the same in every draw
+    lowest: Floats  # (areas, > length) descending, so that their ratios ascend
+    log_ratios: Floats  # (areas,) the log of the sum of the others' ratios
+    log_likelihoods: Floats  # (areas,) and of their likelihoods
+    mean: Floats  # (areas,) of all the log-likelihoods
+    constant: Mask  # (areas,) whether they are all the same
 
 
 def digest(log_lik: Floats, r_eff: Floats) -> Digest:
-    """One pass over a contiguous block, which is overwritten."""
+    """One pass over a block, whose draws are left in another order."""
     draws = log_lik.shape[1]
     lengths = tail_length(draws, r_eff)
-    mean, best = log_lik.mean(axis=1), log_lik.max(axis=1)
-    lowest, positions = _lowest(log_lik, int(lengths.max()) + 1)
-    worst = lowest[:, 0]
-    wide = best - worst > 600  # the ratios underflow, so their reciprocals will not do for the likelihood
-    wide_lpd = log_sum_exp(log_lik[wide], axis=1) if wide.any() else 0
-    ratios = np.exp(np.subtract(worst[:, None], log_lik, out=log_lik), out=log_lik)
-    with np.errstate(divide="ignore", over="ignore"):
-        lpd = worst + np.log(np.reciprocal(ratios).sum(axis=1))
-    lpd[wide] = wide_lpd
-    ratios.put(positions, 0)  # subtracting the tail from the total would cancel when the tail is heavy
-    return Digest(lengths, lowest, ratios.sum(axis=1), lpd - np.log(draws), mean, best - worst < 1e-11)
+    count = int(lengths.max()) + 1
+    log_lik.partition(count - 1, axis=1)
+    lowest, others = np.sort(log_lik[:, :count], axis=1)[:, ::-1], log_lik[:, count:]
+    centre, best = others.mean(axis=1), others.max(axis=1)
+    mean = (centre * (draws - count) + lowest.sum(axis=1)) / draws
+    down, up = _log_sums(others - centre[:, None], best - lowest[:, 0])
+    return Digest(lengths, lowest, down - centre, up + centre, mean, best - lowest[:, -1] < 1e-11)
 
 
-def _lowest(values: Floats, count: int) -> tuple[Floats, Indices]:
-    """At least the `count` lowest of each row, ascending, and their flat positions.
+def _log_sums(z: Floats, span: Floats) -> Floats:
+    """log Σ exp(−z) and log Σ exp(z) over rows of z that have a mean of 0 and this range: (2, areas).
 
-    The count-th lowest among the minima of groups of draws bounds them, which is three times as fast
-    to find and apply as a partition of the whole row.
+    On a large map z is small, and sums of its powers give both in a third of the time of one exponential.
     """
-    rows, draws = values.shape
-    group = max(draws // (2 * count), 1)
-    minima = values[:, : draws // group * group].reshape(rows, group, -1).min(axis=1)
-    minima.partition(count - 1, axis=1)
-    positions = np.flatnonzero(values <= minima[:, count - 1 : count])
-    found = np.diff(np.searchsorted(positions, draws * np.arange(rows + 1)))
-    lowest = np.full((rows, found.max()), np.inf)
-    lowest[np.arange(found.max()) < found[:, None]] = values.take(positions)
-    lowest.sort(axis=1)
-    return lowest, positions
+    sums, rough = np.empty((2, len(z))), span > 1
+    if not rough.all():
+        with np.errstate(all="ignore"):
+            square = z * z
+            cube = square * z
+            sixth = np.vecdot(cube, cube) / 720
+            even = z.shape[1] + np.vecdot(z, z) / 2 + np.vecdot(square, square) / 24 + sixth
+            odd = np.vecdot(square, z) / 6 + np.vecdot(square, cube) / 120
+            sums[:] = np.log([even - odd, even + odd])
+        rough |= sixth * span / 7 > _SERIES * z.shape[1]  # bounds the first term left out
+    if rough.any():
+        sums[:, rough] = _log_sums_in_full(z[rough], span[rough])
+    return sums
+
+
+def _log_sums_in_full(z: Floats, span: Floats) -> Floats:
+    if span.max() > 600:  # the exponentials could overflow
+        return np.array([log_sum_exp(-z, axis=1), log_sum_exp(z, axis=1)])
+    up = np.exp(z, out=z).sum(axis=1)
+    return np.log([np.reciprocal(z, out=z).sum(axis=1), up])
 
 
 def scores(digests: list[Digest], draws: int) -> dict[str, Floats]:
     """`elpd_psis`, `pareto_k`, `lpd` and `mean_log_lik`. Tails are small, so many blocks' go together."""
-    lengths, rest, lpd, mean, constant = (
-        np.concatenate([getattr(each, name) for each in digests])
-        for name in ("lengths", "rest", "lpd", "mean", "constant")
-    )
-    lowest, start = np.full((len(rest), max(each.lowest.shape[1] for each in digests)), np.inf), 0
-    for each in digests:
-        lowest[start : (start := start + len(each.rest)), : each.lowest.shape[1]] = each.lowest
-    elpd, k = np.empty((2, len(rest)))
-    for length in np.unique(lengths):
-        alike = np.flatnonzero(lengths == length)
-        for rows in (alike[part] for part in slices(len(alike), 128)):
-            raw = lowest[rows, :1] - lowest[rows]
-            tail = np.ascontiguousarray(raw[:, length::-1])
-            smoothed, k[rows] = smooth_tail(tail)
-            gain = np.logaddexp(np.log(draws - length), log_sum_exp(smoothed - tail[:, 1:], axis=1))
-            body = rest[rows] + np.exp(np.maximum(raw[:, length:], -700)).sum(axis=1)
-            elpd[rows] = lowest[rows, 0] + gain - np.log(body + np.exp(smoothed).sum(axis=1))
-    k[constant] = 0  # a perfect estimate, with no tail to fit
-    return {"elpd_psis": elpd, "pareto_k": k, "lpd": lpd, "mean_log_lik": mean}
+    parts = []
+    for _, alike in groupby(digests, lambda each: each.lowest.shape[1]):
+        whole = [np.concatenate(field) for field in zip(*alike, strict=True)]
+        for run in slices(len(whole[0]), 256):
+            parts.append(_smoothed(Digest(*(field[run] for field in whole)), draws)[0])
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 
-def weights(log_lik: Floats, r_eff: Floats) -> Floats:
-    """The smoothed weights of the draws, which sum to 1 for each area."""
-    lengths = tail_length(log_lik.shape[1], r_eff)
-    log_ratios = log_lik.min(axis=1, keepdims=True) - log_lik
-    for length in np.unique(lengths):
-        rows = np.flatnonzero(lengths == length)[:, None]
-        top = log_ratios[rows[:, 0]].argpartition(-length - 1, axis=1)[:, -length - 1 :]
-        top = np.take_along_axis(top, log_ratios[rows, top].argsort(axis=1), axis=1)
-        log_ratios[rows, top[:, 1:]] = smooth_tail(log_ratios[rows, top])[0]
-    ratios = np.exp(log_ratios, out=log_ratios)
-    return ratios / ratios.sum(axis=1, keepdims=True)
+def weigh(log_lik: Floats, r_eff: Floats) -> tuple[dict[str, Floats], Floats]:
+    """The `scores` with their `mcse`, and the smoothed weights of the draws, which sum to 1 for each area."""
+    draws, rows = log_lik.shape[1], np.arange(len(log_lik))[:, None]
+    found = digest(log_lik.copy(), r_eff)
+    count = found.lowest.shape[1]
+    order = log_lik.argpartition(count - 1, axis=1)[:, :count]
+    order = order[rows, log_lik[rows, order].argsort(axis=1)[:, ::-1]]
+    columns, log_factors = _smoothed(found, draws)
+
+    log_weights = found.lowest[:, -1:] - log_lik
+    log_weights[rows, order] += log_factors
+    weights = np.exp(log_weights, out=log_weights)
+    weights /= weights.sum(axis=1, keepdims=True)
+    # The delta method. Each draw's share of Σ weight × likelihood is the same, but for the smoothing.
+    total = np.logaddexp(np.log(draws - count), log_sum_exp(log_factors, axis=1))[:, None]
+    gaps = weights - np.exp(-total)
+    gaps[rows, order] = weights[rows, order] - np.exp(log_factors - total)
+    return columns | {"mcse": np.sqrt(np.vecdot(gaps, gaps) / r_eff)}, weights
 
 
-def standard_error(log_lik: Floats, weights: Floats, r_eff: Floats) -> Floats:
-    """The Monte Carlo error of the score, by the delta method."""
+def _smoothed(found: Digest, draws: int) -> tuple[dict[str, Floats], Floats]:
+    """The columns, and the log of what smoothing multiplies each of the lowest draws' ratios by."""
+    worst, count = found.lowest[:, -1], found.lowest.shape[1]
+    log_raw = worst[:, None] - found.lowest
+    raw = np.exp(log_raw)
+    smoothed, changed, k = smooth_tail(raw, found.lengths)
     with np.errstate(divide="ignore"):
-        terms = np.log(weights) + log_lik
-    shares = np.exp(terms - log_sum_exp(terms, axis=1)[:, None])
-    return np.sqrt(((shares - weights) ** 2).sum(axis=1) / r_eff)
+        log_factors = np.where(changed, np.log(smoothed) - log_raw, 0)
+    gain = np.logaddexp(np.log(draws - count), log_sum_exp(log_factors, axis=1))
+    total = np.logaddexp(found.log_ratios + worst, np.log(smoothed.sum(axis=1)))
+    k[found.constant] = 0  # a perfect estimate, with no tail to fit
+    lpd = np.logaddexp(found.log_likelihoods, log_sum_exp(found.lowest, axis=1)) - np.log(draws)
+    columns = {"elpd_psis": worst + gain - total, "pareto_k": k, "lpd": lpd, "mean_log_lik": found.mean}
+    return columns, log_factors
 
 
-def smooth_tail(log_ratios: Floats) -> tuple[Floats, Floats]:
-    """Replace the M largest log ratios by quantiles of the generalised Pareto fitted to them, and give k.
+def smooth_tail(ratios: Floats, lengths: Indices) -> tuple[Floats, Mask, Floats]:
+    """Replace each row's M largest ratios by quantiles of the generalised Pareto fitted to them.
 
-    `log_ratios` (areas, M + 1) ascend from the cut-off to 0. A tail that cannot be fitted is left as it
-    is, with k infinite.
+    `ratios` (areas, > M) ascend to 1. Gives the new ones, which were replaced, and k. A tail that cannot be
+    fitted is left as it is, with k infinite.
     """
-    raw, length = log_ratios[:, 1:], log_ratios.shape[1] - 1
-    cut = np.exp(log_ratios[:, :1])
+    count = ratios.shape[1]
+    cut = np.take_along_axis(ratios, count - 1 - lengths[:, None], axis=1)
+    distinct, which = np.unique(lengths, return_inverse=True)
+    above = (np.arange(count, 0, -1) - 0.5) / distinct[:, None]  # the share of the tail above each quantile
     with np.errstate(all="ignore"):
-        k, scale = _fit_pareto(np.exp(raw) - cut)
-        k = (length * k + 5) / (length + 10)  # a weak prior at ½
-        quantiles = np.expm1(np.outer(k, -np.log1p(-(np.arange(length) + 0.5) / length)))
-        smoothed = np.minimum(np.log(quantiles * (scale / k)[:, None] + cut), 0)
-    unfitted = ~np.isfinite(k) | ~(scale > 0) | (log_ratios[:, 0] > -1e-13) | (length < 5)
-    smoothed[unfitted], k[unfitted] = raw[unfitted], np.inf
-    return smoothed, k
+        k, scale = _fit_pareto(np.maximum(ratios - cut, 0), lengths)
+        k = (lengths * k + 5) / (lengths + 10)  # a weak prior at ½
+        quantiles = np.expm1(-k[:, None] * np.log(above)[which]) * (scale / k)[:, None] + cut
+    fitted = np.isfinite(k) & (scale > 0) & (cut[:, 0] < 1 - 1e-13) & (lengths >= 5)
+    changed = (above < 1)[which] & fitted[:, None]
+    return np.where(changed, np.minimum(quantiles, 1), ratios), changed, np.where(fitted, k, np.inf)
 
 
-def _fit_pareto(excess: Floats) -> tuple[Floats, Floats]:
-    """Shape and scale for ascending exceedances (areas, M), by Zhang and Stephens (2009)."""
-    length = excess.shape[1]
-    points = 30 + int(np.sqrt(length))
-    quartile = excess[:, max(int(length / 4 + 0.5) - 1, 0), None]
-    theta = 1 / excess[:, -1:] + (1 - np.sqrt(points / (np.arange(points) + 0.5))) / (3 * quartile)
-    k = _mean_log(theta, excess)
+def _fit_pareto(excess: Floats, lengths: Indices) -> tuple[Floats, Floats]:
+    """Shape and scale by Zhang and Stephens (2009), for ascending exceedances with zeros before them."""
+    count, length = excess.shape[1], lengths[:, None]
+    points = 30 + np.sqrt(length).astype(int)
+    place = np.arange(points.max())
+    quartile = np.take_along_axis(excess, count - length + np.maximum((length + 2) // 4 - 1, 0), axis=1)
+    theta = 1 / excess[:, -1:] + (1 - np.sqrt(points / (np.minimum(place, points - 1) + 0.5))) / (
+        3 * quartile
+    )
+    k = _sum_of_logs(theta, excess, lengths) / length
     profile = length * (np.log(-theta / k) - k - 1)
-    weight = np.exp(profile - profile.max(axis=1, keepdims=True))
+    weight = np.exp(profile - profile.max(axis=1, keepdims=True)) * (place < points)
     estimate = np.vecdot(weight, theta) / weight.sum(axis=1)
-    shape = np.log1p(-estimate[:, None] * excess).mean(axis=1)
+    shape = np.log1p(-estimate[:, None] * excess).sum(axis=1) / lengths
     return shape, -shape / estimate
 
 
-def _mean_log(theta: Floats, excess: Floats) -> Floats:
-    """The mean over exceedances x of log(1 − θx), for each θ (areas, points).
+def _sum_of_logs(theta: Floats, excess: Floats, lengths: Indices) -> Floats:
+    """The sum over exceedances x of log(1 − θx), for each θ (areas, points).
 
     Taken one by one these logarithms cost more than all the rest. The product of four factors is a
     polynomial in θ, so a matrix product and a logarithm of a product of those does for dozens.
     """
-    count, length = excess.shape
+    count, length = len(excess), int(lengths.max())
     top = excess[:, -1:]
     x = np.zeros((count, -(-length // 32) * 32))
-    x[:, :length] = excess / top
+    x[:, -length:] = excess[:, -length:] / top
     # Each product takes one factor from each quarter of the tail, so at most one of them is near zero.
     a, b, c, d = x.reshape(count, 4, -1).transpose(1, 0, 2)
     ab, cd, ab_sum, cd_sum = a * b, c * d, a + b, c + d
@@ -170,6 +183,7 @@ def _mean_log(theta: Floats, excess: Floats) -> Floats:
     products = np.array(symmetric).transpose(1, 2, 0) @ powers.transpose(1, 0, 2)
     total = np.log(products.reshape(count, 8, -1).prod(axis=1)).reshape(count, -1, step.shape[1]).sum(axis=1)
     # Very heavy tails overflow, and very light ones or θ near 0 lose digits: those go one by one.
-    hard = ~np.isfinite(total).all(axis=1) | (x[:, length // 2] > 0.7) | (np.abs(step).min(axis=1) < 1e-4)
+    median = x[np.arange(count), -lengths // 2]
+    hard = ~np.isfinite(total).all(axis=1) | (median > 0.7) | (np.abs(step).min(axis=1) < 1e-4)
     total[hard] = np.log1p(step[hard, :, None] * x[hard, None, :]).sum(axis=2)
-    return total / length
+    return total

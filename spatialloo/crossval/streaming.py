@@ -79,19 +79,20 @@ def _tasks(areas: Indices, cells_per_area: int) -> list[Indices]:
 
 
 def _importance_task(work: _Pass, areas: Indices) -> Scores:
-    digests, described = [], []
-    for run, block in work.blocks(areas):
+    digests, weighted = [], []
+    for _, block in work.blocks(areas):
         mix = block.describe() if work.predictive else None
         log_lik = block.log_density()
-        r_eff: Floats = np.ones(len(run))
+        r_eff: Floats = np.ones(len(log_lik))
         if work.chains:
             r_eff = relative_efficiency(np.exp(log_lik - log_lik.max(axis=1, keepdims=True)), work.chains)
         if mix:
-            weights = psis.weights(log_lik, r_eff)
-            described.append(mix(weights) | {"mcse": psis.standard_error(log_lik, weights, r_eff)})
-        digests.append(psis.digest(np.ascontiguousarray(log_lik), r_eff))
-    columns = psis.scores(digests, work.draws)
-    if described:
-        columns |= Scores.joined(areas, described).columns | {"elpd": columns["elpd_psis"]}
-        columns["loo_mean"] += work.y[areas]
-    return Scores(areas, columns)
+            columns, weights = psis.weigh(log_lik, r_eff)
+            weighted.append(columns | mix(weights) | {"elpd": columns["elpd_psis"]})
+        else:
+            digests.append(psis.digest(log_lik, r_eff))
+    if digests:
+        return Scores(areas, psis.scores(digests, work.draws))
+    scores = Scores.joined(areas, weighted)
+    scores.columns["loo_mean"] += work.y[areas]
+    return scores

@@ -48,7 +48,7 @@ def test_light_and_very_heavy_tails_match_arviz():
     assert_allclose(loo.pareto_k, k, rtol=1e-7, atol=1e-7)
     assert_allclose(loo.elpd, logsumexp(log_weights + log_lik, axis=1), rtol=0, atol=1e-7)
     assert_allclose(loo.elpd + loo.p_loo, logsumexp(log_lik, axis=1) - np.log(3600), rtol=0, atol=1e-9)
-    assert_allclose(psis.weights(log_lik, np.ones(50)), np.exp(log_weights), rtol=0, atol=1e-9)
+    assert_allclose(psis.weigh(log_lik, np.ones(50))[1], np.exp(log_weights), rtol=0, atol=1e-9)
 
 
 def test_a_constant_column_is_perfect_and_an_empty_one_has_no_score():
