@@ -11,7 +11,7 @@ from ..linalg.arrays import Floats, Indices, slices
 from ..runtime import parallel
 from . import psis
 from .conditional import Block, NormalConditionals
-from .robust import RobustConditionals
+from .robust.conditionals import RobustConditionals
 from .scores import Scores
 
 _CELLS = 2**18  # in a block: few enough for the cache, and enough that threads seldom wait for each other
@@ -40,7 +40,7 @@ class _Pass:
 def importance_scores(problem: Problem, draws: Draws, *, predictive: bool) -> list[Scores]:
     """PSIS for every area with a score. `predictive` adds the columns that need the weights themselves."""
     work = _Pass(conditionals(problem, draws), problem.y, len(draws), draws.chains, predictive)
-    tasks = _tasks(problem.scored, len(draws) * (16 if problem.robust else 1))
+    tasks = _scored_tasks(problem, len(draws))
     return parallel.run(_importance_task, work, tasks, label="Importance sampling")
 
 
@@ -53,7 +53,7 @@ def log_likelihood(problem: Problem, draws: Draws, out: Floats, columns: Indices
             out[:, columns[run]] = block.log_density().T
 
     with parallel.locally():
-        parallel.run(fill, None, _tasks(problem.scored, len(draws)), label="Log-likelihood")
+        parallel.run(fill, None, _scored_tasks(problem, len(draws)), label="Log-likelihood")
 
 
 def t_weights(problem: Problem, draws: Draws) -> Scores:
@@ -76,6 +76,14 @@ def matrix_scores(log_lik: Floats, r_eff: Floats, columns: Indices) -> list[Scor
 
 def _tasks(areas: Indices, cells_per_area: int) -> list[Indices]:
     return [areas[part] for part in slices(len(areas), 2**22 / cells_per_area)]
+
+
+def _scored_tasks(problem: Problem, draws: int) -> list[Indices]:
+    """The areas with a score. Robust ones cost more, and go faster among others of their degree."""
+    if not problem.robust:
+        return _tasks(problem.scored, draws)
+    degrees = np.diff(problem.process.filter.starts)[problem.scored]
+    return _tasks(problem.scored[degrees.argsort(kind="stable")], 16 * draws)
 
 
 def _importance_task(work: _Pass, areas: Indices) -> Scores:

@@ -10,8 +10,8 @@ from scipy import integrate, optimize, stats
 from scipy.special import logsumexp
 
 import spatialloo as sl
-from spatialloo.crossval import t_product
 from spatialloo.crossval.refits import refit
+from spatialloo.crossval.robust import t_product
 from spatialloo.crossval.scores import Fold
 from tests.examples import assert_within_monte_carlo_error, build, design, lattice, reference, simulated
 from tests.oracle import standardised
@@ -72,7 +72,7 @@ def test_random_products_match_adaptive_quadrature(count):
     )
     m = np.vstack([np.ones(cells), rng.uniform(-1, 0.3, (count - 1, cells))])
     levels = rng.uniform(0.1, 0.9, cells)
-    (log_density, mean, cdf, _), failed = t_product.integrate(e / np.sqrt(nu), m, nu, 0, levels)
+    (log_density, mean, cdf, _), failed = t_product.integrate(e / np.sqrt(nu), m, nu, levels)
     assert not failed
     for cell in range(cells):
         exact = Product(e[:, cell], m[:, cell], nu[cell])
@@ -84,13 +84,21 @@ def test_random_products_match_adaptive_quadrature(count):
             )
 
 
+def test_a_second_mode_is_resolved_where_odd_and_even_nodes_agree_by_chance():
+    x = np.array([-3.072303, -3.29304, -3.323062, -3.623964, -3.081063, -2.721986, -4.028786])
+    m = np.array([1, -0.1691065, -0.1691065, -0.1268299, -0.1268299, -0.1268299, -0.0724742])
+    nu = 2.517809
+    found = t_product.integrate(x[:, None], m[:, None], np.array([nu]))[0].item() - np.log(nu) / 2
+    assert found == pytest.approx(Product(x * np.sqrt(nu), m, nu).log_density(), abs=1e-4)
+
+
 @pytest.mark.parametrize("e", [[0.3, -1, 0.5], [60.0, 1, -1]])
 def test_samples_from_a_product_follow_its_distribution(e):
     e, m, levels = np.array(e), np.array([1, -0.9, -0.2]), (np.arange(2000) + 0.5) / 2000
     cells = np.ones(len(levels))
-    samples = t_product.integrate(np.outer(e / np.sqrt(3), cells), np.outer(m, cells), 3 * cells, 0, levels)[
-        0
-    ][3]
+    samples = t_product.integrate(np.outer(e / np.sqrt(3), cells), np.outer(m, cells), 3 * cells, levels)[0][
+        3
+    ]
     exact = Product(e, m, 3)
     reached = [
         exact.mass(point * np.sqrt(3)) / exact.total for point in np.quantile(samples, [0.16, 0.5, 0.84])

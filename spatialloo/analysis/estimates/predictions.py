@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ...crossval.robust import central_spread
+from ...crossval.robust.conditionals import central_spread
 from ...errors import AccuracyWarning, InputError, recording, warn
 from ...inference.imputation import with_samples
 from ...inference.quadrature.predictive import mixtures
