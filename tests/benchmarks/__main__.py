@@ -12,6 +12,7 @@ from tests.benchmarks import bundled, lattices, panels
 from tests.benchmarks.after_fit import after_fit
 from tests.benchmarks.command import command
 from tests.benchmarks.dense import dense
+from tests.benchmarks.robust import robust_loo
 from tests.verdicts import verdicts
 
 BENCHMARKS = {
@@ -22,6 +23,7 @@ BENCHMARKS = {
         *(bundled.sigma, verdicts, panels.panel, panels.panel_periods, after_fit),
         command,
         dense,
+        robust_loo,
     )
 }
 
