@@ -1,15 +1,18 @@
 """Array types, and small dense algebra on stacks of matrices."""
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.linalg.lapack import dtrtrs
 
 Floats = NDArray[np.floating]
 Indices = NDArray[np.integer]
 Mask = NDArray[np.bool_]
 
 LOG_2PI = float(np.log(2 * np.pi))
+_WORTH_A_CALL = 10_000  # operations on one matrix of a stack
 
 
 def slices(count: int, size: float) -> Iterator[slice]:
@@ -72,14 +75,32 @@ def diagonal(stack: Floats) -> Floats:
 def back_substitute(R: Floats, right: Floats) -> Floats:
     """Solve R x = right for upper triangular R (..., K, K) and right (..., K, columns)."""
     x = np.zeros(np.broadcast_shapes(R.shape[:-2], right.shape[:-2]) + right.shape[-2:])
+    if (
+        R.shape[-1] ** 2 * right.shape[-1] > _WORTH_A_CALL
+        and x.size
+        and np.isfinite(R).all()
+        and diagonal(R).all()
+    ):
+        R, right = np.broadcast_to(R, (*x.shape[:-2], *R.shape[-2:])), np.broadcast_to(right, x.shape)
+        for index in np.ndindex(x.shape[:-2]):
+            x[index] = dtrtrs(R[index].T, right[index], lower=1, trans=1)[0]
+        return x
     for k in reversed(range(R.shape[-1])):
         known = (R[..., k, None, k + 1 :] @ x[..., k + 1 :, :])[..., 0, :]
         x[..., k, :] = (right[..., k, :] - known) / R[..., k, k, None]
     return x
 
 
+def forward_substitute(L: Floats, right: Floats) -> Floats:
+    """The same for lower triangular L."""
+    return back_substitute(np.ascontiguousarray(L[..., ::-1, ::-1]), right[..., ::-1, :])[..., ::-1, :]
+
+
 def cholesky_or_nan(stack: Floats) -> Floats:
     """Upper Cholesky factors (..., K, K), NaN where one fails. NumPy's would refuse the whole stack."""
+    if stack.shape[-1] > 4:
+        with suppress(np.linalg.LinAlgError):
+            return np.linalg.cholesky(stack).mT
     R = np.zeros_like(stack)
     for k in range(stack.shape[-1]):
         row = stack[..., k, k:] - (R[..., None, :k, k] @ R[..., :k, k:])[..., 0, :]

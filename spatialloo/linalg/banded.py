@@ -1,17 +1,23 @@
 """Cholesky factors of many positive definite matrices with one sparse pattern, and their inverses' entries.
 
-Ordered to a narrow band and laid end to end, all the matrices go to LAPACK in one call.
+Ordered to a narrow band and laid end to end, all the matrices go to LAPACK in one call. Where the band is
+mostly empty they are factorised in panels.
 """
 
+from contextlib import suppress
 from dataclasses import dataclass
-from itertools import pairwise
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg.lapack import dpbtrf, dpbtrs, dtrtri
+from scipy.linalg.lapack import dpbtrf, dpbtrs, dtbtrs
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from .arrays import Floats, Indices
+from .envelope import Envelope, PanelFactor, lower_inverse
+
+# In floating-point operations: the calls that a panel takes, and one small matrix's pass through them.
+_CALLS, _SMALL_MATRIX = 1e6, 1e5
 
 
 class Band:
@@ -21,82 +27,149 @@ class Band:
         self.size = pattern.shape[0]
         self.order = reverse_cuthill_mckee(sparse.csr_array(pattern), symmetric_mode=True)
         self.place = np.argsort(self.order)
-        rows, columns = sparse.coo_array(pattern).coords
-        self.width = int(np.abs(self.place[rows] - self.place[columns]).max())
-        # By column of the lower triangle, the order in which the inverse's entries are found.
-        order = np.argsort(np.minimum(self.place[rows], self.place[columns]))
-        self.rows, self.columns = rows[order], columns[order]
+        self.rows, self.columns = sparse.coo_array(pattern).coords
+        reach = np.arange(self.size)
+        np.maximum.at(reach, self.place[self.columns], self.place[self.rows])
+        self.width = int((reach - np.arange(self.size)).max())
+        self.reach = np.maximum.accumulate(reach) + 1  # the row before which each column of L ends
+
+    def envelope(self, count: int) -> Envelope:
+        """The panels for so many matrices. The more there are, the less a panel's calls matter."""
+        return self._narrow if count > 4 else self._wide
+
+    @cached_property
+    def _narrow(self) -> Envelope:
+        return Envelope.of(self.reach, 12)
+
+    @cached_property
+    def _wide(self) -> Envelope:
+        return Envelope.of(self.reach, 32)
+
+    @cached_property
+    def lower(self) -> tuple[Indices, Indices]:
+        """The rows and columns of the pattern's entries that the ordering puts in the lower triangle."""
+        chosen = self.place[self.rows] >= self.place[self.columns]
+        return self.rows[chosen], self.columns[chosen]
 
     def factorise(self, blocks: sparse.sparray) -> "BandFactor":
         """Factorise a block-diagonal matrix whose blocks lie within the pattern."""
-        count = blocks.shape[0] // self.size
-        place = (self.place + self.size * np.arange(count)[:, None]).ravel()
-        blocks = blocks.tocsr()
-        rows, columns = np.repeat(place, np.diff(blocks.indptr)), place[blocks.indices]
-        lower = rows >= columns
+        count, blocks = blocks.shape[0] // self.size, blocks.tocsr()
+        envelope, lengths, place = self._panels(count), np.diff(blocks.indptr), np.tile(self.place, count)
+        stored, origins = self._storage(count, envelope)
+        rows, columns = place[blocks.indices], np.repeat(place, lengths)
+        starts = (origins[self.place] + stored.shape[1] * np.arange(count)[:, None]).ravel()
+        lower = np.flatnonzero(rows >= columns)
+        stored.ravel()[(np.repeat(starts, lengths) + rows)[lower]] = blocks.data[lower]
+        return self._nudged(stored, envelope)
+
+    def factorise_entries(self, values: Floats) -> "BandFactor":
+        """The same from the matrices' entries (n, ·) at `lower`."""
+        envelope, (rows, columns) = self._panels(len(values)), self.lower
+        stored, origins = self._storage(len(values), envelope)
+        stored[:, origins[self.place[columns]] + self.place[rows]] = values
+        return self._nudged(stored, envelope)
+
+    def _panels(self, count: int) -> Envelope | None:
+        """The envelope, if panels cost less than the whole band."""
+        if self.width <= 16:
+            return None
+        envelope = self.envelope(count)
+        own = np.diff(envelope.starts) @ (envelope.ends - envelope.starts[1:]).astype(float) ** 2
+        own += len(envelope.ends) * (_CALLS / count + _SMALL_MATRIX)
+        return envelope if own < 3.0 * self.size * self.width * (self.width + 30) else None
+
+    def _storage(self, count: int, envelope: Envelope | None) -> tuple[Floats, Indices]:
+        """Room (n, ·) for lower triangles, and `origins`: entry (row, column) is at origins[column] + row."""
+        if envelope:
+            return np.zeros((count, envelope.offsets[-1])), envelope.origins
+        return np.zeros((count, self.size * (self.width + 1))), self.width * np.arange(self.size)
+
+    def _nudged(self, stored: Floats, envelope: Envelope | None) -> "BandFactor":
         # A wholly held-out component is singular to rounding at the very ends of the spatial range,
         # where the posterior has no mass. The smallest nudge that gets past them is lost elsewhere.
         for nudge in (0, 1e-14, 1e-12, 1e-9):
-            band = np.zeros((count * self.size, self.width + 1))
-            band[columns[lower], (rows - columns)[lower]] = blocks.data[lower]
-            band[:, 0] *= 1 + nudge
-            factor, failed = dpbtrf(band.T, lower=1, overwrite_ab=1)
-            if not failed:
-                return BandFactor(self, factor.T.reshape(count, self.size, -1))
+            with suppress(np.linalg.LinAlgError):
+                return BandFactor(self, len(stored), self._factor(stored.copy(), nudge, envelope))
         raise np.linalg.LinAlgError("The held-out areas' precision matrix is not positive definite.")
+
+    def _factor(self, stored: Floats, nudge: float, envelope: Envelope | None) -> "PanelFactor | _WholeBand":
+        if envelope:
+            stored[:, envelope.origins + np.arange(self.size)] *= 1 + nudge
+            return PanelFactor.of(envelope, stored)
+        stored[:, :: self.width + 1] *= 1 + nudge
+        entries, failed = dpbtrf(stored.reshape(-1, self.width + 1).T, lower=1, overwrite_ab=1)
+        if failed:
+            raise np.linalg.LinAlgError
+        return _WholeBand(self.envelope(len(stored)), entries.T.reshape(len(stored), self.size, -1))
+
+
+@dataclass(frozen=True, eq=False)
+class _WholeBand:
+    """LAPACK's form of a `PanelFactor`: L[j + d, j] is entries[:, j, d]."""
+
+    envelope: Envelope
+    entries: Floats
+
+    def log_det(self) -> Floats:
+        return 2 * np.log(self.entries[:, :, 0]).sum(axis=1)
+
+    def solve(self, right: Floats) -> Floats:
+        flat = right.reshape(-1, right.shape[-1])
+        return dpbtrs(self.entries.reshape(len(flat), -1).T, flat, lower=1)[0].reshape(right.shape)
+
+    def backward(self, right: Floats) -> Floats:
+        flat = right.reshape(-1, right.shape[-1])
+        return dtbtrs(self.entries.reshape(len(flat), -1).T, flat, uplo="L", trans="T")[0].reshape(
+            right.shape
+        )
+
+    def inverse(self) -> Floats:
+        panels = [self._panel(start, stop - start, end - start) for start, stop, end in self.envelope.panels]
+        roots = [lower_inverse(panel[:, : panel.shape[2]]) for panel in panels]
+        return PanelFactor(self.envelope, roots, [panel[:, panel.shape[2] :] for panel in panels]).inverse()
+
+    def _panel(self, start: int, width: int, height: int) -> Floats:
+        """L[start:start + height, start:start + width], dense."""
+        count, depth = len(self.entries), min(self.entries.shape[2], height)
+        length = max(height, width + depth)
+        # Rows written one longer than they are read come out skewed by one place each.
+        skewed = np.zeros((count, width, length + 1))
+        skewed[:, :, :depth] = self.entries[:, start : start + width, :depth]
+        return skewed.reshape(count, -1)[:, : width * length].reshape(count, width, length)[:, :, :height].mT
 
 
 @dataclass(frozen=True, eq=False)
 class BandFactor:
-    """n lower Cholesky factors: L[j + d, j] is entries[:, j, d]."""
+    """The factors of n matrices, which are used in their own order."""
 
     band: Band
-    entries: Floats
+    count: int
+    ordered: PanelFactor | _WholeBand
 
     def log_det(self) -> Floats:
         """(n,) log-determinants of the matrices."""
-        return 2 * np.log(self.entries[:, :, 0]).sum(axis=1)
+        return self.ordered.log_det()
 
     def solve(self, right: Floats) -> Floats:
         """Solve for right (n, size, columns)."""
-        flat = right[:, self.band.order].reshape(-1, right.shape[-1])
-        solution, _ = dpbtrs(self.entries.reshape(len(flat), -1).T, flat, lower=1)
-        return solution.reshape(right.shape)[:, self.band.place]
+        return self.ordered.solve(right.take(self.band.order, axis=1)).take(self.band.place, axis=1)
+
+    def scatter(self, noise: Floats) -> Floats:
+        """Independent standard normal values (n, size, columns), made to have the inverse for covariance."""
+        return self.ordered.backward(noise.copy()).take(self.band.place, axis=1)
+
+    def inverse_diagonal(self) -> Floats:
+        """(n, size)."""
+        return self._inverse_at(self.band.place, self.band.place)
 
     def inverse(self) -> sparse.csr_array:
         """The inverses' entries on the pattern, as one block-diagonal matrix."""
-        band, count = self.band, len(self.entries)
+        band = self.band
         first, second = band.place[band.rows], band.place[band.columns]
         values = self._inverse_at(np.maximum(first, second), np.minimum(first, second))
-        shift = band.size * np.arange(count)[:, None]
+        shift = band.size * np.arange(self.count)[:, None]
         ends = (band.rows + shift).ravel(), (band.columns + shift).ravel()
-        return sparse.csr_array((values.ravel(), ends), shape=(count * band.size,) * 2)
+        return sparse.csr_array((values.ravel(), ends), shape=(self.count * band.size,) * 2)
 
     def _inverse_at(self, rows: Indices, columns: Indices) -> Floats:
-        """Takahashi's recurrence from the last block back, for entries with row ≥ column, by column."""
-        count, size, _ = self.entries.shape
-        step = max(self.band.width, 8 if count > 16 else 48)
-        values = np.empty((count, len(rows)))
-        starts = np.arange(0, size, step)
-        groups = [slice(*ends) for ends in pairwise(np.searchsorted(columns, [*starts, size]))]
-        following = np.empty((count, 0, 0))
-        for start, wanted in zip(starts[::-1], groups[::-1], strict=True):
-            width = min(step, size - start)
-            panel = self._panel(start, width, width + following.shape[1])
-            top = panel[:, :width]
-            root = np.linalg.inv(top) if width < 32 else np.array([dtrtri(L, lower=1)[0] for L in top])
-            gain = panel[:, width:] @ root
-            below = -following @ gain
-            following = root.mT @ root - gain.mT @ below
-            strip = np.concatenate([following, below], axis=1)
-            values[:, wanted] = strip[:, rows[wanted] - start, columns[wanted] - start]
-        return values
-
-    def _panel(self, start: int, width: int, height: int) -> Floats:
-        """L[start:start + height, start:start + width], dense."""
-        count, _, depth = self.entries.shape
-        length = max(height, width + depth)
-        # Rows written one longer than they are read come out skewed by one place each.
-        skewed = np.zeros((count, width, length + 1))
-        skewed[:, :, :depth] = self.entries[:, start : start + width]
-        return skewed.reshape(count, -1)[:, : width * length].reshape(count, width, length)[:, :, :height].mT
+        return self.ordered.inverse().take(self.ordered.envelope.origins[columns] + rows, axis=1)

@@ -1,13 +1,17 @@
-"""Band matrices with a border: a few last rows that link to everything, as a panel's period levels do.
+"""Band matrices with a border: last rows that link to everything, as a panel's period levels do.
 
-The band is factorised by itself, and the border through its small, dense Schur complement.
+The band is factorised by itself, and the border through its dense Schur complement.
 """
+
+from contextlib import suppress
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg.lapack import dpotri, dpotrs, dtrtrs
 
 from .arrays import Floats, Indices, diagonal, slices
 from .banded import Band
+from .sparse_columns import row_products
 
 
 class BorderedFactor:
@@ -25,27 +29,40 @@ class BorderedFactor:
         gather = sparse.vstack([sparse.eye_array(self.size, border, k=-band.size)] * self.count)
         B, C = np.split((blocks @ gather).toarray().reshape(self.count, self.size, border), [band.size], 1)
         self.gain = self.factor.solve(B)  # A⁻¹B
-        # Nudged as the band is, for the very ends of the spatial range.
-        self.complement = C * (1 + 1e-15 * np.eye(border)) - B.mT @ self.gain
+        self.roots = [_root(*each) for each in zip(C, B.mT @ self.gain, strict=True)]  # of C − BᵀA⁻¹B
 
     def log_det(self) -> Floats:
         """(n,)."""
-        return self.factor.log_det() + (np.linalg.slogdet(self.complement).logabsdet if self.border else 0)
+        own = [2 * np.log(R.diagonal()).sum() for R in self.roots] if self.border else 0
+        return self.factor.log_det() + own
 
     def solve(self, right: Floats) -> Floats:
         """Solve for right (n, size, columns)."""
         if not self.border:
             return self.factor.solve(right)
         upper, lower = np.split(right, [self.band.size], axis=1)
-        last = np.linalg.solve(self.complement, lower - self.gain.mT @ upper)
+        pairs = zip(self.roots, lower - self.gain.mT @ upper, strict=True)
+        last = np.array([dpotrs(R, each)[0] for R, each in pairs])
         return np.concatenate([self.factor.solve(upper) - self.gain @ last, last], axis=1)
+
+    def scatter(self, noise: Floats) -> Floats:
+        """Independent standard normal values (n, size, columns), made to have the inverse for covariance."""
+        if not self.border:
+            return self.factor.scatter(noise)
+        upper, lower = np.split(noise, [self.band.size], axis=1)
+        last = np.array([dtrtrs(R, each)[0] for R, each in zip(self.roots, lower, strict=True)])
+        return np.concatenate([self.factor.scatter(upper) - self.gain @ last, last], axis=1)
+
+    def _inverse_on_border(self) -> Floats:
+        upper = np.array([dpotri(R)[0] for R in self.roots])
+        return upper + np.triu(upper, 1).mT
 
     def inverse_diagonal(self) -> Floats:
         """(n, size)."""
-        own = self.factor.inverse().diagonal().reshape(self.count, -1)
+        own = self.factor.inverse_diagonal()
         if not self.border:
             return own
-        last = np.linalg.inv(self.complement)
+        last = self._inverse_on_border()
         return np.hstack([own + np.vecdot(self.gain @ last, self.gain), diagonal(last)])
 
     def between(self, reach: sparse.csr_array, rows: Indices, columns: Indices) -> Floats:
@@ -53,7 +70,7 @@ class BorderedFactor:
         inverse = self.factor.inverse()
         if not self.border:
             return _sandwich(reach, inverse, rows, columns)
-        last = np.linalg.inv(self.complement)
+        last = self._inverse_on_border()
         across = -self.gain @ last  # the inverse's entries between the band and the border
         entries, left, right = (
             inverse.tocoo(),
@@ -71,13 +88,23 @@ class BorderedFactor:
     def _through_border(
         self, reach: sparse.csr_array, edge: Floats, rows: Indices, columns: Indices
     ) -> Floats:
-        """reach[row] · edge · (the border's part of reach[column]), which has but a few entries."""
-        ends = reach[columns].tocoo()
-        on_border = ends.col % self.size >= self.band.size
-        wanted, position = ends.row[on_border], ends.col[on_border] % self.size - self.band.size
-        starts = reach[rows[wanted]].tocoo()
-        inner = np.bincount(starts.row, starts.data * edge[starts.col, position[starts.row]], len(wanted))
-        return np.bincount(wanted, inner * ends.data[on_border], len(rows)).astype(float)
+        """reach[row] · edge · (the border's part of reach[column])."""
+        place = reach.indices % self.size - self.band.size
+        starts = np.append(0, np.cumsum(place >= 0))[reach.indptr]
+        ends = sparse.csr_array(
+            (reach.data[place >= 0], place[place >= 0], starts), (len(starts) - 1, self.border)
+        )
+        return row_products(reach[rows], edge, ends[columns])
+
+
+def _root(C: Floats, explained: Floats) -> Floats:
+    """The upper Cholesky factor of their difference, nudged as the band is where it is singular."""
+    complement = C - explained
+    for nudge in (1e-15, 1e-12, 1e-9, 1e-6):
+        complement.flat[:: len(C) + 1] += nudge * C.diagonal()
+        with suppress(np.linalg.LinAlgError):
+            return np.linalg.cholesky(complement).T
+    return np.diag(np.sqrt(C.diagonal()))  # nothing but rounding is left, where the posterior has no mass
 
 
 def _sandwich(reach: sparse.csr_array, middle: sparse.csr_array, rows: Indices, columns: Indices) -> Floats:

@@ -1,14 +1,14 @@
 """Stand in for a costly smooth function of the spatial parameters, to a checked tolerance."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 
 import numpy as np
 from numpy.polynomial.chebyshev import chebvander
 from scipy.fft import dct
 
-from .arrays import Floats, outer_rows
+from .arrays import Floats, Indices, outer_rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,8 +31,32 @@ class Interpolant:
         columns = [chebvander(column, self.degree) for column in np.clip(scaled, -1, 1).T]
         return reduce(outer_rows, columns, np.ones((len(points), 1)))
 
+    @property
+    def nodes(self) -> Floats:
+        """The points at which it is exact: ((degree + 1)^d, d)."""
+        return _nodes(self.low, self.high, self.degree, _index(self.degree, len(self.low)))
+
+    def shortened(self, tolerance: Floats | float) -> "Interpolant":
+        """The series cut to the least degree at which the rest of it stays within the tolerance."""
+        order = _index(self.degree, len(self.low)).max(axis=1, initial=0)
+        sizes = (np.abs(self.coefficients) / tolerance).reshape(len(order), -1).max(axis=1)
+        degree = next(top for top in range(self.degree + 1) if 2 * sizes[order > top].sum() <= 1)
+        return replace(self, degree=degree, coefficients=self.coefficients[order <= degree])
+
+    def shares(self, points: Floats) -> Floats:
+        """What multiplies the values at the `nodes`, of this function or one as smooth: (n, nodes)."""
+        return self.basis(points) @ np.linalg.pinv(self.basis(self.nodes))
+
     def __call__(self, points: Floats) -> Floats:
         return np.tensordot(self.basis(points), self.coefficients, 1)
+
+
+def _index(degree: int, dimensions: int) -> Indices:
+    return np.indices((degree + 1,) * dimensions).reshape(dimensions, (degree + 1) ** dimensions).T
+
+
+def _nodes(low: Floats, high: Floats, degree: int, index: Indices) -> Floats:
+    return (low + high) / 2 + (high - low) / 2 * np.cos(np.pi * index / max(degree, 1))
 
 
 def interpolate(
@@ -52,9 +76,9 @@ def interpolate(
         return Interpolant(low, high, 0, function(points[:1]), 0.0)
     values, degree = np.empty(0), 4
     while (degree + 1) ** dimensions <= len(points) / 2:
-        index = np.indices((degree + 1,) * dimensions).reshape(dimensions, -1).T
+        index = _index(degree, dimensions)
         known = (index % 2 == 0).all(axis=1) & (degree > 4)  # the nodes nest as the degree doubles
-        fresh = function((low + high) / 2 + (high - low) / 2 * np.cos(np.pi * index[~known] / degree))
+        fresh = function(_nodes(low, high, degree, index[~known]))
         earlier, values = values, np.empty((len(index), *fresh.shape[1:]))
         values[~known] = fresh
         if known.any():

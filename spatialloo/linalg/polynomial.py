@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from .arrays import Floats, Indices, ranges
+from .dense import product
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,8 +82,11 @@ class SparseSum:
         starts, via = np.append(0, lengths.cumsum()), None if self.via is None else self.via[entries]
         return touched, SparseSum(self.values.take(entries, axis=1), rows, starts, len(touched), via)
 
-    def summed(self, chosen: Indices, counts: Indices) -> "SparseSum":
-        """Sums of the chosen columns, so many in turn. Entries stay apart that different factors scale."""
+    def summed(self, chosen: Indices, counts: Indices, multiples: Floats | None = None) -> "SparseSum":
+        """Sums of `multiples` of the chosen columns, so many in turn.
+
+        Entries stay apart that different factors scale.
+        """
         lengths = self.starts[chosen + 1] - self.starts[chosen]
         entries = ranges(self.starts[chosen], lengths)
         column = np.repeat(np.repeat(np.arange(len(counts)), counts), lengths)
@@ -90,11 +94,21 @@ class SparseSum:
         keys = [place] if self.via is None else [self.via[entries], place]
         order = np.lexsort(keys)
         firsts = np.flatnonzero(np.diff(np.array(keys)[:, order], prepend=-1).any(axis=0))
-        values, kept = np.add.reduceat(self.values[:, entries[order]], firsts, axis=1), entries[order[firsts]]
+        values = self.values[:, entries[order]]
+        if multiples is not None:
+            values *= np.repeat(multiples, lengths)[order]
+        values, kept = np.add.reduceat(values, firsts, axis=1), entries[order[firsts]]
         starts = np.searchsorted(column[order[firsts]], np.arange(len(counts) + 1))
         return SparseSum(
             values, self.rows[kept], starts, self.height, None if self.via is None else self.via[kept]
         )
+
+    def beside(self, other: "SparseSum") -> "SparseSum":
+        """These columns, and then the other's."""
+        via = None if self.via is None or other.via is None else np.append(self.via, other.via)
+        starts = np.append(self.starts[:-1], len(self.rows) + other.starts)
+        values, rows = np.hstack([self.values, other.values]), np.append(self.rows, other.rows)
+        return SparseSum(values, rows, starts, self.height, via)
 
     def by_rows(self) -> "SparseSum":
         """The same, to be scaled by a diagonal matrix on its left."""
@@ -132,6 +146,17 @@ class SparseSum:
             products[:, t, u] = products[:, u, t] = np.add.reduceat(a * b, self.starts[:-1])
         return products.reshape(self.width, -1)
 
+    def products_at(self, rows: Indices, columns: Indices) -> Floats:
+        """Those entries of MᵀM as a polynomial, whose terms `paired` multiplies: (pairs, entries)."""
+        terms = [self.term(index) for index in range(len(self.values))]
+        by_rows, found = [term.tocsr() for term in terms], []
+        for t, u in zip(*np.triu_indices(len(terms)), strict=True):
+            term = product(terms[t].T, by_rows[u])
+            term = sparse.csr_array(term + term.T) if t < u else term
+            term.sort_indices()
+            found.append(term[rows, columns])
+        return np.array(found)
+
     def _matrix(self, values: Floats) -> sparse.csc_array:
         return sparse.csc_array((values, self.rows, self.starts), shape=(self.height, self.width))
 
@@ -143,6 +168,12 @@ def _renumbered(rows: Indices, height: int) -> tuple[Indices, Indices]:
     used = np.zeros(height, dtype=bool)
     used[rows] = True
     return np.flatnonzero(used), (used.cumsum() - 1).take(rows)
+
+
+def paired(coefficients: Floats) -> Floats:
+    """cₜcᵤ for each t ≤ u: (n, T) -> (n, pairs)."""
+    first, second = np.triu_indices(coefficients.shape[1])
+    return coefficients[:, first] * coefficients[:, second]
 
 
 def multiply(blocks: sparse.sparray, stack: Floats) -> Floats:
