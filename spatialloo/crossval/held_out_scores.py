@@ -52,7 +52,7 @@ def _may_change_mode(walk: Walk, folds: Folds) -> Mask:
     problem, nodes, (count, size) = walk.posterior.problem, walk.nodes, folds.members.shape
     if not problem.priors.stated or walk.posterior.rival < 20 + 10 * size:
         return np.full(count, problem.priors.stated)
-    regression, peak = problem.regression, [nodes.log_weight.max(axis=1).argmax()]
+    regression, peak = problem.collapsed, [nodes.log_weight.max(axis=1).argmax()]
     phi, least = nodes.phi[peak], 1e-6 * walk.unit
     solution = regression.coefficients(walk.R[peak], phi, np.array([[least]]))  # as with flat priors
     T, r = without_coefficients(pulled_back(regression, phi), solution, folds.members)

@@ -10,6 +10,7 @@ from functools import reduce
 import numpy as np
 from scipy.special import betaln, digamma
 
+from ..inference.marginal import MarginalPrecision
 from ..inference.quadrature import sampling
 from ..inference.quadrature.integration import Posterior, integrate_near
 from ..linalg.arrays import LOG_2PI, Floats, Indices, log_sum_exp
@@ -25,11 +26,19 @@ class InSampleTally:
     def __init__(self, walk: Walk) -> None:
         count = len(walk.folds[0].members)
         self.mean, self.lpd, self.weight = np.zeros(count), np.full((2, count), -np.inf), 0.0
+        problem, areas = walk.posterior.problem, walk.folds[0].members[:, 0]
+        # The walk's Q has the categories' coefficients integrated out, but they are part of θ.
+        self.precision = MarginalPrecision(problem.regression, areas, areas) if problem.categories else None
+        self.given: Floats = np.empty(0)  # its diagonal, at the present batch of nodes
 
     def include(self, block: Block) -> None:
         """Add a block."""
         Q, sets = block.Q[..., 0, 0], block.sets
-        leverage, squares = block.explained / Q, block.r[..., 0] ** 2 / Q
+        explained = block.explained
+        if self.precision:
+            self.given = self.given if sets.start else self.precision(block.batch.phi)[:, None]
+            Q, explained = self.given[..., sets], explained + self.given[..., sets] - Q
+        leverage, squares = explained / Q, block.r[..., 0] ** 2 / Q
         self.mean[sets] += mean_log_density(Q, leverage, squares, block.batch)
         self.lpd[:, sets] = np.logaddexp(
             self.lpd[:, sets], log_mean_density(Q, leverage, squares, block.batch)

@@ -15,12 +15,14 @@ from typing import Protocol, TypeVar
 import numpy as np
 
 from ..inference.coefficients import Coefficients
+from ..inference.imputation import interpolated_solution
 from ..inference.marginal import MarginalPrecision
 from ..inference.problem import Problem
 from ..inference.quadrature.integration import Posterior
 from ..inference.quadrature.nodes import Nodes
 from ..inference.regression import CHUNK, Regression
-from ..linalg.arrays import Floats, Indices, back_substitute, cholesky_or_nan, diagonal, slices
+from ..linalg.arrays import Floats, Indices, cholesky_or_nan, diagonal, forward_substitute, slices
+from ..linalg.chebyshev import Interpolant
 from ..linalg.polynomial import multiply
 from ..runtime import parallel
 from .node_sums import Batch, HeldOutNormal
@@ -29,13 +31,18 @@ _CELLS = 2**17  # of nodes × areas at a time, to stay in cache
 _CANCELLED = 1e-7  # a pivot of P under this share of Q's has lost too many digits
 
 
-def pulled_back(regression: Regression, phi: Floats) -> Floats:
-    """[U, Qy] = Mᵀ[BX, My], with missing outcomes and levels integrated out: (n, N, K + 1)."""
+def pulled_back(regression: Regression, phi: Floats, solution: Interpolant | None = None) -> Floats:
+    """[U, Qy] = Mᵀ[BX, My], with the unknowns integrated out: (n, N, K + 1).
+
+    `solution` stands in for the regression of [BX, My] on the unknowns' columns.
+    """
     process, columns = regression.process, regression.rows_at(phi)
     M = process.at(phi)
     if regression.within:
         columns = regression.within.residuals(M, columns, phi)
-    elif held := regression.held:
+    elif (held := regression.held) and solution:
+        columns -= multiply(process.at(phi, held.whole), solution(phi))
+    elif held:
         columns[:, held.rows] = held.at(phi).residuals(columns[:, held.rows])
     return multiply(M.T, columns)
 
@@ -44,11 +51,13 @@ class PulledBack:
     """`pulled_back` as a function of φ, on rows among which area i of the `wanted` is at `place[i]`.
 
     With no unknowns δ it is a polynomial, and where that is cheaper M's terms are applied only once.
+    With many, their `solution` may be interpolated.
     """
 
-    def __init__(self, regression: Regression, wanted: Indices) -> None:
+    def __init__(self, regression: Regression, wanted: Indices, solution: Interpolant | None) -> None:
         M, columns = regression.process.filter, regression.flat_columns
         self.regression, self.place, self.terms = regression, np.arange(M.width), None
+        self.solution = solution
         self.cost = regression.columns[:, 0].size  # numbers held for each value of φ
         if regression.process.varying or len(regression.fill):
             return
@@ -63,7 +72,7 @@ class PulledBack:
     def __call__(self, phi: Floats) -> Floats:
         """(n, rows, K + 1)."""
         if self.terms is None:
-            return pulled_back(self.regression, phi)
+            return pulled_back(self.regression, phi, self.solution)
         mixers = self.regression.process.weights(phi)[:, :, None, None] * self.regression.mixer(phi)[:, None]
         return self.terms @ mixers.reshape(len(phi), -1, mixers.shape[-1])
 
@@ -90,8 +99,9 @@ def several_held_out(Q: Floats, T: Floats, r: Floats, scored: int) -> HeldOutNor
     """The same for sets, through the Cholesky factor of P_HH = Q_HH − T_H T_Hᵀ. Q is (n, 1, G, |H|, |H|)."""
     R = cholesky_or_nan(Q - T @ T.mT)
     R[(diagonal(R) ** 2 < _CANCELLED * diagonal(Q)).any(axis=-1)] = np.nan
-    root = back_substitute(R, np.eye(Q.shape[-1]))  # P_HH⁻¹ = root rootᵀ
-    standardised, first = root.mT @ r[..., None], root[..., :scored, :]
+    units = np.broadcast_to(np.eye(Q.shape[-1], scored), (*r.shape, scored))
+    white = forward_substitute(R.mT, np.concatenate([r[..., None], units], axis=-1))  # R⁻ᵀ[r, I]
+    standardised, first = white[..., :1], white[..., 1:].mT
     return HeldOutNormal(
         size=Q.shape[-1],
         log_det=2 * np.log(diagonal(R)).sum(axis=-1),
@@ -148,6 +158,7 @@ class Walk:
     nodes: Nodes
     folds: list[Folds]
     precision: MarginalPrecision  # the entries of every Q_HH, fold after fold
+    diagonal: Interpolant | None  # stands in for `precision`, where that pays
     pulled: PulledBack
     R: Floats  # the triangles at the nodes
     unit: float  # the most probable scale, in which everything is measured so that nothing overflows
@@ -158,10 +169,10 @@ class Walk:
         problem, nodes = posterior.problem, nodes or posterior.nodes
         precision = precision_within(problem, folds)
         unit = float(np.broadcast_to(nodes.scale, nodes.needed.shape).flat[nodes.log_weight.argmax()])
-        pulled = PulledBack(problem.regression, np.concatenate([each.members.ravel() for each in folds]))
-        return cls(
-            posterior, nodes, folds, precision, pulled, problem.regression.triangles(nodes.phi)[0], unit
-        )
+        R, wanted = problem.collapsed.triangles(nodes.phi)[0], [each.members.ravel() for each in folds]
+        solution = interpolated_solution(problem.collapsed, nodes.phi, R)
+        pulled = PulledBack(problem.collapsed, np.concatenate(wanted), solution)
+        return cls(posterior, nodes, folds, precision, precision.interpolated(nodes.phi), pulled, R, unit)
 
     def runs(self) -> list[Indices]:
         """The nodes of φ, shared among the cores if there is enough to do. Replicates stay apart."""
@@ -173,14 +184,15 @@ class Walk:
 
     def blocks(self, run: Indices) -> Iterator[Block]:
         """Every set, at the nodes `run`."""
-        scales, regression = self.nodes.needed.shape[1], self.posterior.problem.regression
+        scales, regression = self.nodes.needed.shape[1], self.posterior.problem.collapsed
         ends = np.cumsum([folds.members.size * folds.members.shape[1] for folds in self.folds])
         cost = self.precision.cost + self.pulled.cost + scales * len(self.R[0]) + self.R[0].size
         for part in slices(len(run), min(CHUNK / cost, _CELLS / 64 / scales)):
             batch = Batch.of(self.nodes, run[part], self.unit)
             solution = regression.coefficients(self.R[run[part]], batch.phi, self.unit * batch.scale)
             pulled = self.pulled(batch.phi)
-            for position, entries in enumerate(np.split(self.precision(batch.phi), ends[:-1], axis=1)):
+            precision = (self.diagonal or self.precision)(batch.phi)
+            for position, entries in enumerate(np.split(precision, ends[:-1], axis=1)):
                 folds = self.folds[position]
                 count, size = folds.members.shape
                 Q = entries.reshape(-1, 1, count, size, size)
@@ -194,7 +206,7 @@ def precision_within(problem: Problem, folds: list[Folds]) -> MarginalPrecision:
     """The entries of every set's Q_HH, fold after fold."""
     pairs = [np.broadcast_arrays(fold.members[:, :, None], fold.members[:, None, :]) for fold in folds]
     rows, columns = (np.concatenate([pair[side].ravel() for pair in pairs]) for side in (0, 1))
-    return MarginalPrecision(problem.regression, rows, columns)
+    return MarginalPrecision(problem.collapsed, rows, columns)
 
 
 class Tally(Protocol):

@@ -1,4 +1,4 @@
-"""The sparse columns that multiply unknown outcomes, levels and effects, and their precision Q_HH."""
+"""The sparse columns that multiply unknown outcomes, levels, effects and categories, and their Q_HH."""
 
 from abc import ABC, abstractmethod
 from functools import cached_property
@@ -8,15 +8,16 @@ from scipy import sparse
 
 from ..errors import InputError, counted
 from ..linalg.arrays import Floats, Indices, diagonal
-from ..linalg.banded import Band
+from ..linalg.banded import Band, BandFactor
 from ..linalg.bordered import BorderedFactor
 from ..linalg.dense import product
-from ..linalg.polynomial import SparseSum, multiply
+from ..linalg.polynomial import SparseSum, multiply, paired
 from ..runtime import memory
 from .process import Process
 
 _TINY = 600  # entries of M_H, if it were dense
 _MOST_OPERATIONS = 2e11  # in one factorisation: 100,000 areas of a lattice take a third of this
+_BAND_COST = 8  # of an operation on a band and its inverse, in those on a dense border
 _REMEDY = "Hold out fewer areas at once (more, smaller groups), or use weights with fewer neighbours."
 
 
@@ -43,6 +44,10 @@ class Projection(ABC):
     def variances(self) -> Floats:
         """diag(Q_HH⁻¹): (n, |H|)."""
 
+    @abstractmethod
+    def scatter(self, noise: Floats) -> Floats:
+        """Independent standard normal values, made to have the covariance Q_HH⁻¹."""
+
     def regress(self, columns: Floats) -> Floats:
         """The least-squares coefficients of columns on M_H."""
         return self.solve(self.pull(columns))
@@ -53,9 +58,8 @@ class Projection(ABC):
 
 
 class _Banded(Projection):
-    def __init__(self, M: sparse.csc_array, band: Band, border: int) -> None:
-        self.M, self.transposed = M, M.T
-        self.factor = BorderedFactor(band, border, product(self.transposed, M))
+    def __init__(self, M: sparse.csc_array, factor: BandFactor | BorderedFactor) -> None:
+        self.M, self.transposed, self.factor = M, M.T, factor
 
     def push(self, values: Floats) -> Floats:
         return multiply(self.M, values)
@@ -71,6 +75,9 @@ class _Banded(Projection):
 
     def variances(self) -> Floats:
         return self.factor.inverse_diagonal()
+
+    def scatter(self, noise: Floats) -> Floats:
+        return self.factor.scatter(noise)
 
 
 class _Dense(Projection):
@@ -95,25 +102,38 @@ class _Dense(Projection):
     def variances(self) -> Floats:
         return diagonal(np.linalg.inv(self.Q))
 
+    def scatter(self, noise: Floats) -> Floats:
+        return np.linalg.solve(np.linalg.cholesky(self.Q).mT, noise)
+
 
 class HeldOut:
-    """M_H: the columns of M for the unknown outcomes `areas`, and then those of a panel's levels or effects.
+    """M_H: M's columns for the unknown outcomes `areas`, then a panel's levels or effects, then `categories`.
 
-    A level's unknown is its negative, so that it adds to the outcomes as the others do. Period levels come
-    last. They link to everything, and so form the border of Q_HH.
+    The unknown of a level or a coefficient is its negative, so that it adds to the outcomes as the others
+    do. Period levels link to everything, and so form the border of Q_HH. So do categories that are strewn
+    over the map.
     """
 
-    def __init__(self, process: Process, areas: Indices) -> None:
+    def __init__(self, process: Process, areas: Indices, categories: sparse.csc_array | None = None) -> None:
         self.process, self.areas = process, areas
         self.dummies, self.border = sparse.csr_array((process.size, 0)), 0
         if process.cells:
             self.dummies, self.border = process.cells.unknowns(~np.isin(np.arange(process.size), areas))
-        self.width = len(areas) + self.dummies.shape[1]
-        self.border *= self.border < self.width  # by themselves they make a band
         self.whole = _columns(process, areas, sparse.csc_array(self.dummies))  # on all of M's rows
+        if categories is not None:
+            own = process.on_predictors.summed(
+                categories.indices, np.diff(categories.indptr), categories.data
+            )
+            self.whole = self.whole.beside(own)
+        self.width = self.whole.width
+        self.border *= self.border < self.width  # by themselves they make a band
         self.rows, self.filter = self.whole.columns(np.arange(self.width))
         inner = self.filter.pattern()[:, : self.width - self.border]
-        self.band = checked_band(product_pattern(inner.T, inner))
+        links = product_pattern(inner.T, inner)
+        if categories is not None:
+            self.border = _cheaper_border(links, min(categories.shape[1], self.width - 1))
+            links = links[: self.width - self.border, : self.width - self.border]
+        self.band = checked_band(links)
 
     @cached_property
     def terms(self) -> sparse.csr_array:
@@ -134,7 +154,14 @@ class HeldOut:
         M = self.process.at(phi, self.filter)
         if roots is not None:
             M.data *= roots.ravel()[M.indices]
-        return _Banded(M, self.band, self.border)
+        elif not (self.border or self.process.varying) and len(phi) >= len(self.filter.values):
+            entries = paired(self.process.weights(phi)) @ self._products
+            return _Banded(M, self.band.factorise_entries(entries))
+        return _Banded(M, BorderedFactor(self.band, self.border, product(M.T, M)))
+
+    @cached_property
+    def _products(self) -> Floats:
+        return self.filter.products_at(*self.band.lower)
 
 
 def _columns(process: Process, areas: Indices, dummies: sparse.csc_array) -> SparseSum:
@@ -144,6 +171,13 @@ def _columns(process: Process, areas: Indices, dummies: sparse.csc_array) -> Spa
         own = sparse.vstack([dummies, sparse.eye_array(process.random_effects)], "csc")
         source, members, counts = process.with_effects, own.indices + process.size, counts + 1
     return source.summed(np.append(areas, members), np.append(np.ones_like(areas), counts))
+
+
+def _cheaper_border(links: sparse.csr_array, count: int) -> int:
+    """0 if the last `count` unknowns are best left in the band, and otherwise `count`."""
+    size, inner = links.shape[0], Band(links[:-count, :-count])
+    as_border = inner.size * (inner.width + count) ** 2 + count**3 / 3
+    return count * (as_border < _BAND_COST * size * Band(links).width ** 2)
 
 
 def require_product(left: sparse.sparray, right: sparse.sparray) -> None:

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from ..errors import counted
-from ..linalg.arrays import Floats, slices
+from ..linalg.arrays import Floats, diagonal, slices
 from ..linalg.chebyshev import Interpolant, interpolate
 from ..runtime import memory
 from .heldout import HeldOut
@@ -29,7 +29,7 @@ def with_means(problem: Problem, draws: Draws) -> Draws:
     if not (held := regression.held):
         return draws
     room_for(len(draws), held.width)
-    if draws.eta is None and (terms := interpolated_terms(regression, draws.phi)):
+    if draws.eta is None and not problem.categories and (terms := interpolated_terms(regression, draws.phi)):
         factors = np.column_stack([regression.to_gamma(draws.beta, draws.phi), -np.ones(len(draws))])
         basis, means = terms.basis(draws.phi), np.tile(regression.fill, (len(draws), 1))
         for column, factor in enumerate(factors.T):
@@ -82,6 +82,21 @@ def interpolated_terms(regression: Regression, phi: Floats) -> Interpolant | Non
     return interpolate(exact, phi, _tolerance) if regression.costly or regression.within else None
 
 
+def interpolated_solution(regression: Regression, phi: Floats, R: Floats) -> Interpolant | None:
+    """Q_HH⁻¹M_Hᵀ[BX̃, Mỹ] across the range of φ, to eight digits of what the triangles R leave of a row."""
+    if regression.within or not (held := regression.held) or not regression.costly:
+        return None
+    lengths = np.sqrt(held.filter.column_sums(regression.process.entries(held.filter, phi[:1]) ** 2))
+    allowed = 1e-8 * diagonal(R).min(axis=0) / np.sqrt(regression.observed) / lengths + 1e-300
+    return interpolate(partial(regression.at_each, _solution), phi, lambda _: allowed)
+
+
+def _solution(regression: Regression, phi: Floats) -> Floats:
+    held = regression.held
+    assert held is not None
+    return held.at(phi).regress(regression.rows_at(phi, held.rows))
+
+
 def all_unknown_terms(regression: Regression, phi: Floats) -> Floats:
     """`unknown_terms`, in parts that fit in memory."""
     assert regression.held is not None
@@ -100,3 +115,14 @@ def unknown_terms(regression: Regression, phi: Floats) -> Floats:
     projection = held.at(phi)
     solution = projection.regress(regression.rows_at(phi, held.rows))
     return np.concatenate([solution, projection.variances()[:, :, None]], axis=2)
+
+
+def triangles_and_terms(regression: Regression, phi: Floats) -> tuple[Floats, Floats, Floats]:
+    """The regression's triangles, log|Q_HH| and the `unknown_terms`, from one factorisation at each φ."""
+    assert regression.held is not None
+    found = []
+    for part in slices(len(phi), 8 * CHUNK / regression.cost):
+        R, projection, solution = regression.solved(phi[part])
+        found.append((R, projection.log_det(), np.dstack([solution, projection.variances()])))
+    R, log_det, terms = map(np.concatenate, zip(*found, strict=True))
+    return R, log_det, terms

@@ -16,12 +16,16 @@ class Innovations:
     def __init__(self, problem: Problem, draws: Draws) -> None:
         self.process, self.phi, self.rows = problem.process, draws.phi, len(problem.regression.columns)
         self.regression, process = problem.regression.core, problem.regression.core.process
-        self.features = self.regression.features(self.regression.to_gamma(draws.beta, draws.phi), draws.phi).T
+        gamma = self.regression.to_gamma(draws.beta[:, problem.dense], draws.phi)
+        self.features = self.regression.features(gamma, draws.phi).T
         # Each further part of e is a sum over terms of (a weight for each draw) × sparse matrix @ values.
         self._parts: list[tuple[Floats, list[sparse.csr_array], Floats]] = []
         if draws.eta is not None:
             eta = np.ascontiguousarray(draws.eta.T)
             self._parts.append((-process.error_weights(draws.phi).T, process.error_terms, eta))
+        if few := problem.categories:
+            terms = [sparse.csr_array(B @ few.matrix) for B in process.error_terms]
+            self._parts.append((-process.error_weights(draws.phi).T, terms, draws.beta.T[few.chosen]))
         if draws.imputed is not None and (held := self.regression.held):
             weights = process.weights(draws.phi).T
             terms = [held.whole.term(index).tocsr() for index in range(len(weights))]

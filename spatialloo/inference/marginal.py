@@ -1,15 +1,20 @@
 """The precision of the observed outcomes alone: Q̃ = Q − Q_·H Q_HH⁻¹ Q_H·, at chosen entries."""
 
-from functools import cached_property, reduce
+from functools import cached_property, partial, reduce
 from operator import add
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from ..linalg.arrays import Floats, Indices, outer_rows
 from ..linalg.bordered import BorderedFactor
+from ..linalg.chebyshev import Interpolant, interpolate
+from ..linalg.polynomial import paired
 from .heldout import checked_band, product_pattern, require_product
 from .regression import Regression
+
+_FEW_TERMS = 4  # of M. More have too many pairs to hold
 
 
 class MarginalPrecision:
@@ -18,7 +23,7 @@ class MarginalPrecision:
     def __init__(self, regression: Regression, rows: Indices, columns: Indices) -> None:
         self.process, self.within, self.rows = regression.process, regression.within, rows
         self.held = None if self.within else regression.held
-        self.columns = columns
+        self.regression, self.columns = regression, columns
         if self.within:
             self.columns, self.factor = self.within.in_one_period(rows, columns)
         self.diagonal = np.array_equal(rows, self.columns)
@@ -32,7 +37,9 @@ class MarginalPrecision:
             wanted = sparse.csr_array((np.ones(len(rows)), (rows, columns)), shape=(self.process.size,) * 2)
             # Q_HH⁻¹ is needed between any two unknowns that reach the two ends of a wanted entry.
             linked = product_pattern(reach.T, wanted @ reach)
-            self.band = checked_band(linked + linked.T + inner.T @ inner)
+            linked, own = linked + linked.T, inner.T @ inner
+            # A border joins all components.
+            self.band = checked_band(linked + own if held.border else _within_components(linked, own))
             self.cost += (
                 held.width * (self.band.width + 1 + 3 * held.border) + 4 * len(self.band.rows) + reach.nnz
             )
@@ -42,6 +49,8 @@ class MarginalPrecision:
         shift = self.process.size * np.arange(len(phi))[:, None]
         if self.diagonal:
             entries = self._own_diagonal(phi)
+        elif not self.process.varying and len(self.process.filter.values) <= _FEW_TERMS:
+            entries = paired(self.process.weights(phi)) @ self._polynomial
         else:
             M = self.process.at(phi)
             entries = self._read(M.T @ M, shift)
@@ -55,10 +64,24 @@ class MarginalPrecision:
         explained = factor.between(reach, (self.rows + shift).ravel(), (self.columns + shift).ravel())
         return entries - explained.reshape(entries.shape)
 
+    def interpolated(self, phi: Floats) -> Interpolant | None:
+        """The diagonal across the range of φ, to nine digits of Q's, where that saves factorisations."""
+        if not (self.held and self.diagonal and self.regression.costly):
+            return None
+        allowed = 1e-9 * self._own_diagonal(phi.mean(axis=0, keepdims=True))
+        return interpolate(partial(self.regression.at_each, self._at, cost=self.cost), phi, lambda _: allowed)
+
+    def _at(self, _: Regression, phi: Floats) -> Floats:
+        return self(phi)
+
     @cached_property
     def products(self) -> Floats:
         """diag(MₜᵀMᵤ) on the rows."""
         return self.process.filter.column_products()[self.rows]
+
+    @cached_property
+    def _polynomial(self) -> Floats:
+        return self.process.filter.products_at(self.rows, self.columns)
 
     def _own_diagonal(self, phi: Floats) -> Floats:
         """diag(Q), before unknown outcomes are integrated out."""
@@ -84,3 +107,10 @@ class MarginalPrecision:
         matrix = sparse.csr_array(matrix)
         matrix.sort_indices()
         return matrix[(self.rows + shift).ravel(), (self.columns + shift).ravel()].reshape(len(shift), -1)
+
+
+def _within_components(wanted: sparse.sparray, pattern: sparse.sparray) -> sparse.csr_array:
+    """A matrix's `pattern`, with those `wanted` entries of its inverse that need not be zero."""
+    component, entries = connected_components(pattern, directed=False)[1], sparse.coo_array(wanted)
+    entries.data = (component[entries.row] == component[entries.col]).astype(float)
+    return sparse.csr_array(entries + pattern)

@@ -5,9 +5,11 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from ..linalg.arrays import Floats, Indices, Mask
-from .identification import Coding, Shortfall, leverage_basis, may_be_short, shortfall
+from ..linalg.sparse_columns import SparseColumns
+from .identification import Coding, Leverage, Shortfall, shortfall
 from .priors import Axis, PriorSet
 from .process import Process
 from .regression import Regression
@@ -24,11 +26,34 @@ class Problem:
     scale: Axis  # the prior of s, the scale of the normal model that quadrature sees
     robust: bool  # with priors.nu: independent t innovations, rather than one multivariate t
     coding: Coding
+    all_dense: bool = False  # as the sampler needs it, which draws all coefficients together
+
+    @cached_property
+    def categories(self) -> SparseColumns | None:
+        """The many sparse columns with flat priors, if there are such. A panel's levels fill them in."""
+        cells = self.process.cells
+        if self.robust or self.all_dense or (cells and (cells.area_levels or cells.period_levels)):
+            return None
+        return SparseColumns.of(self.X, self.priors.flat, self.known)
+
+    @cached_property
+    def dense(self) -> Mask:
+        """(K,) the other columns."""
+        return ~np.isin(np.arange(self.X.shape[1]), self.categories.chosen if self.categories else [])
 
     @cached_property
     def regression(self) -> Regression:
-        """The least-squares form of the problem."""
-        return Regression(self.process, self.y, self.X, self.priors)
+        """The least-squares form of the problem on the dense columns. Draws supply the others' part."""
+        return self._regression(None)
+
+    @cached_property
+    def collapsed(self) -> Regression:
+        """The same with the categories' coefficients among the unknowns, as quadrature takes them."""
+        return self._regression(self.categories.matrix) if self.categories else self.regression
+
+    def _regression(self, categories: sparse.csc_array | None) -> Regression:
+        X = self.X[:, self.dense] if self.categories else self.X
+        return Regression(self.process, self.y, X, self.priors.on_columns(self.dense), categories)
 
     @cached_property
     def known(self) -> Mask:
@@ -74,10 +99,12 @@ class Problem:
 
     def fragile(self, groups: Indices) -> Mask:
         """Which groups (G, size) may take all that is known about some coefficient with them."""
-        short = may_be_short(self._leverage_basis, groups)
-        return (
-            short if self.process.cells is None else short | (self._leverage[groups] > 1 - 1e-5).any(axis=1)
-        )
+        short = self._leverage.may_be_short(groups)
+        if self.process.cells is None:
+            return short
+        # A group that takes a level with it shows in its own pivots.
+        with_levels = self._leverage.values + self.process.cells.leverage(self.known)
+        return short | (with_levels[groups] > 1 - 1e-5).any(axis=1)
 
     def _net_of_levels(self, known: Mask) -> Floats:
         """X less what a panel's levels explain of its known rows."""
@@ -87,23 +114,29 @@ class Problem:
         return np.where(np.abs(net) > 1e-11 * np.abs(self.X).max(axis=0), net, 0)
 
     @cached_property
-    def _leverage(self) -> Floats:
-        """(N,) in a panel, with its levels. A group that takes a level with it shows in its own pivots."""
-        assert self.process.cells is not None
-        return (self._leverage_basis**2).sum(axis=1) + self.process.cells.leverage(self.known)
-
-    @cached_property
-    def _leverage_basis(self) -> Floats:
-        return leverage_basis(self._net_of_levels(self.known), self.priors.flat, self.known)
+    def _leverage(self) -> Leverage:
+        dense = self._net_of_levels(self.known)[:, self.priors.flat & self.dense]
+        return Leverage(dense, self.categories, self.known)
 
     @cached_property
     def unpredictable(self) -> tuple[Indices, Mask]:
         """The observed areas that the others cannot predict, and (K,) the columns to blame."""
         areas = np.flatnonzero(self.known)
-        lost = [self.without(area)[1] for area in areas[self.fragile(areas[:, None]), None]]
-        blamed = np.array([np.zeros(self.X.shape[1], dtype=bool), *(each.involved for each in lost)])
-        found = np.concatenate([areas[:0], *(each.areas for each in lost)])
-        return np.intersect1d(found, areas), np.logical_or.reduce(blamed)
+        alone, own = self._alone_in_a_category()
+        suspects = np.setdiff1d(areas[self.fragile(areas[:, None])], alone)
+        lost = [self.without(area)[1] for area in suspects[:, None]]
+        found = np.concatenate([alone, *(each.areas for each in lost)])
+        return np.intersect1d(found, areas), np.logical_or.reduce([own, *(each.involved for each in lost)])
+
+    def _alone_in_a_category(self) -> tuple[Indices, Mask]:
+        """The areas that are all that is known of a sparse column, and (K,) those columns."""
+        own = np.zeros(self.X.shape[1], dtype=bool)
+        if self.categories is None:
+            return np.empty(0, dtype=np.intp), own
+        rows, columns = self.categories.unit.nonzero()
+        single = np.bincount(columns)[columns] == 1
+        own[self.categories.chosen[columns[single]]] = True
+        return rows[single], own
 
     @cached_property
     def scored(self) -> Indices:

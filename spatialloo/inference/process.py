@@ -178,6 +178,13 @@ class Process:
         terms = [sparse.hstack(pair, "csr") for pair in zip(self._filter_terms(), beside, strict=True)]
         return self._tracked(SparseSum.of(terms), lambda: self.core.with_effects)
 
+    @cached_property
+    def on_predictors(self) -> SparseSum:
+        """What Xβ passes through on its way to the innovations, Ω^½B, in the filter's terms."""
+        lagged = [sparse.csr_array(self.error_terms[0].shape)] * self.specification.lag
+        terms = [term for B in self.error_terms for term in (B, *lagged)]
+        return self._tracked(SparseSum.of(terms), lambda: self.core.on_predictors)
+
     def _filter_terms(self) -> list[sparse.csr_array]:
         if not self.specification.lag:
             return self.error_terms

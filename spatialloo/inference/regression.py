@@ -4,6 +4,7 @@ from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 from scipy.linalg import qr
 
 from ..linalg.arrays import (
@@ -21,7 +22,7 @@ from ..linalg.arrays import (
 from ..linalg.chebyshev import Interpolant, interpolate
 from ..runtime import parallel
 from .coefficients import Coefficients
-from .heldout import HeldOut
+from .heldout import HeldOut, Projection
 from .panels.cells import Cells
 from .priors import PriorSet
 from .process import Process
@@ -36,18 +37,28 @@ class Regression:
     """Innovations e = Σₐ bₐ Cₐ(−γ, a) + M_H δ, in coordinates that keep full accuracy.
 
     X = X̃T with X̃ orthonormal, and y and −Wy have their projections `origin` on X̃ taken out, so that
-    γ = Tβ − aᵀorigin and Cₐ = Bₐ[X̃, ỹ, −W̃y]. Unknown outcomes, levels and effects are set to `fill`, and
-    δ is their distance from it. Nothing that follows sees the units or the offsets of the data.
+    γ = Tβ − aᵀorigin and Cₐ = Bₐ[X̃, ỹ, −W̃y]. Unknown outcomes, levels, effects and the coefficients of
+    any `categories` are set to `fill`, and δ is their distance from it. Nothing that follows sees the units
+    or the offsets of the data.
     """
 
-    def __init__(self, process: Process, y: Floats, X: Floats, priors: PriorSet) -> None:
-        self.process, self.priors, self.K = process, priors, X.shape[1]
+    def __init__(
+        self,
+        process: Process,
+        y: Floats,
+        X: Floats,
+        priors: PriorSet,
+        categories: sparse.csc_array | None = None,
+    ) -> None:
+        self.process, self.priors, self.K, self.categories = process, priors, X.shape[1], categories
         unknown = np.isnan(y)
         # Where γ scales the rows, they are kept as they are before it.
         self.core = Regression(process.core, y, X, priors) if process.varying else self
         self.unknown, cells = np.flatnonzero(unknown), process.cells
         balanced = Within.applies(process, y)
         y, self.fill, levels = _filled(y, cells)
+        if categories is not None:
+            self.fill, levels = np.append(self.fill, np.zeros(categories.shape[1])), categories.shape[1]
         self.observed = int((~unknown).sum()) - levels  # less the levels, each of which takes one up
         responses = np.column_stack([y, -(process.W @ y)] if process.specification.lag else [y])
         basis, self.T = qr(X, mode="economic", check_finite=False)
@@ -63,7 +74,7 @@ class Regression:
     @cached_property
     def held(self) -> HeldOut | None:
         """The columns of the unknowns δ. Where `within` serves, only draws of them need these."""
-        return HeldOut(self.process, self.unknown) if len(self.fill) else None
+        return HeldOut(self.process, self.unknown, self.categories) if len(self.fill) else None
 
     @property
     def _general(self) -> HeldOut | None:
@@ -171,7 +182,10 @@ class Regression:
         self, function: Callable[["Regression", Floats], Floats], phi: Floats, cost: int = 0
     ) -> Floats:
         """function(self, φ) in parts that fit in memory, on all cores if they are costly."""
-        parts = [phi[part] for part in slices(len(phi), CHUNK / 4 / max(self.cost, cost))]
+        size = CHUNK / 4 / max(self.cost, cost)
+        if self.costly and self._general:  # several factorisations at once cost less than each by itself
+            size = max(size, min(16 * size, 12, (len(phi) + 1) // 2))
+        parts = [phi[part] for part in slices(len(phi), size)]
         if self.costly and len(parts) > 1:
             return np.concatenate(parallel.run(function, self, parts))
         return np.concatenate([function(self, part) for part in parts])
@@ -194,15 +208,25 @@ class Regression:
         return self.at_each(Regression._packed_part, phi)
 
     def _packed_part(self, phi: Floats) -> Floats:
-        rows = self._settled_rows(phi)
-        log_det: Floats = np.zeros(len(phi))
+        R, log_det = self._triangles(phi)
+        return np.column_stack([log_det, R.reshape(len(phi), -1)])
+
+    def _triangles(self, phi: Floats) -> tuple[Floats, Floats]:
         if self.within:
-            rows, log_det = self.within.projected(rows, self.mixer(phi), phi), self.within.log_det(phi)
-        elif self._general:
-            projection = self._general.at(phi)
-            residuals = projection.residuals(self.rows_at(phi, self._general.rows))
-            rows, log_det = np.concatenate([rows, residuals], axis=1), projection.log_det()
-        return np.column_stack([log_det, triangle(rows).reshape(len(phi), -1)])
+            rows = self.within.projected(self._settled_rows(phi), self.mixer(phi), phi)
+            return triangle(rows), self.within.log_det(phi)
+        if self.held:
+            R, projection, _ = self.solved(phi)
+            return R, projection.log_det()
+        return triangle(self._settled_rows(phi)), np.zeros(len(phi))
+
+    def solved(self, phi: Floats) -> tuple[Floats, Projection, Floats]:
+        """Without `within`: the triangles, M_H, and the coefficients (n, |H|, K + 1) of [BX̃, Mỹ] on it."""
+        assert self._general is not None
+        projection, rows = self._general.at(phi), self.rows_at(phi, self._general.rows)
+        solution = projection.regress(rows)
+        rows -= projection.push(solution)
+        return triangle(np.concatenate([self._settled_rows(phi), rows], axis=1)), projection, solution
 
     def _tolerance(self, packed: Floats) -> Floats:
         """What keeps the log posterior within about 1e-6: it multiplies log SSE by N/2."""

@@ -1,5 +1,7 @@
 """Run the Gibbs sampler from every mode, since its chains do not cross from one to another."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.special import softmax
 
@@ -15,6 +17,7 @@ _MOST_MODES = 4
 
 def sample(problem: Problem, count: int, rng: np.random.Generator) -> Draws:
     """`count` draws in four chains. The modes are found with normal errors of known variance."""
+    problem = replace(problem, all_dense=True) if problem.categories else problem
     if not problem.priors.stated or problem.with_known_variances().process.dimensions > MOST_AXES:
         return gibbs.sample(problem, count, rng)
     with recording(silent=True):

@@ -38,15 +38,19 @@ class Joint:
     def without_scale(self, axes: Sequence[Floats]) -> tuple[Floats, Floats, Floats]:
         """φ on the product of its axes, its triangles, and the terms that do not hold s."""
         phi = self.problem.priors.phi(points_of(axes))
-        R, log_det_held = self.problem.regression.triangles(phi, rough=self.rough)
+        R, log_det_held = self.problem.collapsed.triangles(phi, rough=self.rough)
         return phi, R, points_of(self._separate_terms(axes)).sum(axis=1) - log_det_held / 2
 
     def along_scale(self, points: Floats) -> tuple[Floats, Callable[[Floats], Floats]]:
         """φ at the u of some points (n, d), and their density as a function of the scale's (n or 1, J)."""
-        inside = np.clip(points, *np.transpose(self.limits[:-1]))
-        phi = self.problem.priors.phi(inside)
+        phi = self.problem.priors.phi(self._inside(points))
         with np.errstate(all="ignore"):
-            R, log_det_held = self.problem.regression.triangles(phi, rough=self.rough)
+            return phi, self.given(points, *self.problem.collapsed.triangles(phi, rough=self.rough))
+
+    def given(self, points: Floats, R: Floats, log_det_held: Floats) -> Callable[[Floats], Floats]:
+        """That function, from the points' triangles."""
+        inside = self._inside(points)
+        phi = self.problem.priors.phi(inside)
         log_density = np.sum(self._separate_terms(list(inside.T)), axis=0) - log_det_held / 2
         log_density -= 1e4 * np.abs(points - inside).sum(axis=1)  # a slope, which a climb can follow back
 
@@ -54,7 +58,10 @@ class Joint:
         def on_scales(u: Floats) -> Floats:
             return np.fmax(self._with_scale(phi, R, log_density, u), _NOTHING)
 
-        return phi, on_scales
+        return on_scales
+
+    def _inside(self, points: Floats) -> Floats:
+        return np.clip(points, *np.transpose(self.limits[:-1]))
 
     def at(self, points: Floats) -> Floats:
         """At points (n, d + 1), the scale's u last."""
@@ -66,9 +73,9 @@ class Joint:
         terms = [axis.log_density(u) for axis, u in zip(axes, coordinates, strict=True)]
         for index, log_det in enumerate(self.log_dets):
             t = process.stretched(axes[index].value(coordinates[index]))
-            terms[index] = terms[index] + self.problem.regression.log_det_power * log_det(t)
+            terms[index] = terms[index] + self.problem.collapsed.log_det_power * log_det(t)
         return terms
 
     def _with_scale(self, phi: Floats, R: Floats, log_density: Floats, u: Floats) -> Floats:
-        likelihood = self.problem.regression.log_marginal(R, phi, self.problem.scale.value(u))
+        likelihood = self.problem.collapsed.log_marginal(R, phi, self.problem.scale.value(u))
         return log_density[:, None] + likelihood + self.problem.scale.log_density(u)

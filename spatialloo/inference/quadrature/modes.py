@@ -49,7 +49,7 @@ def spanning(grids: Sequence[Grid]) -> list[Floats]:
 def _starts(rough: Joint) -> list[list[Floats]]:
     """A small box around each local maximum of a scan of the whole range, the highest first."""
     problem = rough.problem
-    count = 13 if problem.regression.costly else 25
+    count = 13 if problem.collapsed.costly else 25
     axes = [_scan(axis, np.linspace(*axis.first_range(), count)) for axis in problem.priors.axes]
     axes.append(_scan(problem.scale, _scales(rough, axes), problem.priors.sigma))
     boxes = []
@@ -61,7 +61,7 @@ def _starts(rough: Joint) -> list[list[Floats]]:
 
 def _scales(rough: Joint, axes: Sequence[Floats]) -> Floats:
     """Values of u, from the scale of the residuals where the data win to that where the priors do."""
-    problem, regression = rough.problem, rough.problem.regression
+    problem, regression = rough.problem, rough.problem.collapsed
     phi = problem.priors.phi(points_of(axes))
     R, _ = regression.triangles(phi, rough=True)
     norm = np.linalg.norm(R[:, :, -1], axis=1).max()

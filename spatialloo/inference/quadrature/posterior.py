@@ -88,7 +88,7 @@ def integrate(problem: Problem, near: GridPosterior | None = None, *, deeper: fl
     """
     posterior = _integrate(problem, near, deeper)
     plain = [type(axis) for axis in problem.priors.axes] == [SpatialAxis]
-    if plain and not posterior.grid.converged and problem.regression.observed < problem.regression.K + 10:
+    if plain and not posterior.grid.converged and problem.collapsed.observed < problem.collapsed.K + 10:
         # With hardly more areas than coefficients some values of φ fit perfectly, or nearly.
         focused = _integrate(_focused(problem), near, deeper)
         posterior = focused if focused.grid.converged else posterior
@@ -154,7 +154,7 @@ def _focused(problem: Problem) -> Problem:
     [axis] = problem.priors.spatial
 
     def residual(u: Floats) -> Floats:
-        return problem.regression.triangles(axis.value(u.reshape(-1, 1)))[0][:, -1, -1].reshape(u.shape)
+        return problem.collapsed.triangles(axis.value(u.reshape(-1, 1)))[0][:, -1, -1].reshape(u.shape)
 
     u, step = np.linspace(*axis.limits, 401, retstep=True)
     values = residual(u)
@@ -168,8 +168,8 @@ def _focused(problem: Problem) -> Problem:
 
 def _locate(problem: Problem, target: Target, near: GridPosterior | None) -> list[Floats]:
     """Axes that should hold the posterior, from its profile over s."""
-    regression, parameters = problem.regression, problem.priors.axes
-    freedom = max(regression.observed - int(problem.priors.flat.sum()), 1)
+    regression, parameters = problem.collapsed, problem.priors.axes
+    freedom = max(regression.observed - int(regression.priors.flat.sum()), 1)
     rough = Joint.roughly(problem)
 
     def profile(axes: Sequence[Floats]) -> tuple[Floats, Floats]:

@@ -9,8 +9,9 @@ from scipy.special import ndtr
 from ...errors import AccuracyWarning, warn
 from ...linalg.arrays import LOG_2PI, Floats, Mask, log_sum_exp, slices
 from ..imputation import all_unknown_terms, interpolated_terms
-from ..regression import CHUNK
+from ..regression import CHUNK, Regression
 from .integration import Posterior
+from .nodes import Nodes
 
 
 def diverges(variance: Floats, extreme_part: Floats, extreme_weight: Floats) -> Mask:
@@ -71,21 +72,27 @@ class Mixture:
 
 
 def mixtures(posterior: Posterior) -> Iterator[tuple[slice, Mixture]]:
-    """The predictive distributions of the unknown outcomes, a run of areas at a time.
-
-    Given φ and s the covariance is s²(Q_HH⁻¹ + a rank-K term for β); only its diagonal is formed.
-    """
-    regression, nodes = posterior.problem.regression, posterior.nodes
+    """The predictive distributions of the unknown outcomes, a run of areas at a time."""
+    regression, nodes = posterior.problem.collapsed, posterior.nodes
     found = interpolated_terms(regression, nodes.phi)
     basis = found.basis(nodes.phi) if found else None
     terms = found.coefficients if found else all_unknown_terms(regression, nodes.phi)
-    R, _ = regression.triangles(nodes.phi)
+    return mixtures_on(regression, nodes, regression.triangles(nodes.phi)[0], terms, basis)
+
+
+def mixtures_on(
+    regression: Regression, nodes: Nodes, R: Floats, terms: Floats, basis: Floats | None = None
+) -> Iterator[tuple[slice, Mixture]]:
+    """The same from the nodes' triangles and `unknown_terms`, or those terms' coefficients on a `basis`.
+
+    Given φ and s the covariance is s²(Q_HH⁻¹ + a rank-K term for β); only its diagonal is formed.
+    """
     node, scale = np.nonzero(nodes.needed)
     solution = regression.coefficients(R, nodes.phi, nodes.scale[None])
     cells = node, scale if solution.squares.shape[1] > 1 else 0
-    for part in slices(len(regression.unknown), CHUNK / max(len(node), solution.width)):
+    for part in slices(len(regression.unknown), max(CHUNK / 16 / max(len(node), solution.width), 32)):
         here = terms[:, part] if basis is None else np.tensordot(basis, terms[:, part], 1)
         T, residuals = solution.split(here[..., :-1])
-        spread = nodes.scale[scale, None] * np.sqrt(here[:, None, :, -1] + (T**2).sum(axis=-1))[cells]
+        spread = nodes.scale[scale, None] * np.sqrt(here[:, None, :, -1] + np.vecdot(T, T))[cells]
         centre = regression.fill[part] - residuals[cells]
         yield part, Mixture(nodes.log_weight[node, scale, None], centre, spread, nodes.extreme[node])

@@ -160,8 +160,8 @@ def _starts(problem: Problem) -> Floats:
         found = np.array([place for _, place in peaks(plain, rough=True)[:4]])
     else:  # a grid cannot serve even that
         u = np.eye(1, plain.process.dimensions) * plain.process.spatial / 2
-        scale = plain.regression.triangles(plain.priors.phi(u))[0][:, -1, -1] / np.sqrt(
-            plain.regression.observed
+        scale = plain.collapsed.triangles(plain.priors.phi(u))[0][:, -1, -1] / np.sqrt(
+            plain.collapsed.observed
         )
         found = np.column_stack([u, plain.scale.locate(scale)])
     if plain.process.spatial == 2:  # ρ and λ can nearly trade places

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ...linalg.arrays import back_substitute, slices
+from ..categories import category_coefficients
 from ..problem import Draws
 from ..regression import CHUNK
 from .grid import choose, floored, refined, within
@@ -12,7 +13,7 @@ from .student import StudentScale
 
 def draw(posterior: Posterior, count: int, rng: np.random.Generator, *, oriented: bool = False) -> Draws:
     """`count` independent draws. If `oriented`, the same numbers give the same draws in any row order."""
-    problem, regression = posterior.problem, posterior.problem.regression
+    problem, regression = posterior.problem, posterior.problem.collapsed
     phi = posterior.draw_phi(count, rng)
     axis = posterior.scale_axis
     centres, onto = refined(axis, 8)
@@ -28,4 +29,8 @@ def draw(posterior: Posterior, count: int, rng: np.random.Generator, *, oriented
             noise *= np.sign(regression.T.diagonal())[:, None]
         gamma[part] = back_substitute(R[:, :-1, :-1], R[:, :-1, -1:] + noise)[:, :, 0]
     sigma, nu = problem.scale.split(scale, rng) if isinstance(problem.scale, StudentScale) else (scale, None)
-    return Draws(phi, regression.to_beta(gamma, phi), sigma, nu)
+    beta = np.empty((count, len(problem.dense)))
+    beta[:, problem.dense] = regression.to_beta(gamma, phi)
+    if few := problem.categories:
+        beta[:, few.chosen] = category_coefficients(regression, phi, gamma, scale, rng)
+    return Draws(phi, beta, sigma, nu)

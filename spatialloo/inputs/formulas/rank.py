@@ -4,6 +4,7 @@ import numpy as np
 from scipy import linalg
 
 from ...linalg.arrays import Floats
+from ...linalg.sparse_columns import SparseColumns
 from ...runtime.parallel import using
 
 # A column is redundant if what the others leave of it is within the rounding of the stored values,
@@ -20,32 +21,58 @@ def redundant_columns(
     `intercept` says that the first column is constant. `rounding` is the error that earlier arithmetic
     may have left in an entry of each column.
     """
-    columns = [column for block in blocks for column in block.reshape(len(block), -1).T]
-    work = np.empty((len(columns[0]), len(columns)), order="F")
-    stored, inherited = np.empty(len(columns)), np.zeros(len(columns))
-    for j, column in enumerate(columns):
-        target = work[:, j]
-        target[:] = column
+    # On one BLAS thread: on a narrow matrix more gain nothing, and are many times slower when a core is busy.
+    with using(None):
+        R, stored, scales = _reduced([block.reshape(len(block), -1) for block in blocks], intercept)
+        size = np.linalg.norm(R, axis=0)
+        inherited = 0 if rounding is None else rounding * scales * np.sqrt(len(blocks[0]))
+        return _combinations(R, size, _ROUNDING * stored + _SHARE * size + inherited)
+
+
+def _reduced(blocks: list[Floats], intercept: bool) -> tuple[Floats, Floats, Floats]:
+    """The triangle of the scaled and centred columns, their lengths before centring, and the scales."""
+    columns, few = [column for block in blocks for column in block.T], SparseColumns.of(blocks[0])
+    dense = np.delete(np.arange(len(columns)), few.chosen if few else [])
+    work = np.empty((len(columns[0]), len(dense)), order="F")
+    stored, scales = np.ones(len(columns)), np.empty(len(columns))
+    for j, target in zip(dense, work.T, strict=True):
+        target[:] = columns[j]
         # A power of two rescales without rounding, and keeps squares of 1e200 finite.
-        exponent = np.frexp(max(target.max(), -target.min()))[1]
-        np.ldexp(target, -exponent, out=target)
-        if rounding is not None:
-            inherited[j] = np.ldexp(rounding[j], -exponent) * np.sqrt(len(target))
+        exponent = max(np.frexp(max(target.max(), -target.min()))[1], -1000)
+        scales[j] = np.ldexp(1.0, -exponent)
+        target *= scales[j]
         stored[j] = linalg.norm(target, check_finite=False)
         if intercept and j:
             target -= target.mean()
-    # On one BLAS thread: on a narrow matrix more gain nothing, and are many times slower when a core is busy.
-    with using(None):
-        packed = linalg.lapack.dgeqrf(work, lwork=64 * len(columns), overwrite_a=True)[0]
-    R = np.triu(packed[: len(columns)])
-    size = np.linalg.norm(R, axis=0)
-    noise = _ROUNDING * stored + _SHARE * size + inherited
+    if few is None:
+        return _triangle(work), stored, scales
+    scales[few.chosen] = 1 / few.lengths
+    coefficients, residuals = few.regress(work)
+    short = np.zeros((len(columns), len(columns)), order="F")  # with the same inner products as the columns
+    short[: len(few.chosen), few.chosen] = few.root
+    short[:, dense] = np.vstack([few.root @ coefficients, _triangle(residuals)])
+    R = _triangle(short)
+    if intercept:
+        R[0, few.chosen] = 0  # which centres them
+    return R, stored, scales
 
+
+def _triangle(work: Floats) -> Floats:
+    """The square R of its QR factorisation, which overwrites it."""
+    width = work.shape[1]
+    R = np.zeros((width, width), order="F")
+    packed = linalg.lapack.dgeqrf(work, lwork=64 * width, overwrite_a=True)[0]
+    R[: len(work)] = np.triu(packed[:width])
+    return R
+
+
+def _combinations(R: Floats, size: Floats, noise: Floats) -> dict[int, list[int]]:
+    """`redundant_columns`, for a triangle whose columns have these lengths and this much noise."""
     redundant: dict[int, list[int]] = {}
-    basis: list[int] = []
-    for j in range(len(columns)):
+    basis: list[int] = []  # whose columns are gathered at the left of R
+    for j in range(len(R)):
         k = len(basis)
-        weights = linalg.solve_triangular(R[:k, basis], R[:k, j], check_finite=False) if k else np.empty(0)
+        weights = linalg.lapack.dtrtrs(R[:, :k], R[:k, j], lda=len(R))[0] if k else np.empty(0)
         left = np.linalg.norm(R[k : j + 1, j])
         if left <= noise[j] + np.abs(weights) @ noise[basis]:
             parts = np.abs(weights) * size[basis] > 1e-6 * size[j] + noise[j]
@@ -55,5 +82,6 @@ def redundant_columns(
             # A skipped column leaves entries below the diagonal, which one reflection folds back.
             rotation = linalg.qr(R[k : j + 1, j : j + 1])[0]
             R[k : j + 1, j:] = rotation.T @ R[k : j + 1, j:]
+            R[:, k] = R[:, j]
         basis.append(j)
     return redundant

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+from scipy import sparse
 
 from ...errors import InputError, counted, recording
 from ...linalg.arrays import Floats
@@ -188,7 +189,7 @@ def _width(factor: Factor, values: Any) -> int:
     return len(levels)
 
 
-def coded_matrix(formula: Formula, values: dict[str, Any], size: int) -> Any:
+def coded_matrix(formula: Formula, values: dict[str, Any], size: int, output: str = "numpy") -> Any:
     """formulaic's model matrix of `size` rows. It only codes and multiplies the factors' checked `values`."""
     from formulaic import ModelSpec, SimpleFormula
     from formulaic.parser.types import Factor as Lookup
@@ -198,7 +199,7 @@ def coded_matrix(formula: Formula, values: dict[str, Any], size: int) -> Any:
         Term([Lookup(f.text, eval_method="lookup") for f in term] or [Lookup("1", eval_method="literal")])
         for term in formula.terms.values()
     ]
-    spec = ModelSpec(SimpleFormula(terms, _ordering="none"), na_action="ignore", output="numpy")
+    spec = ModelSpec(SimpleFormula(terms, _ordering="none"), na_action="ignore", output=output)
     return coded_as(spec, values, size)
 
 
@@ -231,9 +232,11 @@ def predictor_columns(
         f"A model matrix of {counted(len(kept))} by {counted(total, 'column')}",
         f"The widest term is {widest}: merge its categories, or leave it out.",
     )
-    matrix = coded_matrix(formula, values, len(kept))
+    # formulaic fills a dense matrix row by row, which is slow for the columns of many categories.
+    matrix = coded_matrix(formula, values, len(kept), "sparse" if total > 100 else "numpy")
     structure = list(zip(formula.terms, matrix.model_spec.structure, strict=True))
-    X = np.asarray(matrix.__wrapped__, np.float64)
+    X = matrix.__wrapped__
+    X = np.asarray(X.toarray() if sparse.issparse(X) else X, np.float64)
     names = [str(name) for _, part in structure for name in part.columns]
     labels = [label for label, part in structure for _ in part.columns]
     coded = {text: _is_categorical(each) for text, each in values.items()}
