@@ -1,22 +1,29 @@
 """Exact cross-validation: on shared nodes where they suffice, and otherwise on a fold's own."""
 
 from collections import defaultdict
+from collections.abc import Iterable
+from itertools import groupby
+from operator import itemgetter
 
 import numpy as np
 
+from ..inference.problem import Problem
+from ..inference.quadrature import hermite
 from ..inference.quadrature.integration import Posterior, integrate_near
-from ..inference.quadrature.nodes import deviations
+from ..inference.quadrature.nodes import Nodes, deviations
 from ..inference.quadrature.posterior import GridPosterior
-from ..inference.quadrature.predictive import mixtures
-from ..linalg.arrays import Floats, Indices, Mask, log_sum_exp
-from ..runtime import memory, parallel
+from ..inference.quadrature.predictive import Mixture, mixtures, mixtures_on
+from ..linalg.arrays import Floats, Indices, Mask, log_sum_exp, slices
+from ..runtime import parallel, progress
 from . import held_out_scores, in_sample
 from .held_out_scores import HeldOutTally
 from .in_sample import InSampleTally
 from .scores import Fold, Scores
 from .shared_nodes import Folds, Walk, tally
 
-_SMALL_FOLD = 40  # larger ones move the posterior too far, and their dense P_HH costs too much
+_AGREEMENT = 1e-4  # of two rules on an area's columns. The finer one's error is a tenth of that or less
+_WIDER = 40  # in log density
+_MOST_ENTRIES = 2**21  # of the sets' Q_HH in one walk
 
 
 def leave_one_out(posterior: Posterior, areas: Indices, *, influence: bool) -> list[Scores]:
@@ -38,18 +45,51 @@ def leave_one_out(posterior: Posterior, areas: Indices, *, influence: bool) -> l
 
 def leave_groups_out(posterior: Posterior, folds: list[Fold]) -> tuple[list[Scores], Mask]:
     """log p(yᵢ | y outside i's fold), and (K,) the columns to blame for any area left without a score."""
-    by_shape = defaultdict(list)
+    by_shape, large = defaultdict(list), []
     for fold in folds:
-        if len(fold.members) <= _SMALL_FOLD:
-            by_shape[len(fold.members), fold.scored].append(fold.members)
-    small = [Folds(np.array(members), scored) for (_, scored), members in by_shape.items()]
-    memory.require(
-        100.0 * sum(each.members.size * each.members.shape[1] for each in small),
-        "Holding out each of these groups",
-        "Use a few spatial blocks, or weights with fewer neighbours.",
-    )
-    shared = _on_shared_nodes(Walk.of(posterior, small)) if small else []
-    return _completed(posterior, small, shared, [fold for fold in folds if len(fold.members) > _SMALL_FOLD])
+        by_shape[len(fold.members), fold.scored].append(fold)
+    small: list[Folds] = []
+    for (size, scored), alike in by_shape.items():
+        if _better_shared(posterior, size, scored):
+            members = np.array([fold.members for fold in alike])
+            small += [Folds(members[part], scored) for part in slices(len(alike), _MOST_ENTRIES / size**2)]
+        else:
+            large += alike
+    shared = _in_walks(posterior, small)
+    left = [
+        Folds(each.members[~trusted], each.scored) for each, (_, trusted) in zip(small, shared, strict=True)
+    ]
+    left = [each for each in left if len(each.members)]
+    if sum(len(each.members) for each in left) <= 3 or not isinstance(posterior, GridPosterior):
+        return _completed(posterior, small, shared, large)
+    # One wider grid is cheaper than a grid for each of many folds that move the posterior off this one.
+    wider = _in_walks(integrate_near(posterior.problem, posterior, deeper=_WIDER), left)
+    scores, blamed = _completed(posterior, left, wider, large)
+    return [*(found for found, _ in shared), *scores], blamed
+
+
+def _in_walks(posterior: Posterior, folds: list[Folds]) -> list[tuple[Scores, Mask]]:
+    """`_on_shared_nodes`, for so many folds at a time that their entries fit in memory."""
+    walks = np.cumsum([each.members.size * each.members.shape[1] for each in folds]) // _MOST_ENTRIES
+    found = []
+    for walk, pairs in groupby(zip(walks, folds, strict=True), key=itemgetter(0)):
+        label = "Holding out groups" if walks[-1] > walks[0] else None
+        progress.report(label, walk, walks[-1] + 1)
+        with progress.as_one_step(label):
+            found += _on_shared_nodes(Walk.of(posterior, [each for _, each in pairs]))
+    return found
+
+
+def _better_shared(posterior: Posterior, size: int, scored: int) -> bool:
+    """Whether a fold of this shape is likely to cost less on the shared nodes than on its own."""
+    problem, nodes = posterior.problem, posterior.nodes
+    K, count, process = problem.collapsed.K, len(nodes.phi), problem.process
+    matrices = count if problem.priors.flat.all() else nodes.needed.sum()
+    links = len(process.filter.rows) / process.size
+    # In nanoseconds, roughly. Its own nodes start from scratch, but keep the fold's precision sparse.
+    shared = matrices * size**2 * (20 + (K + size / 3 + scored) / 5)
+    own = 2e7 + 8 * process.size * (K + 3) ** 2 + count * size * (3000 + 4 * links * min(links, size))
+    return bool(2 * shared < own)  # the shared nodes may fail it
 
 
 def _held_out_tally(walk: Walk) -> tuple[HeldOutTally]:
@@ -92,6 +132,8 @@ def _on_own_nodes(full: Posterior, fold: Fold) -> tuple[Scores, Mask]:
     if not len(areas):
         return Scores(areas), blamed
     y = full.problem.y
+    if (agreed := _on_gauss_rules(reduced, full, areas)) is not None:
+        return Scores.integrated(areas, agreed, np.empty((len(areas), 0))), blamed
     posterior = integrate_near(reduced, full)
     table, errors, reliable = _predict(posterior, areas, y)
     for deeper in (60, 300):  # one wider grid is cheaper than a grid for each of many surprising areas
@@ -111,14 +153,38 @@ def _on_own_nodes(full: Posterior, fold: Fold) -> tuple[Scores, Mask]:
     return Scores.integrated(areas, table, errors), blamed
 
 
+def _on_gauss_rules(reduced: Problem, full: Posterior, areas: Indices) -> Floats | None:
+    """The predictive columns (4, areas) by the first rule that agrees with the one before, if any does."""
+    before = None
+    for rule in hermite.rules(reduced, full):
+        found = mixtures_on(reduced.collapsed, rule.nodes, rule.R, rule.terms)
+        table, _, reliable = _columns(reduced, rule.nodes, found, areas, full.problem.y)
+        if before is not None:
+            change = table - before
+            change[1:3] /= table[2]  # the mean and the sd, in sds
+            agreed = np.abs(change).max() < _AGREEMENT and abs(change[0].sum()) < 100 * _AGREEMENT
+            if agreed and reliable.all():
+                return table
+        before = table
+    return None
+
+
 def _predict(posterior: Posterior, areas: Indices, y: Floats) -> tuple[Floats, Floats, Mask]:
     """The predictive columns (4, areas), the scores' errors (areas, R), and which the nodes could serve."""
-    unknown, nodes = np.flatnonzero(~posterior.problem.known), posterior.nodes
+    table, errors, reliable = _columns(posterior.problem, posterior.nodes, mixtures(posterior), areas, y)
+    return table, errors - posterior.deviations, reliable
+
+
+def _columns(
+    problem: Problem, nodes: Nodes, mixtures: Iterable[tuple[slice, Mixture]], areas: Indices, y: Floats
+) -> tuple[Floats, Floats, Mask]:
+    """The same from the mixtures, with the errors of the densities' sums alone."""
+    unknown = np.flatnonzero(~problem.known)
     node, scale = np.nonzero(nodes.needed)
     signs = np.column_stack([nodes.signs[node], (-1.0) ** scale])
     table, reliable = np.empty((4, len(unknown))), np.empty(len(unknown), dtype=bool)
     errors = np.empty((len(unknown), nodes.replicates))
-    for part, mixture in mixtures(posterior):
+    for part, mixture in mixtures:
         values = np.where(np.isnan(y[unknown[part]]), mixture.centre[0], y[unknown[part]])
         terms = mixture.log_terms(values)
         elpd = log_sum_exp(terms, axis=0)
@@ -129,7 +195,6 @@ def _predict(posterior: Posterior, areas: Indices, y: Floats) -> tuple[Floats, F
         if nodes.replicates:
             by_node = share.reshape(len(nodes.phi), len(nodes.scale), -1).sum(axis=1)
             errors[part] = deviations(by_node.reshape(nodes.replicates, -1, len(elpd)).sum(axis=1).T)
-            errors[part] -= posterior.deviations
             reliable[part] &= (by_node**2).sum(axis=0) < 5 * nodes.concentration
     chosen = np.searchsorted(unknown, areas)
     return table[:, chosen], errors[chosen], reliable[chosen]

@@ -8,7 +8,18 @@ from numpy.testing import assert_allclose
 from scipy import sparse, stats
 
 import spatialloo as sl
-from tests.examples import KINDS, PREDICTIVE, awkward, build, design, lattice, reference, simulated, slow_if
+from tests.examples import (
+    KINDS,
+    PREDICTIVE,
+    awkward,
+    build,
+    design,
+    lattice,
+    nearest,
+    reference,
+    simulated,
+    slow_if,
+)
 from tests.oracle import Oracle, adaptive_elpd
 
 pytestmark = pytest.mark.filterwarnings(
@@ -225,3 +236,15 @@ def test_a_wholly_missing_component_is_known_to_have_infinite_variance():
         Oracle("SAR", data.y, design(data), C.toarray(), nodes=300).quantiles([], stats.norm.cdf([-1, 1])).T
     )
     assert_allclose(found.sd, (upper - lower) / 2, rtol=0, atol=1e-5)
+
+
+@pytest.mark.parametrize(("kind", "k"), [("SAR", 45), pytest.param("SEM", 90, marks=pytest.mark.slow)])
+def test_folds_of_many_neighbours_match_the_oracle(kind, k, monkeypatch):
+    monkeypatch.setattr("spatialloo.crossval.exact._MOST_ENTRIES", 2**17)  # several walks
+    rng = np.random.default_rng(k)
+    C = nearest(130, k, rng)
+    data = simulated(C, rng, rho=0.4)
+    loo = build(kind, data, C).fit(draws=50).cross_validate("neighbors")
+    oracle = Oracle(kind, data.y, design(data), C.toarray(), scales=(0.2, 8))
+    for area in (0, 129, int(loo.pointwise.elpd.argmin())):
+        assert_matches(loo, [area], oracle.predictive([area, *C[[area]].indices], [area]))

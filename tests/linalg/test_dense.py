@@ -105,7 +105,7 @@ def test_scores_on_full_weights_match_the_oracle(kind, monkeypatch):
     oracle = Oracle(kind, data.y, design(data), C)
     found = fit.loo(diagnostics=False).pointwise[PREDICTIVE]
     assert_allclose(found.iloc[[5]], oracle.loo([5]), rtol=0, atol=1e-5)
-    monkeypatch.setattr("spatialloo.crossval.exact._SMALL_FOLD", 10)
+    monkeypatch.setattr("spatialloo.crossval.exact._better_shared", lambda *_: False)
     found = fit.cross_validate(groups).pointwise[PREDICTIVE]
     assert_allclose(found.iloc[:3], oracle.predictive(range(14), range(3)), rtol=0, atol=1e-5)
 

@@ -1,0 +1,117 @@
+"""Gauss–Hermite rules in φ, for the posterior of a large map without a large fold.
+
+That posterior is all but normal, so a few nodes on each axis do the work of a grid's forty, and each costs
+one factorisation of Q_HH. No rule knows its own error: it is judged by how well the one before agrees.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import combinations_with_replacement
+
+import numpy as np
+from numpy.polynomial.hermite_e import hermegauss
+
+from ...linalg.arrays import LOG_2PI, Floats, log_sum_exp
+from ..imputation import triangles_and_terms
+from ..problem import Problem
+from .grid import Target, points_of, settle
+from .integration import Posterior
+from .joint import Joint
+from .nodes import Nodes, near_singular
+from .posterior import GridPosterior, covers_for
+
+_ORDERS = {1: (3, 4, 6, 9), 2: (3, 3, 4, 5, 7)}  # nodes on each axis; the first only find the peak
+_MOST_DIVERGENCE = 0.005  # of the full posterior from a normal one, by Kullback and Leibler
+_SCALES = Target(depth=17, step=1.05, parity=0.03)
+
+
+@dataclass(frozen=True, eq=False)
+class Rule:
+    """Its nodes, with what the unknown outcomes' distribution needs at each."""
+
+    nodes: Nodes
+    R: Floats  # (n, K + 1, K + 1)
+    terms: Floats  # (n, |H|, K + 2) the `unknown_terms`
+
+
+@dataclass(frozen=True, eq=False)
+class _Normal:
+    """A normal distribution of φ's u."""
+
+    mean: Floats  # (d,)
+    root: Floats  # (d, d) of the covariance
+
+    def refitted(self, z: Floats, log_density: Floats) -> "_Normal | None":
+        """The one that best matches a log density at the points mean + root·z. None if that has no peak."""
+        d = z.shape[1]
+        first, second = np.array(list(combinations_with_replacement(range(d), 2))).T
+        monomials = np.column_stack([np.ones(len(z)), z, z[:, first] * z[:, second]])
+        fitted, bend = np.linalg.lstsq(monomials, log_density - log_density.max())[0], np.zeros((d, d))
+        bend[first, second] = -fitted[1 + d :]
+        precision = bend + bend.T
+        if not np.linalg.eigvalsh(precision).min() > 0.05:
+            return None
+        covariance = np.linalg.inv(precision)
+        mean = self.mean + self.root @ covariance @ fitted[1 : 1 + d]
+        return _Normal(mean, self.root @ np.linalg.cholesky(covariance))
+
+
+def rules(problem: Problem, full: Posterior) -> Iterator[Rule]:
+    """Ever finer rules for a problem that knows fewer outcomes than `full`. None where they cannot serve."""
+    if not isinstance(full, GridPosterior) or not (normal := _as_normal(problem, full)):
+        return
+    joint, axis = Joint(problem, covers_for(problem, full.covers)), full.scale_axis
+    for stage, order in enumerate(_ORDERS[len(normal.mean)]):
+        z, weights = (points_of([each] * len(normal.mean)) for each in hermegauss(order))
+        points = normal.mean + z @ normal.root.T
+        phi = problem.priors.phi(points)
+        if stage:
+            R, log_det_held, terms = triangles_and_terms(problem.collapsed, phi)
+        else:
+            R, log_det_held = problem.collapsed.triangles(phi)
+        on_scales = joint.given(points, R, log_det_held)
+        axis = _scale_axis(on_scales, axis, joint)
+        log_density = on_scales(axis[None])
+        if stage:
+            log_weight = log_density + (np.log(weights) + z**2 / 2).sum(axis=1, keepdims=True)
+            yield Rule(_nodes(problem, phi, axis, log_weight - log_sum_exp(log_weight)), R, terms)
+        if not (normal := normal.refitted(z, log_sum_exp(log_density, axis=1))):
+            return
+
+
+def _as_normal(problem: Problem, full: GridPosterior) -> _Normal | None:
+    """The full posterior of φ, if it is close to normal, and holding out more cannot bring another mode."""
+    process, grid = problem.process, full.grid
+    if not (process.dimensions and process.size > 2000 and problem.collapsed.costly) or problem.priors.stated:
+        return None
+    points, log_weight = points_of(grid.axes[:-1]), log_sum_exp(grid.log_weights, axis=-1).ravel()
+    weight = np.exp(log_weight)
+    mean = weight @ points
+    covariance = (points - mean).T * weight @ (points - mean)
+    entropy = -weight @ log_weight + sum(np.log(axis[1] - axis[0]) for axis in grid.axes[:-1])
+    divergence = (len(mean) * (LOG_2PI + 1) + np.linalg.slogdet(covariance).logabsdet) / 2 - entropy
+    if not (grid.converged and divergence < _MOST_DIVERGENCE):
+        return None
+    return _Normal(mean, np.linalg.cholesky(covariance))
+
+
+def _scale_axis(on_scales: Callable[[Floats], Floats], start: Floats, joint: Joint) -> Floats:
+    def marginal(axes: Sequence[Floats]) -> Floats:
+        return log_sum_exp(on_scales(axes[0][None]), axis=0)
+
+    return settle(marginal, [start], joint.limits[-1:], _SCALES).axes[0]
+
+
+def _nodes(problem: Problem, phi: Floats, axis: Floats, log_weight: Floats) -> Nodes:
+    rim = np.zeros(log_weight.shape, dtype=bool)
+    rim[:, [0, -1]] = True
+    return Nodes(
+        phi=phi,
+        scale=problem.scale.value(axis),
+        log_weight=log_weight,
+        needed=log_weight > log_weight.max() - _SCALES.depth - 5,
+        rim=rim,
+        signs=np.empty((len(phi), 0)),
+        extreme=near_singular(phi[:, : problem.process.spatial], problem.process.radius),
+        parity=2 * _SCALES.parity,
+    )
