@@ -201,3 +201,20 @@ def test_a_very_tight_prior_is_the_model_without_that_term(crime):
     without = crime("SEM", formula="CRIME ~ HOVAL", family="robust").fit(draws=1600, seed=1).draws
     for name in ("lam", "sigma"):
         assert stats.ks_2samp(tight[name][::5], without[name][::5]).pvalue > 1e-3
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", ["SAR", "SEM"])
+def test_with_a_huge_nu_and_many_predictors_the_sampler_agrees_with_quadrature(kind):
+    C, rng = lattice(20), np.random.default_rng(1)
+    extra = pd.DataFrame(rng.normal(size=(400, 80))).add_prefix("x")
+    data = simulated(C.toarray(), rng, rho=0.5).join(extra)
+    formula, priors = " + ".join(["y ~ a + b", *extra]), sl.Priors(nu=stats.uniform(1e6, 1e3))
+    robust, normal = (
+        getattr(sl, kind)(formula, data, C, family=family, priors=priors).fit(seed=1)
+        for family in ("robust", "normal")
+    )
+    exact = normal.draws
+    errors = exact.std() * np.sqrt(1 / robust.summary().ess[exact.columns] + 1 / len(exact))
+    assert_within_monte_carlo_error(robust.draws[exact.columns].mean() - exact.mean(), errors)
+    assert_allclose(robust.draws[exact.columns].std(), exact.std(), rtol=0.1)

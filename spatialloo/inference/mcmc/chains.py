@@ -9,7 +9,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from ...linalg.arrays import Floats, diagonal, slices
+from ...linalg.arrays import Floats, diagonal, outer_rows, slices
 from ...linalg.logdet import Cover
 from ..heldout import HeldOut
 from ..problem import Draws, Problem
@@ -17,6 +17,7 @@ from .elliptical import EllipticalSlice
 from .evidence import t_log_likelihood
 
 _LEAN = -0.5
+_FEW_COLUMNS = 32
 
 
 class Chains:
@@ -38,7 +39,9 @@ class Chains:
 
         # Scattered starts, so that R-hat can tell whether the chains have met.
         u = rng.uniform(-0.7, 0.7, (count, len(self.axes))) if start is None else priors.locate(start.phi)
-        self.spatial = EllipticalSlice(u[:, : len(self.axes)], tries=5)
+        # Each try takes a Cholesky factor for each chain, which at some 60 columns costs as much as a call.
+        tries = int(np.clip(1 + 4e6 / count / (regression.K + 1) ** 3, 1, 5))
+        self.spatial = EllipticalSlice(u[:, : len(self.axes)], tries=tries)
         self.variance = _variance_block(problem, count, rng)
         self.phi = priors.phi(np.hstack([self.spatial.position, self.variance.position]))
         self.gamma = (
@@ -158,24 +161,35 @@ class Chains:
     def _gram(self, roots: Floats) -> Floats:
         """The weighted inner products of the columns: (C, columns, columns)."""
         _, width, rows = self.columns.shape
-        weights = np.broadcast_to(roots**2, (len(roots), rows))
+        symmetric = width > _FEW_COLUMNS  # on fewer, BLAS's general product is up to twice as fast
+        factors = np.broadcast_to(roots if symmetric else roots**2, (len(roots), rows))
         gram = np.zeros((len(roots), width, width))
-        for run in slices(rows, 2**15 / width):
-            # On so few columns BLAS's general product is twice as fast as its symmetric one.
-            gram += (self.columns[:, :, run] * weights[:, None, run]) @ self.columns[:, :, run].mT
+        for run in slices(rows, max(2**15 / width, 1024)):
+            scaled = self.columns[:, :, run] * factors[:, None, run]
+            gram += scaled @ (scaled if symmetric else self.columns[:, :, run]).mT
         return gram
+
+    def _products(self, gram: Floats, phi: Floats) -> Floats:
+        """Those of [BX̃, Mỹ] for φ (C, m, d): mixerᵀ gram mixer, in time K² and not K³."""
+        process, K, points = self.problem.process, self.regression.K, phi.reshape(len(phi) * phi.shape[1], -1)
+        b, a = process.error_weights(points), process.lag_weights(points).reshape(*phi.shape[:2], -1, 1)
+        terms, width = b.shape[1], K + a.shape[2]
+        pairs = gram.reshape(-1, terms, width, terms, width).swapaxes(2, 3).reshape(len(gram), terms**2, -1)
+        full = np.einsum("cmt,ctp->cmp", outer_rows(b, b).reshape(*phi.shape[:2], -1), pairs)
+        full = full.reshape(*phi.shape[:2], width, width)
+        full[..., K : K + 1] = full[..., K:] @ a
+        full[..., K : K + 1, :] = a.mT @ full[..., K:, :]
+        return full[..., : K + 1, : K + 1]
 
     def _triangles(self, gram: Floats, phi: Floats, explained: Floats | None = None) -> Floats:
         """R of the weighted [BX̃, Mỹ] and the priors, for φ (C, m, d): (C, m, K + 1, K + 1).
 
         `explained` is the part of the inner products that goes with the unknown outcomes.
         """
-        points = phi.reshape(phi.shape[0] * phi.shape[1], -1)
-        mixer = self.regression.mixer(points)
-        mixer = mixer.reshape(*phi.shape[:2], *mixer.shape[1:])
-        R = _cholesky(mixer.mT @ gram[:, None] @ mixer, explained).mT
+        R = _cholesky(self._products(gram, phi), explained).mT
         if not len(self.regression.prior_rows):
             return R
+        points = phi.reshape(phi.shape[0] * phi.shape[1], -1)
         # By QR: added to the inner products, a tight prior would drown the data's in rounding.
         return self.regression.with_priors(R.reshape(-1, *R.shape[2:]), points, np.ones(1)).reshape(R.shape)
 
