@@ -63,7 +63,7 @@ class LogDeterminant:
 
     @cached_property
     def _trend(self) -> Callable[[Floats], Floats]:
-        return np.zeros_like if self.size <= _SMALL else TraceSeries(self.pencil.W, self.radius)
+        return np.zeros_like if self.size <= _SMALL else TraceSeries(self.pencil, self.radius)
 
     def between(self, low: float, high: float) -> BSpline:
         """A checked interpolant over at least [low, high]. It is NaN outside its range."""

@@ -133,8 +133,8 @@ class Strips:
 
     @cached_property
     def _sparse_cost(self) -> float:
-        """Of a factorisation, with its share of the ordering and the copy that gives its diagonal."""
-        return 4 * superlu_cost(np.bincount(self.sweep.component, np.diff(self.W.indptr)))
+        """Of a factorisation, two at a time, with its share of the ordering and of copying the factors."""
+        return 2.5 * superlu_cost(np.bincount(self.sweep.component, np.diff(self.W.indptr)))
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,10 +2,10 @@
 
 import numpy as np
 from numpy.polynomial.polynomial import polyval
-from scipy import sparse
 from scipy.special import spence
 
 from .arrays import Floats
+from .factor import Pencil
 
 _POWERS = 32
 
@@ -18,18 +18,8 @@ class TraceSeries:
     posterior and takes up most of the curvature; no result rests on its accuracy.
     """
 
-    def __init__(self, W: sparse.csr_array, radius: float) -> None:
-        size = W.shape[0]
-        # Fixed probes, so that nothing depends on the user's seed.
-        probes = np.random.default_rng(0).choice([-1.0, 1.0], (int(np.clip(20_000 // size, 2, 16)), size))
-        traces = np.zeros(_POWERS + 1)
-        for probe in probes:
-            walk = probe
-            for power in range(1, _POWERS + 1):
-                walk = W @ walk if radius == 1 else W @ walk / radius
-                traces[power] += probe @ walk / len(probes)
-        traces[1:3] = 0.0, W.multiply(W.T).sum() / radius**2
-
+    def __init__(self, pencil: Pencil, radius: float) -> None:
+        traces = _traces(pencil, radius)
         even = max(traces[-1], 1.0)
         last = np.array([even, np.clip(traces[-2], 0, even)])  # even powers, odd powers
         share = np.clip(2 - traces[_POWERS // 2] / even, 0, 1)
@@ -43,3 +33,23 @@ class TraceSeries:
         flat = self.flat[0] * np.log(np.cosh(t)) + self.flat[1] * t
         falling = (self.falling[0] * (plus + minus) + self.falling[1] * (plus - minus)) / 2
         return -(polyval(x, self.head) + flat + falling)
+
+
+def _traces(pencil: Pencil, radius: float) -> Floats:
+    """tr((W/r)ᵏ) by k: exact for 1 and 2, and then estimated."""
+    symmetric = pencil.symmetric is not None
+    W = pencil.W if pencil.symmetric is None else pencil.symmetric
+    W, size = W if radius == 1 else W / radius, W.shape[0]
+    # Fixed probes, so that nothing depends on the user's seed.
+    probes = np.random.default_rng(0).choice([-1.0, 1.0], (int(np.clip(20_000 // size, 2, 16)), size))
+    traces = np.zeros(_POWERS + 1)
+    for probe in probes:
+        left = right = probe
+        for power in range(1, _POWERS + 1):
+            if symmetric and power % 2 == 0:  # zᵀW²ᵏz = |Wᵏz|², which halves the products
+                left = right
+            else:
+                right = W @ right
+            traces[power] += left @ right / len(probes)
+    traces[1:3] = 0.0, W.data @ W.data if symmetric else W.multiply(W.T).sum()
+    return traces
