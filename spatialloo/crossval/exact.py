@@ -13,7 +13,7 @@ from ..inference.quadrature.integration import Posterior, integrate_near
 from ..inference.quadrature.nodes import Nodes, deviations
 from ..inference.quadrature.posterior import GridPosterior
 from ..inference.quadrature.predictive import Mixture, mixtures, mixtures_on
-from ..linalg.arrays import Floats, Indices, Mask, log_sum_exp, slices
+from ..linalg.arrays import Floats, Indices, Mask, slices
 from ..runtime import parallel, progress
 from . import held_out_scores, in_sample
 from .held_out_scores import HeldOutTally
@@ -21,7 +21,6 @@ from .in_sample import InSampleTally
 from .scores import Fold, Scores
 from .shared_nodes import Folds, Walk, tally
 
-_AGREEMENT = 1e-4  # of two rules on an area's columns. The finer one's error is a tenth of that or less
 _WIDER = 40  # in log density
 _MOST_ENTRIES = 2**21  # of the sets' Q_HH in one walk
 
@@ -154,47 +153,54 @@ def _on_own_nodes(full: Posterior, fold: Fold) -> tuple[Scores, Mask]:
 
 
 def _on_gauss_rules(reduced: Problem, full: Posterior, areas: Indices) -> Floats | None:
-    """The predictive columns (4, areas) by the first rule that agrees with the one before, if any does."""
-    before = None
+    """The predictive columns (4, areas) by the first rule that serves them all, if any does."""
+    allowed = np.clip(1e-9 * reduced.process.size, 2e-6, 2e-5)  # in a score
     for rule in hermite.rules(reduced, full):
         found = mixtures_on(reduced.collapsed, rule.nodes, rule.R, rule.terms)
-        table, _, reliable = _columns(reduced, rule.nodes, found, areas, full.problem.y)
-        if before is not None:
-            change = table - before
-            change[1:3] /= table[2]  # the mean and the sd, in sds
-            agreed = np.abs(change).max() < _AGREEMENT and abs(change[0].sum()) < 100 * _AGREEMENT
-            if agreed and reliable.all():
-                return table
-        before = table
+        table, reliable, shares = _columns(reduced, rule.nodes, found, areas, full.problem.y, len(rule.R))
+        errors = rule.errors(shares)
+        if reliable.all() and errors.max() < allowed and errors.sum() < 100 * allowed:
+            return table
     return None
 
 
 def _predict(posterior: Posterior, areas: Indices, y: Floats) -> tuple[Floats, Floats, Mask]:
     """The predictive columns (4, areas), the scores' errors (areas, R), and which the nodes could serve."""
-    table, errors, reliable = _columns(posterior.problem, posterior.nodes, mixtures(posterior), areas, y)
-    return table, errors - posterior.deviations, reliable
+    nodes = posterior.nodes
+    table, reliable, shares = _columns(
+        posterior.problem, nodes, mixtures(posterior), areas, y, nodes.replicates
+    )
+    return table, deviations(shares.T) - posterior.deviations if nodes.replicates else shares.T, reliable
 
 
 def _columns(
-    problem: Problem, nodes: Nodes, mixtures: Iterable[tuple[slice, Mixture]], areas: Indices, y: Floats
-) -> tuple[Floats, Floats, Mask]:
-    """The same from the mixtures, with the errors of the densities' sums alone."""
+    problem: Problem,
+    nodes: Nodes,
+    mixtures: Iterable[tuple[slice, Mixture]],
+    areas: Indices,
+    y: Floats,
+    runs: int,
+) -> tuple[Floats, Mask, Floats]:
+    """Those columns, which are reliable, and the share (runs, areas) of equal runs of φ in each density."""
     unknown = np.flatnonzero(~problem.known)
     node, scale = np.nonzero(nodes.needed)
     signs = np.column_stack([nodes.signs[node], (-1.0) ** scale])
     table, reliable = np.empty((4, len(unknown))), np.empty(len(unknown), dtype=bool)
-    errors = np.empty((len(unknown), nodes.replicates))
+    shares = np.empty((runs, len(unknown)))
     for part, mixture in mixtures:
         values = np.where(np.isnan(y[unknown[part]]), mixture.centre[0], y[unknown[part]])
         terms = mixture.log_terms(values)
-        elpd = log_sum_exp(terms, axis=0)
-        share = np.exp(terms - elpd)
-        table[:, part] = elpd, *mixture.moments(), np.clip(mixture.cdf(values), 0, 1)
+        peak = terms.max(axis=0)
+        share = np.exp(terms - peak)
+        total = share.sum(axis=0)
+        share /= total
+        table[:, part] = peak + np.log(total), *mixture.moments(), np.clip(mixture.cdf(values), 0, 1)
         resolved = (np.abs(signs.T @ share) < nodes.parity).all(axis=0)
         reliable[part] = resolved & (nodes.rim[node, scale] @ share < nodes.rim_share)
+        if runs:
+            by_node = np.add.reduceat(share, np.searchsorted(node, np.arange(len(nodes.phi))))
+            shares[:, part] = by_node.reshape(runs, -1, len(total)).sum(axis=1)
         if nodes.replicates:
-            by_node = share.reshape(len(nodes.phi), len(nodes.scale), -1).sum(axis=1)
-            errors[part] = deviations(by_node.reshape(nodes.replicates, -1, len(elpd)).sum(axis=1).T)
             reliable[part] &= (by_node**2).sum(axis=0) < 5 * nodes.concentration
     chosen = np.searchsorted(unknown, areas)
-    return table[:, chosen], errors[chosen], reliable[chosen]
+    return table[:, chosen], reliable[chosen], shares[:, chosen]

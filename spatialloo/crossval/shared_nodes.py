@@ -9,40 +9,35 @@ Shapes: n nodes of φ, J scales, G held-out sets of |H| areas each, K coefficien
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Protocol, TypeVar
 
 import numpy as np
 
 from ..inference.coefficients import Coefficients
-from ..inference.imputation import interpolated_solution
 from ..inference.marginal import MarginalPrecision
 from ..inference.problem import Problem
 from ..inference.quadrature.integration import Posterior
 from ..inference.quadrature.nodes import Nodes
 from ..inference.regression import CHUNK, Regression
 from ..linalg.arrays import Floats, Indices, cholesky_or_nan, diagonal, forward_substitute, slices
-from ..linalg.chebyshev import Interpolant
+from ..linalg.chebyshev import Interpolant, interpolate
 from ..linalg.polynomial import multiply
 from ..runtime import parallel
 from .node_sums import Batch, HeldOutNormal
 
 _CELLS = 2**17  # of nodes × areas at a time, to stay in cache
+_MOST_STORED = 2**25  # numbers in an interpolant
 _CANCELLED = 1e-7  # a pivot of P under this share of Q's has lost too many digits
 
 
-def pulled_back(regression: Regression, phi: Floats, solution: Interpolant | None = None) -> Floats:
-    """[U, Qy] = Mᵀ[BX, My], with the unknowns integrated out: (n, N, K + 1).
-
-    `solution` stands in for the regression of [BX, My] on the unknowns' columns.
-    """
+def pulled_back(regression: Regression, phi: Floats) -> Floats:
+    """[U, Qy] = Mᵀ[BX, My], with the unknowns integrated out: (n, N, K + 1)."""
     process, columns = regression.process, regression.rows_at(phi)
     M = process.at(phi)
     if regression.within:
         columns = regression.within.residuals(M, columns, phi)
-    elif (held := regression.held) and solution:
-        columns -= multiply(process.at(phi, held.whole), solution(phi))
-    elif held:
+    elif held := regression.held:
         columns[:, held.rows] = held.at(phi).residuals(columns[:, held.rows])
     return multiply(M.T, columns)
 
@@ -51,17 +46,21 @@ class PulledBack:
     """`pulled_back` as a function of φ, on rows among which area i of the `wanted` is at `place[i]`.
 
     With no unknowns δ it is a polynomial, and where that is cheaper M's terms are applied only once.
-    With many, their `solution` may be interpolated.
+    With many it is interpolated across the range of `phi`, at which the triangles are R.
     """
 
-    def __init__(self, regression: Regression, wanted: Indices, solution: Interpolant | None) -> None:
+    def __init__(self, regression: Regression, wanted: Indices, phi: Floats, R: Floats) -> None:
         M, columns = regression.process.filter, regression.flat_columns
         self.regression, self.place, self.terms = regression, np.arange(M.width), None
-        self.solution = solution
         self.cost = regression.columns[:, 0].size  # numbers held for each value of φ
+        self.interpolant, areas = None, np.flatnonzero(np.bincount(wanted))
+        if regression.many_unknowns:
+            self.interpolant = _interpolated(regression, areas, phi, R)
+        if self.interpolant:
+            self.place[areas], self.cost = np.arange(len(areas)), len(areas) * (regression.K + 1)
         if regression.process.varying or len(regression.fill):
             return
-        if 2 * len(areas := np.flatnonzero(np.bincount(wanted))) < M.width:
+        if 2 * len(areas) < M.width:
             rows, M = M.columns(areas)
             columns, self.place[areas] = columns[rows], np.arange(len(areas))
         elif M.width * len(M.values) * columns.shape[1] > columns.size + 16 * len(M.rows):
@@ -72,9 +71,23 @@ class PulledBack:
     def __call__(self, phi: Floats) -> Floats:
         """(n, rows, K + 1)."""
         if self.terms is None:
-            return pulled_back(self.regression, phi, self.solution)
+            return self.interpolant(phi) if self.interpolant else pulled_back(self.regression, phi)
         mixers = self.regression.process.weights(phi)[:, :, None, None] * self.regression.mixer(phi)[:, None]
         return self.terms @ mixers.reshape(len(phi), -1, mixers.shape[-1])
+
+
+def _interpolated(regression: Regression, areas: Indices, phi: Floats, R: Floats) -> Interpolant | None:
+    """Those rows of `pulled_back`, to seven digits of a typical row's size, and Qy's to six."""
+    M = regression.process.filter
+    lengths = np.sqrt(M.column_sums(regression.process.entries(M, phi[:1]) ** 2))[areas]
+    typical = lengths * np.abs(diagonal(R)).min(axis=0) / np.sqrt(regression.observed)
+    allowed = typical * np.append(np.full(regression.K, 1e-7), 1e-6) + 1e-300
+    exact = partial(regression.at_each, partial(_pulled_rows, areas), cost=2 * regression.columns[:, 0].size)
+    return interpolate(exact, phi, lambda _: allowed, most=_MOST_STORED / allowed.size)
+
+
+def _pulled_rows(areas: Indices, regression: Regression, phi: Floats) -> Floats:
+    return pulled_back(regression, phi).take(areas, axis=1)
 
 
 def without_coefficients(pulled: Floats, solution: Coefficients, members: Indices) -> tuple[Floats, Floats]:
@@ -170,8 +183,7 @@ class Walk:
         precision = precision_within(problem, folds)
         unit = float(np.broadcast_to(nodes.scale, nodes.needed.shape).flat[nodes.log_weight.argmax()])
         R, wanted = problem.collapsed.triangles(nodes.phi)[0], [each.members.ravel() for each in folds]
-        solution = interpolated_solution(problem.collapsed, nodes.phi, R)
-        pulled = PulledBack(problem.collapsed, np.concatenate(wanted), solution)
+        pulled = PulledBack(problem.collapsed, np.concatenate(wanted), nodes.phi, R)
         return cls(posterior, nodes, folds, precision, precision.interpolated(nodes.phi), pulled, R, unit)
 
     def runs(self) -> list[Indices]:

@@ -1,16 +1,17 @@
 """Draws of the coefficients of many categories, which quadrature integrated out with the other unknowns."""
 
-from functools import reduce
-from operator import add
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from ..linalg.arrays import Floats, slices
-from ..linalg.chebyshev import interpolate
+from ..linalg.arrays import Floats, outer_rows, slices
+from ..linalg.chebyshev import Interpolant, interpolate
 from ..runtime import parallel, progress
 from .regression import CHUNK, Regression
 
-_PROBES = 4  # draws that show how smooth all of them are in φ
+_PROBES = 6  # draws that show how smooth all of them are in φ
+_ERROR = 1e-3  # in posterior sds: a fifteenth of the Monte Carlo error of 4,000 draws
 
 
 def category_coefficients(
@@ -24,45 +25,60 @@ def category_coefficients(
     held, categories = regression.held, regression.categories
     assert held is not None and categories is not None
     factors, found = np.column_stack([-gamma, np.ones(len(phi))]), np.zeros((len(phi), categories.shape[1]))
-    for part in slices(len(phi), 8 * CHUNK / held.width):
+    smooth = _interpolants(regression, phi, factors, scale.min() * rng.standard_normal((held.width, _PROBES)))
+    for part in slices(len(phi), 8 * CHUNK / held.width if smooth else CHUNK / regression.cost):
+        progress.report("Drawing", part.start, len(phi))
         noise = rng.standard_normal((part.stop - part.start, held.width)) * scale[part, None]
-        found[part] = _drawn(regression, phi[part], np.hstack([factors[part], noise]))
+        if smooth:
+            found[part] = _interpolated(regression, *smooth, phi[part], factors[part], noise)
+        else:
+            terms = _terms(noise[:, :, None], regression, phi[part])
+            found[part] = np.vecdot(terms[:, :, :-1], factors[part, None]) + terms[:, :, -1]
     return found
 
 
-def _drawn(regression: Regression, phi: Floats, inputs: Floats) -> Floats:
-    """From each draw's `inputs`: (−γ, 1), and then a normal value of sd s for each unknown."""
-
-    def probe(points: Floats) -> Floats:
-        return np.concatenate([_at(regression, point[None], inputs[None, :_PROBES]) for point in points])
-
-    if found := interpolate(probe, phi, _tolerance):
-        found = found.shortened(_tolerance(found(found.nodes)))
-        at_nodes = parallel.run(_shared_at, (regression, inputs), list(found.nodes), label="Drawing")
-        return reduce(add, map(np.multiply, found.shares(phi).T[:, :, None], at_nodes))
-    assert regression.held is not None
-    drawn = []
-    for part in slices(len(phi), CHUNK / regression.held.cost(regression.K + 1)):
-        progress.report("Drawing", part.start, len(phi))
-        drawn.append(_at(regression, phi[part], inputs[part, None])[:, 0])
-    return np.concatenate(drawn)
-
-
-def _tolerance(values: Floats) -> Floats:
-    """A ten-thousandth of each coefficient's spread among the probes."""
-    return 1e-4 * np.ptp(values, axis=1).min(axis=0) + 1e-12 * np.abs(values).max() + 1e-300
-
-
-def _shared_at(shared: tuple[Regression, Floats], phi: Floats) -> Floats:
-    regression, inputs = shared
-    return _at(regression, phi[None], inputs[None])[0]
-
-
-def _at(regression: Regression, phi: Floats, inputs: Floats) -> Floats:
-    """At n values of φ, for inputs (n, draws, ·): (n, draws, categories)."""
+def _terms(noise: Floats, regression: Regression, phi: Floats) -> Floats:
+    """(n, categories, K + 1 + c): what multiplies (−γ, 1) in the mean, and what becomes of noise (|H|, c)."""
     held, categories = regression.held, regression.categories
     assert held is not None and categories is not None
-    projection, last = held.at(phi), slice(-categories.shape[1], None)
-    factors, noise = np.split(inputs, [regression.K + 1], axis=2)
+    projection, noise = held.at(phi), np.broadcast_to(noise, (len(phi), *noise.shape[-2:]))
     solution = projection.regress(regression.rows_at(phi, held.rows))
-    return factors @ solution[:, last].mT + projection.scatter(noise.mT)[:, last].mT
+    return np.dstack([solution, projection.scatter(noise)])[:, -categories.shape[1] :]
+
+
+def _interpolants(
+    regression: Regression, phi: Floats, factors: Floats, probes: Floats
+) -> tuple[Interpolant, Interpolant] | None:
+    """The two parts of `_terms`. The second needs fewer nodes, each of which is costly for all draws."""
+    width, sizes = factors.shape[1], np.append(np.abs(factors).max(axis=0), np.ones(_PROBES))
+
+    def tolerance(terms: Floats) -> Floats:
+        return _ERROR * np.sqrt((terms[0, :, width:] ** 2).mean(axis=1, keepdims=True)) / sizes
+
+    found = interpolate(partial(regression.at_each, partial(_terms, probes)), phi, tolerance)
+    if found is None:
+        return None
+    mean, scatter = (replace(found, coefficients=part) for part in np.split(found.coefficients, [width], 2))
+    return mean, scatter.shortened(tolerance(found(phi[:1]))[:, width:])
+
+
+def _interpolated(
+    regression: Regression,
+    mean: Interpolant,
+    scatter: Interpolant,
+    phi: Floats,
+    factors: Floats,
+    noise: Floats,
+) -> Floats:
+    count = mean.coefficients.shape[1]
+    drawn = outer_rows(mean.basis(phi), factors) @ mean.coefficients.mT.reshape(-1, count)
+    at_nodes = parallel.run(_scattered, (regression, noise), list(scatter.nodes))
+    for share, values in zip(scatter.shares(phi).T, at_nodes, strict=True):
+        drawn += share[:, None] * values[:, -count:]
+    return drawn
+
+
+def _scattered(shared: tuple[Regression, Floats], phi: Floats) -> Floats:
+    regression, noise = shared
+    assert regression.held is not None
+    return regression.held.at(phi[None]).scatter(noise.T[None])[0].T

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from ..errors import counted
-from ..linalg.arrays import Floats, diagonal, slices
+from ..linalg.arrays import Floats, slices
 from ..linalg.chebyshev import Interpolant, interpolate
 from ..runtime import memory
 from .heldout import HeldOut
@@ -80,21 +80,6 @@ def interpolated_terms(regression: Regression, phi: Floats) -> Interpolant | Non
     """`unknown_terms` across the range of φ, where interpolating them pays."""
     exact = partial(all_unknown_terms, regression)
     return interpolate(exact, phi, _tolerance) if regression.costly or regression.within else None
-
-
-def interpolated_solution(regression: Regression, phi: Floats, R: Floats) -> Interpolant | None:
-    """Q_HH⁻¹M_Hᵀ[BX̃, Mỹ] across the range of φ, to eight digits of what the triangles R leave of a row."""
-    if regression.within or not (held := regression.held) or not regression.costly:
-        return None
-    lengths = np.sqrt(held.filter.column_sums(regression.process.entries(held.filter, phi[:1]) ** 2))
-    allowed = 1e-8 * diagonal(R).min(axis=0) / np.sqrt(regression.observed) / lengths + 1e-300
-    return interpolate(partial(regression.at_each, _solution), phi, lambda _: allowed)
-
-
-def _solution(regression: Regression, phi: Floats) -> Floats:
-    held = regression.held
-    assert held is not None
-    return held.at(phi).regress(regression.rows_at(phi, held.rows))
 
 
 def all_unknown_terms(regression: Regression, phi: Floats) -> Floats:

@@ -66,7 +66,7 @@ class MarginalPrecision:
 
     def interpolated(self, phi: Floats) -> Interpolant | None:
         """The diagonal across the range of φ, to nine digits of Q's, where that saves factorisations."""
-        if not (self.held and self.diagonal and self.regression.costly):
+        if not (self.diagonal and self.regression.many_unknowns):
             return None
         allowed = 1e-9 * self._own_diagonal(phi.mean(axis=0, keepdims=True))
         return interpolate(partial(self.regression.at_each, self._at, cost=self.cost), phi, lambda _: allowed)

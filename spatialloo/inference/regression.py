@@ -174,8 +174,11 @@ class Regression:
     @property
     def costly(self) -> bool:
         """Whether so many outcomes are unknown, or rows scaled, that each value of φ is worth saving."""
-        if self.process.varying and self.process.size > 2000:
-            return True
+        return (self.process.varying and self.process.size > 2000) or self.many_unknowns
+
+    @property
+    def many_unknowns(self) -> bool:
+        """Whether each value of φ takes a costly factorisation of Q_HH."""
         return self._general is not None and self.cost > _COSTLY
 
     def at_each(
@@ -183,8 +186,8 @@ class Regression:
     ) -> Floats:
         """function(self, φ) in parts that fit in memory, on all cores if they are costly."""
         size = CHUNK / 4 / max(self.cost, cost)
-        if self.costly and self._general:  # several factorisations at once cost less than each by itself
-            size = max(size, min(16 * size, 12, (len(phi) + 1) // 2))
+        if self.many_unknowns:  # several factorisations at once cost less than each by itself
+            size = max(size, min(16 * size, 12, -(-len(phi) // parallel.cores())))
         parts = [phi[part] for part in slices(len(phi), size)]
         if self.costly and len(parts) > 1:
             return np.concatenate(parallel.run(function, self, parts))

@@ -55,19 +55,18 @@ class Band:
         """Factorise a block-diagonal matrix whose blocks lie within the pattern."""
         count, blocks = blocks.shape[0] // self.size, blocks.tocsr()
         envelope, lengths, place = self._panels(count), np.diff(blocks.indptr), np.tile(self.place, count)
-        stored, origins = self._storage(count, envelope)
+        length, origins = self._layout(envelope)
         rows, columns = place[blocks.indices], np.repeat(place, lengths)
-        starts = (origins[self.place] + stored.shape[1] * np.arange(count)[:, None]).ravel()
+        starts = (origins[self.place] + length * np.arange(count)[:, None]).ravel()
         lower = np.flatnonzero(rows >= columns)
-        stored.ravel()[(np.repeat(starts, lengths) + rows)[lower]] = blocks.data[lower]
-        return self._nudged(stored, envelope)
+        return self._nudged(count, (np.repeat(starts, lengths) + rows)[lower], blocks.data[lower], envelope)
 
     def factorise_entries(self, values: Floats) -> "BandFactor":
         """The same from the matrices' entries (n, ·) at `lower`."""
         envelope, (rows, columns) = self._panels(len(values)), self.lower
-        stored, origins = self._storage(len(values), envelope)
-        stored[:, origins[self.place[columns]] + self.place[rows]] = values
-        return self._nudged(stored, envelope)
+        length, origins = self._layout(envelope)
+        places = origins[self.place[columns]] + self.place[rows] + length * np.arange(len(values))[:, None]
+        return self._nudged(len(values), places, values, envelope)
 
     def _panels(self, count: int) -> Envelope | None:
         """The envelope, if panels cost less than the whole band."""
@@ -78,18 +77,20 @@ class Band:
         own += len(envelope.ends) * (_CALLS / count + _SMALL_MATRIX)
         return envelope if own < 3.0 * self.size * self.width * (self.width + 30) else None
 
-    def _storage(self, count: int, envelope: Envelope | None) -> tuple[Floats, Indices]:
-        """Room (n, ·) for lower triangles, and `origins`: entry (row, column) is at origins[column] + row."""
+    def _layout(self, envelope: Envelope | None) -> tuple[int, Indices]:
+        """A lower triangle's length, and `origins`: its entry (row, column) is at origins[column] + row."""
         if envelope:
-            return np.zeros((count, envelope.offsets[-1])), envelope.origins
-        return np.zeros((count, self.size * (self.width + 1))), self.width * np.arange(self.size)
+            return envelope.offsets[-1], envelope.origins
+        return self.size * (self.width + 1), self.width * np.arange(self.size)
 
-    def _nudged(self, stored: Floats, envelope: Envelope | None) -> "BandFactor":
+    def _nudged(self, count: int, places: Indices, values: Floats, envelope: Envelope | None) -> "BandFactor":
         # A wholly held-out component is singular to rounding at the very ends of the spatial range,
         # where the posterior has no mass. The smallest nudge that gets past them is lost elsewhere.
         for nudge in (0, 1e-14, 1e-12, 1e-9):
+            stored = np.zeros((count, self._layout(envelope)[0]))
+            stored.ravel()[places] = values
             with suppress(np.linalg.LinAlgError):
-                return BandFactor(self, len(stored), self._factor(stored.copy(), nudge, envelope))
+                return BandFactor(self, count, self._factor(stored, nudge, envelope))
         raise np.linalg.LinAlgError("The held-out areas' precision matrix is not positive definite.")
 
     def _factor(self, stored: Floats, nudge: float, envelope: Envelope | None) -> "PanelFactor | _WholeBand":
@@ -118,15 +119,17 @@ class _WholeBand:
         return dpbtrs(self.entries.reshape(len(flat), -1).T, flat, lower=1)[0].reshape(right.shape)
 
     def backward(self, right: Floats) -> Floats:
+        if self.entries.shape[2] == 1:
+            return right / self.entries
         flat = right.reshape(-1, right.shape[-1])
         return dtbtrs(self.entries.reshape(len(flat), -1).T, flat, uplo="L", trans="T")[0].reshape(
             right.shape
         )
 
-    def inverse(self) -> Floats:
+    def in_panels(self) -> PanelFactor:
         panels = [self._panel(start, stop - start, end - start) for start, stop, end in self.envelope.panels]
         roots = [lower_inverse(panel[:, : panel.shape[2]]) for panel in panels]
-        return PanelFactor(self.envelope, roots, [panel[:, panel.shape[2] :] for panel in panels]).inverse()
+        return PanelFactor(self.envelope, roots, [panel[:, panel.shape[2] :] for panel in panels])
 
     def _panel(self, start: int, width: int, height: int) -> Floats:
         """L[start:start + height, start:start + width], dense."""
@@ -160,16 +163,18 @@ class BandFactor:
 
     def inverse_diagonal(self) -> Floats:
         """(n, size)."""
-        return self._inverse_at(self.band.place, self.band.place)
+        return self._panels.inverse_diagonal().take(self.band.place, axis=1)
 
     def inverse(self) -> sparse.csr_array:
         """The inverses' entries on the pattern, as one block-diagonal matrix."""
         band = self.band
         first, second = band.place[band.rows], band.place[band.columns]
-        values = self._inverse_at(np.maximum(first, second), np.minimum(first, second))
+        places = self.ordered.envelope.origins[np.minimum(first, second)] + np.maximum(first, second)
+        values = self._panels.inverse().take(places, axis=1)
         shift = band.size * np.arange(self.count)[:, None]
         ends = (band.rows + shift).ravel(), (band.columns + shift).ravel()
         return sparse.csr_array((values.ravel(), ends), shape=(self.count * band.size,) * 2)
 
-    def _inverse_at(self, rows: Indices, columns: Indices) -> Floats:
-        return self.ordered.inverse().take(self.ordered.envelope.origins[columns] + rows, axis=1)
+    @property
+    def _panels(self) -> PanelFactor:
+        return self.ordered if isinstance(self.ordered, PanelFactor) else self.ordered.in_panels()

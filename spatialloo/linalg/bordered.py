@@ -50,8 +50,12 @@ class BorderedFactor:
         if not self.border:
             return self.factor.scatter(noise)
         upper, lower = np.split(noise, [self.band.size], axis=1)
-        last = np.array([dtrtrs(R, each)[0] for R, each in zip(self.roots, lower, strict=True)])
-        return np.concatenate([self.factor.scatter(upper) - self.gain @ last, last], axis=1)
+        scattered = np.empty_like(noise)  # in the same order of storage
+        first, last = np.split(scattered, [self.band.size], axis=1)
+        for R, each, target in zip(self.roots, lower, last, strict=True):
+            target[:] = dtrtrs(R, each)[0]
+        first[:] = self.factor.scatter(upper) - self.gain @ last
+        return scattered
 
     def _inverse_on_border(self) -> Floats:
         upper = np.array([dpotri(R)[0] for R in self.roots])

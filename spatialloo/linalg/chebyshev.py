@@ -64,18 +64,19 @@ def interpolate(
     points: Floats,
     tolerance: Callable[[Floats], Floats | float],
     slack: float = 1.0,
+    most: float = np.inf,
 ) -> Interpolant | None:
     """An interpolant over the box around `points` (n, d), or None if it would not halve the work.
 
     `function` maps points to values (n, ...). `tolerance` maps the values at the nodes to the error allowed,
-    for each value or for all. `slack` multiplies it.
+    for each value or for all. `slack` multiplies it. There is room for the values at `most` nodes.
     """
     dimensions = points.shape[1]
     low, high = points.min(axis=0), points.max(axis=0)
     if not dimensions:  # a constant
         return Interpolant(low, high, 0, function(points[:1]), 0.0)
     values, degree = np.empty(0), 4
-    while (degree + 1) ** dimensions <= len(points) / 2:
+    while (degree + 1) ** dimensions <= min(len(points) / 2, most):
         index = _index(degree, dimensions)
         known = (index % 2 == 0).all(axis=1) & (degree > 4)  # the nodes nest as the degree doubles
         fresh = function(_nodes(low, high, degree, index[~known]))

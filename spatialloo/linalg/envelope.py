@@ -3,13 +3,14 @@
 A band is as wide everywhere as at its widest. Panels follow the envelope, and work on n matrices at once.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from scipy.linalg.lapack import dtrtri
 
-from .arrays import Floats, Indices
+from .arrays import Floats, Indices, diagonal
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +76,7 @@ class PanelFactor:
 
     def log_det(self) -> Floats:
         """(n,) of the matrices."""
-        return -2 * np.log(np.hstack([root.diagonal(axis1=1, axis2=2) for root in self.roots])).sum(axis=1)
+        return -2 * np.log(np.hstack([diagonal(root) for root in self.roots])).sum(axis=1)
 
     def solve(self, right: Floats) -> Floats:
         """L⁻ᵀL⁻¹ right (n, size, columns), which is overwritten."""
@@ -94,18 +95,28 @@ class PanelFactor:
         return right
 
     def inverse(self) -> Floats:
-        """The inverses within the envelope, as stored: Takahashi's recurrence, from the last panel back."""
+        """The inverses within the envelope, as stored."""
         stored = np.empty((len(self.roots[0]), self.envelope.offsets[-1]))
-        following = np.empty((len(stored), 0, 0))  # the inverse on the rows of the panel after
+        for index, panel in self._inverse_panels():
+            self.envelope.panel(stored, index)[:] = panel
+        return stored
+
+    def inverse_diagonal(self) -> Floats:
+        """(n, size)."""
+        return np.hstack([diagonal(panel).copy() for _, panel in self._inverse_panels()][::-1])
+
+    def _inverse_panels(self) -> Iterator[tuple[int, Floats]]:
+        """Takahashi's recurrence, from the last panel back."""
+        count = len(self.roots[0])
+        following = np.empty((count, 0, 0))  # the inverse on the rows of the panel after
         for index, (start, stop, end) in reversed(list(enumerate(self.envelope.panels))):
             root, width = self.roots[index], stop - start
             gain, rest = self.belows[index] @ root, following[:, : end - stop, : end - stop]
-            following, below = np.empty((len(stored), end - start, end - start)), rest @ -gain
+            following, below = np.empty((count, end - start, end - start)), rest @ -gain
             following[:, :width, :width] = root.mT @ root - gain.mT @ below
             following[:, width:, :width], following[:, :width, width:] = below, below.mT
             following[:, width:, width:] = rest
-            self.envelope.panel(stored, index)[:] = following[:, :, :width]
-        return stored
+            yield index, following[:, :, :width]
 
 
 def lower_inverse(L: Floats) -> Floats:

@@ -148,7 +148,9 @@ class SparseSum:
 
     def products_at(self, rows: Indices, columns: Indices) -> Floats:
         """Those entries of MᵀM as a polynomial, whose terms `paired` multiplies: (pairs, entries)."""
-        terms = [self.term(index) for index in range(len(self.values))]
+        terms = [self.term(index).copy() for index in range(len(self.values))]
+        for term in terms:  # each has the pattern of all
+            term.eliminate_zeros()
         by_rows, found = [term.tocsr() for term in terms], []
         for t, u in zip(*np.triu_indices(len(terms)), strict=True):
             term = product(terms[t].T, by_rows[u])

@@ -132,6 +132,11 @@ def run(
     return results
 
 
+def cores() -> int:
+    """How many tasks `run` would work on at once in this process."""
+    return 1 if _inside_a_task.get() else CORES
+
+
 def fits_at_once(areas: int) -> int:
     """Threads for tasks that each fit the model again: small maps gain nothing, and huge ones lack memory."""
     return CORES if 2000 < areas < 200_000 else 1

@@ -1,7 +1,7 @@
 """Gauss–Hermite rules in φ, for the posterior of a large map without a large fold.
 
 That posterior is all but normal, so a few nodes on each axis do the work of a grid's forty, and each costs
-one factorisation of Q_HH. No rule knows its own error: it is judged by how well the one before agrees.
+one factorisation of Q_HH.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -20,7 +20,6 @@ from .joint import Joint
 from .nodes import Nodes, near_singular
 from .posterior import GridPosterior, covers_for
 
-_ORDERS = {1: (3, 4, 6, 9), 2: (3, 3, 4, 5, 7)}  # nodes on each axis; the first only find the peak
 _MOST_DIVERGENCE = 0.005  # of the full posterior from a normal one, by Kullback and Leibler
 _SCALES = Target(depth=17, step=1.05, parity=0.03)
 
@@ -32,6 +31,63 @@ class Rule:
     nodes: Nodes
     R: Floats  # (n, K + 1, K + 1)
     terms: Floats  # (n, |H|, K + 2) the `unknown_terms`
+    cubature: "_Cubature"
+
+    def errors(self, shares: Floats) -> Floats:
+        """Of the logs of posterior means, from each node of φ's share (n, means) in them."""
+        own = np.exp(self.nodes.log_weight).sum(axis=1, keepdims=True)
+        errors, unseen = self.cubature.errors(np.hstack([own, shares]))
+        return np.abs(errors[1:] - errors[0]) + np.abs(unseen[1:] - unseen[0])
+
+
+@dataclass(frozen=True, eq=False)
+class _Cubature:
+    """A rule for the standard normal distribution."""
+
+    z: Floats  # (n, d)
+    weights: Floats
+
+    @classmethod
+    def product(cls, order: int, dimensions: int) -> "_Cubature":
+        """Gauss and Hermite's on each axis."""
+        z, weights = (points_of([each] * dimensions) for each in hermegauss(order))
+        return cls(z, weights.prod(axis=1) / weights.prod(axis=1).sum())
+
+    def errors(self, shares: Floats) -> tuple[Floats, Floats]:
+        """Its error on the cubic that best fits each log integrand, and the mean square of the rest."""
+        logs, finer = np.log(shares / self.weights[:, None] + 1e-300), _Cubature.product(8, self.z.shape[1])
+        root, here = np.sqrt(self.weights)[:, None], _monomials(self.z, 3)
+        cubic = np.linalg.pinv(root * here) @ (root * logs)
+        with np.errstate(all="ignore"):
+            exact = finer.weights @ np.exp(_monomials(finer.z, 3) @ cubic)
+            return np.log(self.weights @ np.exp(here @ cubic) / exact), self.weights @ (
+                logs - here @ cubic
+            ) ** 2
+
+
+def _cubatures(dimensions: int) -> list[_Cubature]:
+    """One that fits a quadratic, and then ever finer ones."""
+    if dimensions == 1:
+        return [_Cubature.product(order, 1) for order in (3, 5, 7)]
+    pentagon = _circle(2.0, np.arange(5) / 5)
+    six = _Cubature(np.vstack([[0, 0], pentagon]), np.array([0.5, *[0.1] * 5]))
+    # Stroud's rule of degree seven, which a product would need sixteen points for.
+    square, five = np.arange(4) / 4, np.sqrt(5)
+    rings = [_circle(np.sqrt(4.5 + sign * 1.5 * five), square + 1 / 8) for sign in (-1, 1)]
+    weights = np.repeat([1 / 36, (5 + 2 * five) / 45, (5 - 2 * five) / 45], 4)
+    twelve = _Cubature(np.vstack([_circle(np.sqrt(6), square), *rings]), weights)
+    return [six, twelve, _Cubature.product(5, 2), _Cubature.product(7, 2)]
+
+
+def _circle(radius: float, turns: Floats) -> Floats:
+    return radius * np.column_stack([np.cos(2 * np.pi * turns), np.sin(2 * np.pi * turns)])
+
+
+def _monomials(z: Floats, degree: int) -> Floats:
+    """(n, ·) by rising degree."""
+    columns = range(z.shape[1])
+    powers = [each for top in range(degree + 1) for each in combinations_with_replacement(columns, top)]
+    return np.column_stack([z[:, list(each)].prod(axis=1) for each in powers])
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,8 +101,7 @@ class _Normal:
         """The one that best matches a log density at the points mean + root·z. None if that has no peak."""
         d = z.shape[1]
         first, second = np.array(list(combinations_with_replacement(range(d), 2))).T
-        monomials = np.column_stack([np.ones(len(z)), z, z[:, first] * z[:, second]])
-        fitted, bend = np.linalg.lstsq(monomials, log_density - log_density.max())[0], np.zeros((d, d))
+        fitted, bend = np.linalg.lstsq(_monomials(z, 2), log_density - log_density.max())[0], np.zeros((d, d))
         bend[first, second] = -fitted[1 + d :]
         precision = bend + bend.T
         if not np.linalg.eigvalsh(precision).min() > 0.05:
@@ -61,8 +116,8 @@ def rules(problem: Problem, full: Posterior) -> Iterator[Rule]:
     if not isinstance(full, GridPosterior) or not (normal := _as_normal(problem, full)):
         return
     joint, axis = Joint(problem, covers_for(problem, full.covers)), full.scale_axis
-    for stage, order in enumerate(_ORDERS[len(normal.mean)]):
-        z, weights = (points_of([each] * len(normal.mean)) for each in hermegauss(order))
+    for stage, cubature in enumerate(_cubatures(len(normal.mean))):
+        z = cubature.z
         points = normal.mean + z @ normal.root.T
         phi = problem.priors.phi(points)
         if stage:
@@ -73,8 +128,8 @@ def rules(problem: Problem, full: Posterior) -> Iterator[Rule]:
         axis = _scale_axis(on_scales, axis, joint)
         log_density = on_scales(axis[None])
         if stage:
-            log_weight = log_density + (np.log(weights) + z**2 / 2).sum(axis=1, keepdims=True)
-            yield Rule(_nodes(problem, phi, axis, log_weight - log_sum_exp(log_weight)), R, terms)
+            log_weight = log_density + (np.log(cubature.weights) + np.vecdot(z, z) / 2)[:, None]
+            yield Rule(_nodes(problem, phi, axis, log_weight - log_sum_exp(log_weight)), R, terms, cubature)
         if not (normal := normal.refitted(z, log_sum_exp(log_density, axis=1))):
             return
 
@@ -109,7 +164,7 @@ def _nodes(problem: Problem, phi: Floats, axis: Floats, log_weight: Floats) -> N
         phi=phi,
         scale=problem.scale.value(axis),
         log_weight=log_weight,
-        needed=log_weight > log_weight.max() - _SCALES.depth - 5,
+        needed=log_weight > log_weight.max(axis=1, keepdims=True) - _SCALES.depth - 3,
         rim=rim,
         signs=np.empty((len(phi), 0)),
         extreme=near_singular(phi[:, : problem.process.spatial], problem.process.radius),

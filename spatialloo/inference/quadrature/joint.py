@@ -39,7 +39,7 @@ class Joint:
         """φ on the product of its axes, its triangles, and the terms that do not hold s."""
         phi = self.problem.priors.phi(points_of(axes))
         R, log_det_held = self.problem.collapsed.triangles(phi, rough=self.rough)
-        return phi, R, points_of(self._separate_terms(axes)).sum(axis=1) - log_det_held / 2
+        return phi, R, points_of(self.separate_terms(axes)).sum(axis=1) - log_det_held / 2
 
     def along_scale(self, points: Floats) -> tuple[Floats, Callable[[Floats], Floats]]:
         """φ at the u of some points (n, d), and their density as a function of the scale's (n or 1, J)."""
@@ -51,7 +51,7 @@ class Joint:
         """That function, from the points' triangles."""
         inside = self._inside(points)
         phi = self.problem.priors.phi(inside)
-        log_density = np.sum(self._separate_terms(list(inside.T)), axis=0) - log_det_held / 2
+        log_density = np.sum(self.separate_terms(list(inside.T)), axis=0) - log_det_held / 2
         log_density -= 1e4 * np.abs(points - inside).sum(axis=1)  # a slope, which a climb can follow back
 
         @np.errstate(all="ignore")
@@ -67,7 +67,7 @@ class Joint:
         """At points (n, d + 1), the scale's u last."""
         return self.along_scale(points[:, :-1])[1](points[:, -1:])[:, 0]
 
-    def _separate_terms(self, coordinates: Sequence[Floats]) -> list[Floats]:
+    def separate_terms(self, coordinates: Sequence[Floats]) -> list[Floats]:
         """For each axis of φ, the log prior and its part of ½log|Q|."""
         process, axes = self.problem.process, self.problem.priors.axes
         terms = [axis.log_density(u) for axis, u in zip(axes, coordinates, strict=True)]

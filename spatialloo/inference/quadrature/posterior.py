@@ -7,10 +7,11 @@ from functools import cached_property
 from itertools import compress
 
 import numpy as np
+from numpy.polynomial.chebyshev import chebfit, chebpts1, chebval
 from scipy.ndimage import binary_dilation, minimum_filter1d
 
 from ...errors import AccuracyWarning, warn
-from ...linalg.arrays import Floats, slices
+from ...linalg.arrays import Floats, diagonal, slices
 from ...linalg.logdet import Cover
 from ..priors import FocusedAxis, SpatialAxis
 from ..problem import Problem
@@ -78,6 +79,13 @@ class GridPosterior:
     @cached_property
     def few_nodes(self) -> GaussNodes | None:
         """Nodes for sums that hardly tilt the posterior, if it is narrow."""
+        regression = self.problem.collapsed
+        if (
+            regression.many_unknowns
+            and len(self.grid.axes) == 2
+            and regression.cost > 4 * regression.columns.size
+        ):
+            return None  # factorisations are the cost, and the grid's interpolants serve all areas on as few
         return gauss_nodes(Joint(self.problem, self.covers), self.grid)
 
 
@@ -190,6 +198,9 @@ def _locate(problem: Problem, target: Target, near: GridPosterior | None) -> lis
             axes = [
                 _stretched(u, 2.5, axis.limits) for u, axis in zip(near.grid.axes, parameters, strict=False)
             ]
+        elif (window := _window(rough, freedom, 2.2 * (target.depth + 7))) is not None:
+            axes = [window]
+            regression.triangles(problem.priors.phi(window[:, None]))  # one interpolant for all that follows
         # Deeper than the target, to leave room for the rough log-determinant's error.
         coarse = Target(target.depth + 7, step=1.3, parity=np.inf, cells=6e4)
         found = settle(lambda axes: profile(axes)[0], axes, [axis.limits for axis in parameters], coarse)
@@ -201,6 +212,28 @@ def _locate(problem: Problem, target: Target, near: GridPosterior | None) -> lis
     low, high = np.clip([min(low, high - 1e-4), high], *problem.scale.limits)
     axes = [np.linspace(u[0], u[-1], int(len(u) * 1.3 / target.step)) for u in axes]
     return [*axes, np.linspace(low, high, 25)]
+
+
+def _window(rough: Joint, freedom: int, depth: float) -> Floats | None:
+    """Where one costly spatial parameter probably lies, from polynomials through nine values of it."""
+    problem = rough.problem
+    plain = [type(axis) for axis in problem.priors.axes] == [SpatialAxis] and not problem.priors.stated
+    if not (plain and problem.collapsed.many_unknowns):
+        return None
+    [axis] = problem.priors.axes
+    u = axis.locate(axis.high * chebpts1(9))
+    R, log_det_held = problem.collapsed.triangles(axis.value(u[:, None]))
+    volume = np.log(np.abs(diagonal(R)[:, :-1])).sum(axis=1) + log_det_held / 2
+    parts = np.column_stack([volume, (R[:, -1, -1] / R[0, -1, -1]) ** 2])
+    if not np.isfinite(parts).all():
+        return None
+    fine = np.linspace(u[0], u[-1], 4001)
+    volume, squares = chebval(axis.value(fine) / axis.high, chebfit(axis.value(u) / axis.high, parts, 8))
+    values = rough.separate_terms([fine])[0] - volume - freedom / 2 * np.log(squares)
+    inside = fine[values > values.max() - depth]
+    if len(inside) < 10 or inside[0] == fine[0] or inside[-1] == fine[-1]:
+        return None
+    return np.linspace(inside[0], inside[-1], 25)
 
 
 def _stretched(axis: Floats, factor: float, limits: tuple[float, float]) -> Floats:
