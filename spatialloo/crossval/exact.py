@@ -155,10 +155,11 @@ def _on_own_nodes(full: Posterior, fold: Fold) -> tuple[Scores, Mask]:
 def _on_gauss_rules(reduced: Problem, full: Posterior, areas: Indices) -> Floats | None:
     """The predictive columns (4, areas) by the first rule that serves them all, if any does."""
     allowed = np.clip(1e-9 * reduced.process.size, 2e-6, 2e-5)  # in a score
+    before = np.full(len(areas), np.inf)
     for rule in hermite.rules(reduced, full):
         found = mixtures_on(reduced.collapsed, rule.nodes, rule.R, rule.terms)
         table, reliable, shares = _columns(reduced, rule.nodes, found, areas, full.problem.y, len(rule.R))
-        errors = rule.errors(shares)
+        errors, before = np.fmin(rule.errors(shares), np.abs(table[0] - before)), table[0]
         if reliable.all() and errors.max() < allowed and errors.sum() < 100 * allowed:
             return table
     return None

@@ -46,16 +46,20 @@ class _Cubature:
 
     z: Floats  # (n, d)
     weights: Floats
+    finer: int = 8  # the order of a product rule that is far more accurate
 
     @classmethod
     def product(cls, order: int, dimensions: int) -> "_Cubature":
         """Gauss and Hermite's on each axis."""
         z, weights = (points_of([each] * dimensions) for each in hermegauss(order))
-        return cls(z, weights.prod(axis=1) / weights.prod(axis=1).sum())
+        return cls(z, weights.prod(axis=1) / weights.prod(axis=1).sum(), order + 4)
 
     def errors(self, shares: Floats) -> tuple[Floats, Floats]:
         """Its error on the cubic that best fits each log integrand, and the mean square of the rest."""
-        logs, finer = np.log(shares / self.weights[:, None] + 1e-300), _Cubature.product(8, self.z.shape[1])
+        logs, finer = (
+            np.log(shares / self.weights[:, None] + 1e-300),
+            _Cubature.product(self.finer, self.z.shape[1]),
+        )
         root, here = np.sqrt(self.weights)[:, None], _monomials(self.z, 3)
         cubic = np.linalg.pinv(root * here) @ (root * logs)
         with np.errstate(all="ignore"):
@@ -68,7 +72,7 @@ class _Cubature:
 def _cubatures(dimensions: int) -> list[_Cubature]:
     """One that fits a quadratic, and then ever finer ones."""
     if dimensions == 1:
-        return [_Cubature.product(order, 1) for order in (3, 5, 7)]
+        return [_Cubature.product(order, 1) for order in (3, 5, 7, 10, 14)]
     pentagon = _circle(2.0, np.arange(5) / 5)
     six = _Cubature(np.vstack([[0, 0], pentagon]), np.array([0.5, *[0.1] * 5]))
     # Stroud's rule of degree seven, which a product would need sixteen points for.
@@ -76,7 +80,7 @@ def _cubatures(dimensions: int) -> list[_Cubature]:
     rings = [_circle(np.sqrt(4.5 + sign * 1.5 * five), square + 1 / 8) for sign in (-1, 1)]
     weights = np.repeat([1 / 36, (5 + 2 * five) / 45, (5 - 2 * five) / 45], 4)
     twelve = _Cubature(np.vstack([_circle(np.sqrt(6), square), *rings]), weights)
-    return [six, twelve, _Cubature.product(5, 2), _Cubature.product(7, 2)]
+    return [six, twelve, *(_Cubature.product(order, 2) for order in (5, 7, 9, 12, 16, 21))]
 
 
 def _circle(radius: float, turns: Floats) -> Floats:
