@@ -89,11 +89,17 @@ def interpolate(
             series = dct(series, type=1, axis=axis) / degree
             np.moveaxis(series, axis, 0)[[0, -1]] /= 2
         series = series.reshape(values.shape)
-        sizes = (np.abs(series) / tolerance(values)).reshape(len(series), -1).max(axis=1)
-        order = index.max(axis=1)
-        last, before = (sizes[(order == top) | (order == top - 1)].max() for top in (degree, degree - 2))
-        # The first coefficients left out should fall from the last two as those did from the two before.
-        if (error := 4 * last * min(last / max(before, 1e-300), 1)) <= slack:
-            return Interpolant(low, high, degree, series, float(error))
+        if (error := _error(series, index.max(axis=1), tolerance(values))) <= slack:
+            return Interpolant(low, high, degree, series, error)
         degree *= 2
     return None
+
+
+def _error(series: Floats, order: Indices, tolerance: Floats | float) -> float:
+    """The first coefficients left out should fall from the last two as those did from the two before.
+
+    Each value is judged by its own, lest one that is a polynomial vouch for the rest.
+    """
+    tops = order.max(), order.max() - 2
+    last, before = (np.abs(series[(order == top) | (order == top - 1)]).max(axis=0) for top in tops)
+    return float(np.max(4 * last / tolerance * (last / np.maximum(before, last + 1e-300))))
