@@ -131,8 +131,9 @@ def _on_own_nodes(full: Posterior, fold: Fold) -> tuple[Scores, Mask]:
     if not len(areas):
         return Scores(areas), blamed
     y = full.problem.y
-    if (agreed := _on_gauss_rules(reduced, full, areas)) is not None:
-        return Scores.integrated(areas, agreed, np.empty((len(areas), 0))), blamed
+    # An area comes here by itself only if it moves the posterior far, and those rules are for small moves.
+    if len(fold.members) > 1 and (table := _on_gauss_rules(reduced, full, areas)) is not None:
+        return Scores.integrated(areas, table, np.empty((len(areas), 0))), blamed
     posterior = integrate_near(reduced, full)
     table, errors, reliable = _predict(posterior, areas, y)
     for deeper in (60, 300):  # one wider grid is cheaper than a grid for each of many surprising areas
@@ -162,6 +163,8 @@ def _on_gauss_rules(reduced: Problem, full: Posterior, areas: Indices) -> Floats
         errors, before = np.fmin(rule.errors(shares), np.abs(table[0] - before)), table[0]
         if reliable.all() and errors.max() < allowed and errors.sum() < 100 * allowed:
             return table
+        if errors.max() > 1:  # too far for any finer rule
+            break
     return None
 
 

@@ -10,7 +10,7 @@ from ..linalg.chebyshev import Interpolant, interpolate
 from ..runtime import parallel, progress
 from .regression import CHUNK, Regression
 
-_PROBES = 6  # draws that show how smooth all of them are in φ
+_PROBES = 12  # draws that show how smooth all of them are in φ
 _ERROR = 1e-3  # in posterior sds: a fifteenth of the Monte Carlo error of 4,000 draws
 
 

@@ -1,7 +1,7 @@
 """The model given φ: a least-squares problem, reduced once to a small triangle."""
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import sparse
@@ -173,8 +173,10 @@ class Regression:
 
     @property
     def costly(self) -> bool:
-        """Whether so many outcomes are unknown, or rows scaled, that each value of φ is worth saving."""
-        return (self.process.varying and self.process.size > 2000) or self.many_unknowns
+        """Whether there are so many unknowns, columns or scaled rows that each value of φ is worth saving."""
+        if self.process.varying:
+            return self.process.size > 2000 or self.many_unknowns
+        return self.cost > _COSTLY
 
     @property
     def many_unknowns(self) -> bool:
@@ -202,7 +204,16 @@ class Regression:
         if self.costly and not (found and found.covers(phi) and found.error <= slack):
             # Over a narrow range of φ a few factorisations of Q_HH stand in for thousands.
             found = self._interpolant = interpolate(self._packed, phi, self._tolerance, slack)
-        packed = found(phi) if found else self._packed(phi)
+        return self._unpacked(found or self._packed, phi)
+
+    def triangles_across(self, phi: Floats) -> Callable[[Floats], tuple[Floats, Floats]]:
+        """`triangles` for any part of `phi`. They are interpolated if that pays for all parts together."""
+        if self.costly or len(phi) * self.cost < 200 * _COSTLY:
+            return self.triangles
+        return partial(self._unpacked, interpolate(self._packed, phi, self._tolerance) or self._packed)
+
+    def _unpacked(self, source: Callable[[Floats], Floats], phi: Floats) -> tuple[Floats, Floats]:
+        packed = source(phi)
         return packed[:, 1:].reshape(len(phi), self.K + 1, self.K + 1), packed[:, 0]
 
     def _packed(self, phi: Floats) -> Floats:

@@ -8,7 +8,7 @@ from importlib.metadata import version
 
 import spatialloo as sl
 from spatialloo.runtime.parallel import CORES
-from tests.benchmarks import bundled, lattices, panels
+from tests.benchmarks import bundled, lattices, panels, variants
 from tests.benchmarks.after_fit import after_fit
 from tests.benchmarks.command import command
 from tests.benchmarks.dense import dense
@@ -21,9 +21,7 @@ BENCHMARKS = {
         *(bundled.house, bundled.psis, lattices.million, lattices.scaling, bundled.knn, bundled.spreg),
         *(bundled.brms, bundled.specifications, bundled.robust, lattices.robust_scaling),
         *(bundled.sigma, verdicts, panels.panel, panels.panel_periods, after_fit),
-        command,
-        dense,
-        robust_loo,
+        *(command, dense, robust_loo, variants.categories, variants.neighbors, variants.blocks),
     )
 }
 

@@ -117,7 +117,11 @@ class _Normal:
 
 def rules(problem: Problem, full: Posterior) -> Iterator[Rule]:
     """Ever finer rules for a problem that knows fewer outcomes than `full`. None where they cannot serve."""
-    if not isinstance(full, GridPosterior) or not (normal := _as_normal(problem, full)):
+    if (
+        problem.collapsed.within
+        or not isinstance(full, GridPosterior)
+        or not (normal := _as_normal(problem, full))
+    ):
         return
     joint, axis = Joint(problem, covers_for(problem, full.covers)), full.scale_axis
     for stage, cubature in enumerate(_cubatures(len(normal.mean))):
@@ -141,7 +145,7 @@ def rules(problem: Problem, full: Posterior) -> Iterator[Rule]:
 def _as_normal(problem: Problem, full: GridPosterior) -> _Normal | None:
     """The full posterior of φ, if it is close to normal, and holding out more cannot bring another mode."""
     process, grid = problem.process, full.grid
-    if not (process.dimensions and process.size > 2000 and problem.collapsed.costly) or problem.priors.stated:
+    if not (process.dimensions and process.size > 2000) or problem.priors.stated:
         return None
     points, log_weight = points_of(grid.axes[:-1]), log_sum_exp(grid.log_weights, axis=-1).ravel()
     weight = np.exp(log_weight)

@@ -83,7 +83,7 @@ class GridPosterior:
         if (
             regression.many_unknowns
             and len(self.grid.axes) == 2
-            and regression.cost > 4 * regression.columns.size
+            and regression.cost > 2 * regression.columns.size
         ):
             return None  # factorisations are the cost, and the grid's interpolants serve all areas on as few
         return gauss_nodes(Joint(self.problem, self.covers), self.grid)

@@ -19,8 +19,9 @@ def draw(posterior: Posterior, count: int, rng: np.random.Generator, *, oriented
     centres, onto = refined(axis, 8)
     log_prior, scales = problem.scale.log_density(axis), problem.scale.value(axis)[None]
     scale, gamma = np.empty(count), np.empty((count, regression.K))
+    triangles = regression.triangles_across(phi)
     for part in slices(count, 8 * CHUNK / max((regression.K + 1) ** 2, len(centres))):
-        R, _ = regression.triangles(phi[part])
+        R, _ = triangles(phi[part])
         log_density = floored(regression.log_marginal(R, phi[part], scales) + log_prior, axis=1)
         scale[part] = problem.scale.value(within(centres, choose(log_density @ onto.T, rng), rng))
         R = regression.with_priors(R, phi[part], scale[part])

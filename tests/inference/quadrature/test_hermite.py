@@ -13,7 +13,7 @@ from tests.examples import PREDICTIVE, build, lattice, simulated, slow_if
 @pytest.mark.parametrize(("stage", "degree"), [(0, 4), (1, 7), (2, 9)])
 def test_a_cubature_has_the_normal_distributions_moments(stage, degree):
     rule = hermite._cubatures(2)[stage]
-    for a, b in [(a, b) for a in range(degree + 1) for b in range(degree + 1 - a)]:
+    for a, b in [(i, j) for i in range(degree + 1) for j in range(degree + 1 - i)]:
         found = rule.weights @ (rule.z[:, 0] ** a * rule.z[:, 1] ** b)
         assert found == pytest.approx(stats.norm.moment(a) * stats.norm.moment(b), abs=1e-9)
 
@@ -35,18 +35,16 @@ def by_rules_and_by_grids(fit, groups, monkeypatch):
 
 @pytest.mark.parametrize("kind", slow_if(["SAR", "SEM", "CAR", "SAC"], "SEM", "CAR", "SAC"))
 def test_the_rules_agree_with_the_grid(kind, monkeypatch):
-    monkeypatch.setattr("spatialloo.inference.regression._COSTLY", 0)
-    C = lattice(300, 20)
+    C = lattice(200, 15)
     data = simulated(C, np.random.default_rng(1), rho=0.3, lam=0.3)
     fit = build(kind, data, C).fit(draws=50)
-    found, expected, served = by_rules_and_by_grids(fit, data.index // 1000, monkeypatch)
+    found, expected, served = by_rules_and_by_grids(fit, data.index // 600, monkeypatch)
     assert any(served)
     assert_allclose(found, expected, rtol=0, atol=1e-5)
 
 
 @pytest.mark.slow
 def test_a_fold_with_a_gross_outlier_is_left_to_the_grid(monkeypatch):
-    monkeypatch.setattr("spatialloo.inference.regression._COSTLY", 0)
     C = lattice(150, 20)
     data = simulated(C, np.random.default_rng(1), rho=0.5)
     data.loc[100, "y"] += 40
