@@ -5,32 +5,30 @@ from scipy.linalg import eigvals, eigvalsh
 
 from ..runtime import parallel, progress
 from .arrays import Floats, slices
-from .dense import FLOP, Components, superlu_cost
-from .factor import Pencil
+from .dense import FLOP, Components
+from .strips import Strips
 
 _SYMMETRIC, _GENERAL = 3.6 * FLOP, 17 * FLOP  # for each N³
 _SUMMING = 6e-6  # for each eigenvalue, over the whole range
-_FACTORISATIONS = 24  # that a fit and its impacts take on weights with many neighbours
+_FACTORISATIONS = 40  # that a fit takes: with so many neighbours its posterior is wide
 
 
-def if_cheaper(pencil: Pencil) -> np.ndarray | None:
-    """All the eigenvalues of W, or None where sparse factorisations should cost less."""
-    components = Components(pencil.W)
-    links = np.bincount(components.label, np.diff(pencil.W.indptr))
-    allowed = _FACTORISATIONS * superlu_cost(links) - _SUMMING * pencil.W.shape[0]
-    if components.cost(_SYMMETRIC) > allowed:
+def if_cheaper(strips: Strips) -> np.ndarray | None:
+    """All the eigenvalues of W, or None where banded or sparse factorisations should cost less."""
+    W, components = strips.W, Components(strips.W)
+    if not components.full:
         return None
-    matrix, solve, rate = pencil.symmetric, eigvalsh, _SYMMETRIC
-    if matrix is None:
-        matrix, solve, rate = pencil.W, eigvals, _GENERAL
-    if components.cost(rate) > allowed:
+    solve, rate = (eigvalsh, _SYMMETRIC) if strips.symmetric else (eigvals, _GENERAL)
+    each = (components.cost(rate) + _SUMMING * W.shape[0]) / _FACTORISATIONS
+    # Sparse factors of full weights fill about as much as their band. Half filled, they have none to find.
+    if 2 * W.nnz < W.shape[0] ** 2 and each > strips.whole.cost:
         return None
     found: list[np.ndarray] = []
-    for _, block in components.blocks(matrix):
-        progress.report("Finding eigenvalues", len(found), len(links))
+    for _, block in components.blocks(W):
+        progress.report("Finding eigenvalues", len(found), len(components.sizes))
         with parallel.blas_for(rate * len(block) ** 3):
             found.append(solve(block.T, overwrite_a=True, check_finite=False))
-    progress.report("Finding eigenvalues", len(links), len(links))
+    progress.report("Finding eigenvalues", len(components.sizes), len(components.sizes))
     return np.concatenate(found)
 
 

@@ -57,7 +57,7 @@ class LogDeterminant:
     @cached_property
     def _from_eigenvalues(self) -> BSpline | None:
         """The whole range, if the weights are so full that this is the cheaper way."""
-        if (values := eigenvalues.if_cheaper(self.pencil)) is None:
+        if (values := eigenvalues.if_cheaper(self._strips)) is None:
             return None
         return _tabulated(partial(eigenvalues.log_det, values / self.radius), -LIMIT, LIMIT)
 

@@ -82,15 +82,14 @@ class Strips:
     def __init__(self, pencil: Pencil, radius: float) -> None:
         self.radius, self.symmetric = radius, pencil.symmetric is not None
         self.W = pencil.W if pencil.symmetric is None else pencil.symmetric
-        self.sweep = _Sweep.of(self.W, self.symmetric)
 
     def if_cheaper(self, t: float, error: float) -> Bands | None:
         """Bands that err by under `error` while |atanh(rx)| ≤ t, or None if sparse factors cost less."""
         if not self.symmetric and np.tanh(t) * self.W.sum(axis=1).max() > self.radius:
             return None  # LAPACK would swap rows, which loses digits if they are badly scaled
-        ways, overlap = [self._whole], self.overlap(t, error)
+        ways, overlap = [self.whole], self.overlap(t, error)
         # Cutting costs some ten passes over the links, and must leave several strips.
-        if self._whole.cost > 1e-7 * self.W.nnz and 2 * (_STRIDE + 1) * overlap < len(self._levels):
+        if self.whole.cost > 1e-7 * self.W.nnz and 2 * (_STRIDE + 1) * overlap < len(self._levels):
             ways.append(self.cut(overlap))
         room = 2**23 + 128 * self.W.shape[0] + 8 * self.W.nnz  # about what sparse factors take
         ways = [way for way in ways if max(block.cells for block in way.added) <= room]
@@ -108,7 +107,7 @@ class Strips:
 
     def cut(self, overlap: int) -> Bands:
         """Strips that share so many levels."""
-        W, levels, stride = self.W[self.sweep.order][:, self.sweep.order], self._levels, _STRIDE * overlap
+        W, levels, stride = self.W[self._sweep.order][:, self._sweep.order], self._levels, _STRIDE * overlap
 
         def blocks(first: int, count: int) -> list[_Block]:
             areas = slice(levels[first], levels[min(first + count, len(levels) - 1)])
@@ -122,19 +121,24 @@ class Strips:
         )
 
     @cached_property
-    def _whole(self) -> Bands:
-        return Bands(_blocks(self.W, self.sweep, self.symmetric), [])
+    def whole(self) -> Bands:
+        """The map, uncut."""
+        return Bands(_blocks(self.W, self._sweep, self.symmetric), [])
+
+    @cached_property
+    def _sweep(self) -> "_Sweep":
+        return _Sweep.of(self.W, self.symmetric)
 
     @cached_property
     def _levels(self) -> Indices:
         """Where each level starts in the sweep's order, and where the last ends."""
-        level = sum_from_roots(self.sweep.parent, np.ones(self.W.shape[0], dtype=np.int32))
+        level = sum_from_roots(self._sweep.parent, np.ones(self.W.shape[0], dtype=np.int32))
         return np.bincount(level).cumsum()
 
     @cached_property
     def _sparse_cost(self) -> float:
         """Of a factorisation, two at a time, with its share of the ordering and of copying the factors."""
-        return 2.5 * superlu_cost(np.bincount(self.sweep.component, np.diff(self.W.indptr)))
+        return 2.5 * superlu_cost(np.bincount(self._sweep.component, np.diff(self.W.indptr)))
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,6 +15,7 @@ from spatialloo.linalg.factor import Pencil, lu
 from spatialloo.linalg.logdet import LogDeterminant
 from spatialloo.linalg.polynomial import SparseSum
 from spatialloo.linalg.spectrum import spectral_radius
+from spatialloo.linalg.strips import Strips
 from tests.examples import PREDICTIVE, build, design, lattice, nearest, simulated, slow_if
 from tests.oracle import Oracle, standardised
 
@@ -53,8 +54,17 @@ def test_full_weights_need_no_factorisation_for_their_determinants(name, monkeyp
 
 def test_sparse_weights_are_never_made_dense():
     for C in (lattice(14), nearest(400, 6, np.random.default_rng(1)), lattice(1, 3000)):
-        assert eigenvalues.if_cheaper(Pencil(C)) is None
+        assert eigenvalues.if_cheaper(Strips(Pencil(C), 1.0)) is None
         assert not dense.is_full(C)
+
+
+def test_many_neighbours_take_eigenvalues_unless_they_lie_in_a_narrow_band():
+    C = sparse.diags_array([1.0] * 200, offsets=[*range(-100, 0), *range(1, 101)], shape=(1500, 1500))
+    assert eigenvalues.if_cheaper(Strips(Pencil(C.tocsr()), 200.0)) is None
+    groups = sparse.kron(sparse.eye_array(500), 1 - np.eye(4), "csr")
+    assert eigenvalues.if_cheaper(Strips(Pencil(groups), 3.0)) is None
+    strewn = sparse.random_array((400, 400), density=0.03, format="csr", random_state=1)
+    assert eigenvalues.if_cheaper(Strips(Pencil(strewn + strewn.T), 1.0)) is not None
 
 
 def test_the_radius_of_full_weights_does_not_depend_on_their_units():
