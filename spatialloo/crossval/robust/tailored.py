@@ -27,8 +27,8 @@ class _Plan:
 
 _PLANS = (
     _Plan(Rule(1, 6, 0.15), 40, 14),
-    _Plan(Rule(1, 7.2, 0.06), 64, 22),
-    _Plan(Rule(1, 15, 0.03), 96, 32),
+    _Plan(Rule(1, 7.2, 0.06), 64, 24),
+    _Plan(Rule(1, 12, 0.03), 128, 56),
 )
 
 
@@ -167,7 +167,7 @@ def _fit(plan: _Plan, x: Floats, m: Floats, nu: Floats) -> tuple[Indices, _Short
     # The cube root of the density spreads the nodes over every mode, and into the tails.
     spread = np.cbrt(masses.mean(axis=1) * np.cosh(u) ** 2).cumsum(axis=1)
     levels = spread[:, -1:] * (np.arange(plan.nodes) + 0.5) / plan.nodes
-    chosen = (spread[:, None] < levels[:, :, None]).sum(axis=2)
+    chosen = np.array([row.searchsorted(marks) for row, marks in zip(spread, levels, strict=True)])
     widths = grid.scales.T * plan.fine.step * np.cosh(u[chosen])
     f = np.take_along_axis(masses, chosen[:, None], axis=2) / widths[:, None]
     to_masses, to_error, misfit = _regress(masses, f)
