@@ -5,7 +5,7 @@ import numpy as np
 import spatialloo as sl
 from tests.benchmarks.measure import check, timed, versus
 
-HOUSE_ROBUST = -2919.2  # to within the sampler's error
+HOUSE_ROBUST = -2919.0  # the mean of two runs of the sampler, which differ by 0.3
 
 
 def _log_densities(design, draws, area):
