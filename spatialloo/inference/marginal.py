@@ -10,6 +10,7 @@ from scipy.sparse.csgraph import connected_components
 from ..linalg.arrays import Floats, Indices, outer_rows
 from ..linalg.bordered import BorderedFactor
 from ..linalg.chebyshev import Interpolant, interpolate
+from ..linalg.dense import product
 from ..linalg.polynomial import paired
 from .heldout import checked_band, product_pattern, require_product
 from .regression import Regression
@@ -30,14 +31,16 @@ class MarginalPrecision:
         pattern = self.process.filter.pattern()
         if not self.diagonal:  # a hub's row would make MᵀM dense, and the diagonal needs none of it
             require_product(pattern.T, pattern)
-        self.cost = len(rows) + 2 * len(self.process.filter.rows)  # numbers held for each value of φ
+        self.cost = len(rows)  # numbers held for each value of φ
+        if self.process.varying or self.process.cells or self.held or not self.diagonal:
+            self.cost += 2 * len(self.process.filter.rows)
         if held := self.held:
             inner = held.whole.pattern()[:, : held.width - held.border]
             reach = product_pattern(pattern.T, inner)
             wanted = sparse.csr_array((np.ones(len(rows)), (rows, columns)), shape=(self.process.size,) * 2)
             # Q_HH⁻¹ is needed between any two unknowns that reach the two ends of a wanted entry.
             linked = product_pattern(reach.T, wanted @ reach)
-            linked, own = linked + linked.T, inner.T @ inner
+            linked, own = linked + linked.T, product(inner.T, inner)
             # A border joins all components.
             self.band = checked_band(linked + own if held.border else _within_components(linked, own))
             self.cost += (
@@ -53,14 +56,14 @@ class MarginalPrecision:
             entries = paired(self.process.weights(phi)) @ self._polynomial
         else:
             M = self.process.at(phi)
-            entries = self._read(M.T @ M, shift)
+            entries = self._read(product(M.T, M), shift)
         if self.within:
             return self.factor * (entries - self.within.explained(phi, self.rows, self.columns))
         if not self.held:
             return entries
         unknown = self.process.at(phi, self.held.whole)
-        reach = sparse.csr_array(self.process.at(phi).T @ unknown)
-        factor = BorderedFactor(self.band, self.held.border, unknown.T @ unknown)
+        reach = sparse.csr_array(product(self.process.at(phi).T, unknown))
+        factor = BorderedFactor(self.band, self.held.border, product(unknown.T, unknown))
         explained = factor.between(reach, (self.rows + shift).ravel(), (self.columns + shift).ravel())
         return entries - explained.reshape(entries.shape)
 

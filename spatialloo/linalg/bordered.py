@@ -11,6 +11,7 @@ from scipy.linalg.lapack import dpotri, dpotrs, dtrtrs
 
 from .arrays import Floats, Indices, diagonal, slices
 from .banded import Band
+from .dense import product
 from .sparse_columns import row_products
 
 
@@ -116,5 +117,5 @@ def _sandwich(reach: sparse.csr_array, middle: sparse.csr_array, rows: Indices, 
     values = np.empty(len(rows))
     for run in slices(len(rows), 2**16):
         distinct, back = np.unique(rows[run], return_inverse=True)
-        values[run] = (reach[distinct] @ middle)[back].multiply(reach[columns[run]]).sum(axis=1)
+        values[run] = product(reach[distinct], middle)[back].multiply(reach[columns[run]]).sum(axis=1)
     return values
