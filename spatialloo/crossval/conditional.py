@@ -89,11 +89,15 @@ class NormalConditionals:
 
     def _polynomial(self, areas: Indices, size: float) -> Iterator[tuple[Floats, Floats]]:
         """g and q (B, S) for each run, where g is a polynomial in the parameters."""
+        terms = self.gradient_terms(areas)
+        for part in slices(len(areas), size):
+            yield terms[part] @ self.features, self._diagonal(areas[part])
+
+    def gradient_terms(self, areas: Indices) -> Floats:
+        """What multiplies the `features` in that polynomial: (areas, F)."""
         rows, columns = self.problem.process.filter.columns(areas)
         local = self.problem.regression.flat_columns[rows]
-        basis = np.hstack([columns.term(index).T @ local for index in range(len(self.weights))])
-        for part in slices(len(areas), size):
-            yield basis[part] @ self.features, self._diagonal(areas[part])
+        return np.hstack([columns.term(index).T @ local for index in range(len(self.weights))])
 
     def _from_innovations(self, areas: Indices, size: float) -> Iterator[tuple[Floats, Floats]]:
         """The same as Mᵀe/σ² and diag(MᵀM)/σ²."""

@@ -35,17 +35,21 @@ class Digest(NamedTuple):
     constant: Mask  # (areas,) whether they are all the same
 
 
-def digest(log_lik: Floats, r_eff: Floats) -> Digest:
-    """One pass over a block, whose draws are left in another order."""
+def digest(log_lik: Floats, r_eff: Floats, offset: Floats | float = 0.0) -> Digest:
+    """One pass over a block, which is overwritten. The log-likelihoods are `log_lik` plus each `offset`."""
     draws = log_lik.shape[1]
     lengths = tail_length(draws, r_eff)
     count = int(lengths.max()) + 1
     log_lik.partition(count - 1, axis=1)
     lowest, others = np.sort(log_lik[:, :count], axis=1)[:, ::-1], log_lik[:, count:]
     centre, best = others.mean(axis=1), others.max(axis=1)
+    others -= centre[:, None]
+    down, up = _log_sums(others, best - lowest[:, 0])
+    constant = best - lowest[:, -1] < 1e-11
+    offset = np.broadcast_to(offset, len(centre))
+    centre, lowest = centre + offset, lowest + offset[:, None]
     mean = (centre * (draws - count) + lowest.sum(axis=1)) / draws
-    down, up = _log_sums(others - centre[:, None], best - lowest[:, 0])
-    return Digest(lengths, lowest, down - centre, up + centre, mean, best - lowest[:, -1] < 1e-11)
+    return Digest(lengths, lowest, down - centre, up + centre, mean, constant)
 
 
 def _log_sums(z: Floats, span: Floats) -> Floats:
@@ -59,12 +63,12 @@ def _log_sums(z: Floats, span: Floats) -> Floats:
             square = z * z
             cube = square * z
             sixth = np.vecdot(cube, cube) / 720
-            even = z.shape[1] + np.vecdot(z, z) / 2 + np.vecdot(square, square) / 24 + sixth
+            even = np.float64(z.shape[1]) + np.vecdot(z, z) / 2 + np.vecdot(square, square) / 24 + sixth
             odd = np.vecdot(square, z) / 6 + np.vecdot(square, cube) / 120
             sums[:] = np.log([even - odd, even + odd])
         rough |= sixth * span / 7 > _SERIES * z.shape[1]  # bounds the first term left out
     if rough.any():
-        sums[:, rough] = _log_sums_in_full(z[rough], span[rough])
+        sums[:, rough] = _log_sums_in_full(z[rough].astype(float, copy=False), span[rough])
     return sums
 
 
@@ -92,7 +96,8 @@ def weigh(log_lik: Floats, r_eff: Floats) -> tuple[dict[str, Floats], Floats]:
     count = found.lowest.shape[1]
     order = log_lik.argpartition(count - 1, axis=1)[:, :count]
     order = order[rows, log_lik[rows, order].argsort(axis=1)[:, ::-1]]
-    columns, log_factors = _smoothed(found, draws)
+    columns, tail = _smoothed(found, draws)
+    log_factors = tail.log_factors()
 
     log_weights = found.lowest[:, -1:] - log_lik
     log_weights[rows, order] += log_factors
@@ -105,20 +110,35 @@ def weigh(log_lik: Floats, r_eff: Floats) -> tuple[dict[str, Floats], Floats]:
     return columns | {"mcse": np.sqrt(np.vecdot(gaps, gaps) / r_eff)}, weights
 
 
-def _smoothed(found: Digest, draws: int) -> tuple[dict[str, Floats], Floats]:
-    """The columns, and the log of what smoothing multiplies each of the lowest draws' ratios by."""
+class _Tail(NamedTuple):
+    """The ratios of the lowest draws, as shares of the largest."""
+
+    log_raw: Floats
+    smoothed: Floats
+    changed: Mask
+
+    def log_factors(self) -> Floats:
+        """The log of what smoothing multiplies each by."""
+        with np.errstate(divide="ignore"):
+            return np.where(self.changed, np.log(self.smoothed) - self.log_raw, 0)
+
+
+def _smoothed(found: Digest, draws: int) -> tuple[dict[str, Floats], _Tail]:
     worst, count = found.lowest[:, -1], found.lowest.shape[1]
     log_raw = worst[:, None] - found.lowest
     raw = np.exp(log_raw)
     smoothed, changed, k = smooth_tail(raw, found.lengths)
-    with np.errstate(divide="ignore"):
-        log_factors = np.where(changed, np.log(smoothed) - log_raw, 0)
-    gain = np.logaddexp(np.log(draws - count), log_sum_exp(log_factors, axis=1))
+    tail = _Tail(log_raw, smoothed, changed)
+    if raw[:, 0].min() > 1e-300:
+        factors, likelihoods = np.log([np.vecdot(smoothed, 1 / raw), (1 / raw).sum(axis=1)])
+    else:
+        factors, likelihoods = log_sum_exp(tail.log_factors(), axis=1), log_sum_exp(-log_raw, axis=1)
+    gain = np.logaddexp(np.log(draws - count), factors)
     total = np.logaddexp(found.log_ratios + worst, np.log(smoothed.sum(axis=1)))
     k[found.constant] = 0  # a perfect estimate, with no tail to fit
-    lpd = np.logaddexp(found.log_likelihoods, log_sum_exp(found.lowest, axis=1)) - np.log(draws)
+    lpd = np.logaddexp(found.log_likelihoods, worst + likelihoods) - np.log(draws)
     columns = {"elpd_psis": worst + gain - total, "pareto_k": k, "lpd": lpd, "mean_log_lik": found.mean}
-    return columns, log_factors
+    return columns, tail
 
 
 def smooth_tail(ratios: Floats, lengths: Indices) -> tuple[Floats, Mask, Floats]:
@@ -165,7 +185,7 @@ def _sum_of_logs(theta: Floats, excess: Floats, lengths: Indices) -> Floats:
     """
     count, length = len(excess), int(lengths.max())
     top = excess[:, -1:]
-    x = np.zeros((count, -(-length // 32) * 32))
+    x = np.zeros((count, -(-length // 64) * 64))
     x[:, -length:] = excess[:, -length:] / top
     # Each product takes one factor from each quarter of the tail, so at most one of them is near zero.
     a, b, c, d = x.reshape(count, 4, -1).transpose(1, 0, 2)
@@ -180,8 +200,11 @@ def _sum_of_logs(theta: Floats, excess: Floats, lengths: Indices) -> Floats:
     step = -theta * top
     square = step * step
     powers = np.array([np.ones_like(step), step, square, square * step, square * square])
-    products = np.array(symmetric).transpose(1, 2, 0) @ powers.transpose(1, 0, 2)
-    total = np.log(products.reshape(count, 8, -1).prod(axis=1)).reshape(count, -1, step.shape[1]).sum(axis=1)
+    terms, powers = np.array(symmetric).transpose(1, 2, 0), powers.transpose(1, 0, 2)
+    dozens = np.empty((count, x.shape[1] // 64 * step.shape[1]))
+    for run in slices(count, 16):  # to stay in cache
+        (terms[run] @ powers[run]).reshape(len(dozens[run]), 16, -1).prod(axis=1, out=dozens[run])
+    total = np.log(dozens).reshape(count, -1, step.shape[1]).sum(axis=1)
     # Very heavy tails overflow, and very light ones or θ near 0 lose digits: those go one by one.
     median = x[np.arange(count), -lengths // 2]
     hard = ~np.isfinite(total).all(axis=1) | (median > 0.7) | (np.abs(step).min(axis=1) < 1e-4)

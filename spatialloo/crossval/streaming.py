@@ -11,6 +11,7 @@ from ..linalg.arrays import Floats, Indices, slices
 from ..runtime import parallel
 from . import psis
 from .conditional import Block, NormalConditionals
+from .deviations import Deviations
 from .robust.conditionals import RobustConditionals
 from .scores import Scores
 
@@ -39,8 +40,10 @@ class _Pass:
 
 def importance_scores(problem: Problem, draws: Draws, *, predictive: bool) -> list[Scores]:
     """PSIS for every area with a score. `predictive` adds the columns that need the weights themselves."""
-    work = _Pass(conditionals(problem, draws), problem.y, len(draws), draws.chains, predictive)
-    tasks = _scored_tasks(problem, len(draws))
+    source, tasks = conditionals(problem, draws), _scored_tasks(problem, len(draws))
+    if not (predictive or draws.chains) and (deviations := Deviations.of(source, draws)):
+        return parallel.run(_deviations_task, deviations, tasks, label="Importance sampling")
+    work = _Pass(source, problem.y, len(draws), draws.chains, predictive)
     return parallel.run(_importance_task, work, tasks, label="Importance sampling")
 
 
@@ -84,6 +87,13 @@ def _scored_tasks(problem: Problem, draws: int) -> list[Indices]:
         return _tasks(problem.scored, draws)
     degrees = np.diff(problem.process.filter.starts)[problem.scored]
     return _tasks(problem.scored[degrees.argsort(kind="stable")], 16 * draws)
+
+
+def _deviations_task(source: Deviations, areas: Indices) -> Scores:
+    draws = source.inverse.shape[1]
+    blocks = source.blocks(areas, _CELLS / draws)
+    digests = [psis.digest(deviations, np.ones(len(centres)), centres) for centres, deviations in blocks]
+    return Scores(areas, psis.scores(digests, draws))
 
 
 def _importance_task(work: _Pass, areas: Indices) -> Scores:

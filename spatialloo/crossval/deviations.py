@@ -1,0 +1,95 @@
+"""The normal log-likelihood of a large map, as each area's centre and every draw's deviation from it.
+
+There the draws move a log-likelihood by a hundredth or so. Single precision holds seven digits of that
+move, which is nine of the whole, in half the time.
+
+With aᵢ = 1/qᵢ, −2ℓ is g²a − log q + log 2π. Both a and log q are short series in φ, and g is a polynomial.
+Writing g = g₀ + Δ leaves Δ(2g₀ + Δ)a, and a rest that is linear in functions of the draw.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..inference.problem import Draws
+from ..linalg.arrays import LOG_2PI, Floats, Indices, outer_rows, slices
+from ..linalg.chebyshev import interpolate
+from .conditional import NormalConditionals
+
+_FEWEST_CELLS = 2**24  # of draws × areas. Fewer take a third of a second in any case
+_TOLERANCE = 1e-9  # of log q
+_MOST_TERMS = 2**26  # of the series, over all areas
+
+
+@dataclass(frozen=True, eq=False)
+class _Features:
+    """Functions (F, S) of the draws as mean + mixer @ basis, whose orthogonal rows cannot cancel."""
+
+    mean: Floats
+    mixer: Floats
+    basis: Floats
+
+    @classmethod
+    def of(cls, values: Floats) -> "_Features":
+        mean = values.mean(axis=1)
+        Q, R = np.linalg.qr(values.T - mean)
+        return cls(mean, R.T, np.ascontiguousarray(Q.T, dtype=np.float32))
+
+    def split(self, rows: Floats) -> tuple[Floats, Floats]:
+        """rows @ values, as its mean and as what multiplies the basis."""
+        return rows @ self.mean, (rows @ self.mixer).astype(np.float32)
+
+
+class Deviations:
+    """For conditionals whose g is a polynomial. `series` (J, N, 2) is 1/Q and log Q on the `basis` (S, J)."""
+
+    def __init__(self, source: NormalConditionals, series: Floats, basis: Floats) -> None:
+        self.source, self.series, variance = source, series, source.variance
+        self.unit = np.median(variance)  # so that nothing overflows
+        inverse = basis.T * variance / self.unit
+        self.inverse, self.gradient = inverse.astype(np.float32), _Features.of(source.features)
+        self.rest = _Features.of(np.vstack([inverse, basis.T, np.log(variance)]))
+
+    @classmethod
+    def of(cls, source: object, draws: Draws) -> "Deviations | None":
+        """None for other families and models, for small maps, and where the series would be long."""
+        if (
+            not isinstance(source, NormalConditionals)
+            or source.nu is not None
+            or not source.innovations.linear
+        ):
+            return None
+        process = source.problem.process
+        if process.varying or process.dimensions > 1 or process.size * len(draws) < _FEWEST_CELLS:
+            return None
+        products = process.filter.column_products()
+        middle = np.median(draws.phi, axis=0, keepdims=True)
+
+        def exact(phi: Floats) -> Floats:
+            Q = outer_rows(process.weights(phi), process.weights(phi)) @ products.T
+            return np.dstack([1 / Q, np.log(Q)])
+
+        allowed = _TOLERANCE * np.column_stack([exact(middle)[0, :, 0], np.ones(process.size)])
+        found = interpolate(exact, draws.phi, lambda _: allowed, most=min(_MOST_TERMS / allowed.size, 17))
+        if found is None:
+            return None
+        found = found.shortened(allowed)
+        return cls(source, found.coefficients, found.basis(draws.phi))
+
+    def blocks(self, areas: Indices, size: float) -> Iterator[tuple[Floats, Floats]]:
+        """The centres (B,) and deviations (B, S) of the areas, in runs of `size`."""
+        inverse, log_precision = self.series[:, areas].T
+        scale = inverse[:, :1]  # taken into g, which then counts sds
+        g0, moves = self.gradient.split(self.source.gradient_terms(areas) * np.sqrt(scale * self.unit))
+        inverse = inverse / scale
+        rest = np.column_stack([g0[:, None] ** 2 * inverse, -log_precision, np.ones(len(areas))])
+        centres, rest = self.rest.split(-rest / 2)
+        twice, inverse = (2 * g0[:, None]).astype(np.float32), (-inverse / 2).astype(np.float32)
+        for part in slices(len(areas), size):
+            deviations = moves[part] @ self.gradient.basis
+            work = deviations + twice[part]
+            deviations *= work
+            deviations *= np.dot(inverse[part], self.inverse, out=work)
+            deviations += np.dot(rest[part], self.rest.basis, out=work)
+            yield centres[part] - LOG_2PI / 2, deviations
