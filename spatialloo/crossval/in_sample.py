@@ -78,13 +78,11 @@ def mean_log_density(Q: Floats, leverage: Floats, squares: Floats, batch: Batch)
 
 def log_mean_density(Q: Floats, leverage: Floats, squares: Floats, batch: Batch) -> Floats:
     """log E N(gᵢ/Qᵢᵢ; 0, s²/Qᵢᵢ), in which the two variances add, and the part from the rim: (2, G)."""
-    terms = squares / (1 + leverage) * (-0.5 / batch.scale**2)[:, :, None]
-    terms += (batch.log_weight - np.log(batch.scale))[:, :, None]
-    terms += (np.log(Q / (1 + leverage)) - LOG_2PI) / 2
-    top = terms.max(axis=(0, 1))
-    terms -= top
+    terms, top = batch.exponentials(
+        squares / (1 + leverage), (np.log(Q / (1 + leverage)) - LOG_2PI) / 2, -1, -1
+    )
     with np.errstate(divide="ignore"):
-        return top + np.log(np.tensordot(batch.markers[[0, 2]], np.exp(terms, out=terms), 2))
+        return top + np.log(np.tensordot(batch.markers[[0, 2]].astype(terms.dtype), terms, 2), dtype=float)
 
 
 def _alone(walk: Walk) -> tuple[InSampleTally]:

@@ -19,6 +19,7 @@ class Batch:
     log_weight: Floats  # (n, J)
     extreme: Mask  # (n,)
     markers: Floats  # (·, n, J): 1 everywhere; on extreme nodes; on the rim; and the nodes' contrasts
+    precision: type[np.floating]  # of the exponentials at every scale
 
     @classmethod
     def of(cls, nodes: Nodes, chosen: Indices, unit: float) -> "Batch":
@@ -28,7 +29,23 @@ class Batch:
         contrasts = nodes.contrasts(chosen, scales)
         markers = np.array(np.broadcast_arrays(1.0, extreme[:, None], nodes.rim[cells], *contrasts))
         scale = np.broadcast_to(nodes.scale, nodes.needed.shape)[cells] / unit
-        return cls(nodes.phi[chosen], scale, nodes.log_weight[cells], extreme, markers)
+        precision = np.float32 if nodes.rough else np.float64
+        return cls(nodes.phi[chosen], scale, nodes.log_weight[cells], extreme, markers, precision)
+
+    def exponentials(
+        self, squares: Floats, log_factors: Floats, sign: int, power: int
+    ) -> tuple[Floats, Floats]:
+        """weight × sᵖ × exp(±squares/2s² + log_factors) over exp(top): (n, J, G), and `top` (G,).
+
+        `squares` and `log_factors` are (n, J or 1, G).
+        """
+        rates, own = sign * 0.5 / self.scale**2, self.log_weight + power * np.log(self.scale)
+        terms = squares.astype(self.precision, copy=False) * rates.astype(self.precision)[:, :, None]
+        terms += own.astype(self.precision)[:, :, None]
+        terms += log_factors.astype(self.precision, copy=False)
+        top = terms.max(axis=(0, 1))
+        terms -= top
+        return np.exp(terms, out=terms), top.astype(float)
 
 
 @dataclass(frozen=True, eq=False)

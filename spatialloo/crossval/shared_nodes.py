@@ -126,10 +126,8 @@ def several_held_out(Q: Floats, T: Floats, r: Floats, scored: int) -> HeldOutNor
 
 def weights_without(batch: Batch, normal: HeldOutNormal) -> Floats:
     """p(φ, s | y) / p(y_H | the rest, φ, s), which is p(φ, s | the rest) up to a constant: (n, J, G)."""
-    log_weight = normal.distance * (0.5 / batch.scale**2)[:, :, None]
-    log_weight += (batch.log_weight + normal.size * np.log(batch.scale))[:, :, None]
-    log_weight -= normal.log_det / 2
-    return np.exp(log_weight, out=log_weight)
+    terms, top = batch.exponentials(normal.distance, -normal.log_det / 2, 1, normal.size)
+    return terms * np.exp(top)
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from ..inference.mcmc.convergence import relative_efficiency
 from ..inference.problem import Draws, Problem
@@ -84,9 +85,17 @@ def _tasks(areas: Indices, cells_per_area: int) -> list[Indices]:
 def _scored_tasks(problem: Problem, draws: int) -> list[Indices]:
     """The areas with a score. Robust ones cost more, and go faster among others of their degree."""
     if not problem.robust:
-        return _tasks(problem.scored, draws)
+        return _tasks(_neighbours_together(problem), draws)
     degrees = np.diff(problem.process.filter.starts)[problem.scored]
     return _tasks(problem.scored[degrees.argsort(kind="stable")], 16 * draws)
+
+
+def _neighbours_together(problem: Problem) -> Indices:
+    """The areas with a score. Where each block works out its neighbours' innovations, it should have few."""
+    if not (problem.process.varying or problem.categories or len(problem.regression.fill)):
+        return problem.scored
+    place = np.argsort(reverse_cuthill_mckee(problem.process.W, symmetric_mode=False))
+    return problem.scored[place[problem.scored].argsort()]
 
 
 def _deviations_task(source: Deviations, areas: Indices) -> Scores:

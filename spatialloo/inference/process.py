@@ -213,6 +213,10 @@ class Process:
         """exp(−zᵢᵀγ) on the core's rows, and 1 on a random effect's: (rows, n)."""
         return self._by_row.scales(phi[:, self.dimensions - self.variances.terms :], rows)
 
+    def scaled_products(self, columns: Floats, rows: Indices, phi: Floats) -> Floats:
+        """The inner products (n, K, K) of those rows of `columns`, each times its `scales`."""
+        return self._by_row.products(columns, rows, phi[:, self.dimensions - self.variances.terms :])
+
     @cached_property
     def _by_row(self) -> Variances:
         assert self.variances.z is not None

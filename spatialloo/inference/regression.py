@@ -17,7 +17,6 @@ from ..linalg.arrays import (
     root_of,
     slices,
     triangle,
-    weighted_products,
 )
 from ..linalg.chebyshev import Interpolant, interpolate
 from ..runtime import parallel
@@ -151,9 +150,7 @@ class Regression:
         settled = np.delete(np.arange(len(self.columns)), self._general.rows if self._general else [])
         if self._by_inner_products:
             mixer = self.mixer(phi)
-            products = weighted_products(
-                self.flat_columns, settled, lambda run: self.process.scales(2 * phi, run)
-            )
+            products = self.process.scaled_products(self.flat_columns, settled, phi)
             return root_of(mixer.mT @ products @ mixer)
         rows = self.rows_at(phi, settled if self._general else slice(None))
         return rows if self.process.size <= _FEW_ROWS else root_of(rows.mT @ rows)
@@ -219,6 +216,9 @@ class Regression:
     def _packed(self, phi: Floats) -> Floats:
         if not self.process.varying:
             _ = self.settled_triangle  # once, before the work is shared out
+        elif self._by_inner_products and not self._general and self.process.variances.series_pays(len(phi)):
+            parts = slices(len(phi), 8 * CHUNK / self.cost)  # which share the series
+            return np.concatenate([self._packed_part(phi[part]) for part in parts])
         return self.at_each(Regression._packed_part, phi)
 
     def _packed_part(self, phi: Floats) -> Floats:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from itertools import combinations_with_replacement
 
 import numpy as np
 from numpy.typing import NDArray
@@ -36,6 +37,17 @@ def triangle(matrix: Floats) -> Floats:
         matrix = np.concatenate([matrix, np.zeros((*matrix.shape[:-2], width - rows, width))], axis=-2)
     R = np.asarray(np.linalg.qr(matrix, mode="r"))
     return R * np.where(diagonal(R) < 0, -1.0, 1.0)[..., None]
+
+
+def monomials(x: Floats, degree: int, *, over_factorials: bool = False) -> Floats:
+    """All products of the columns of x (n, d), by rising degree. Taylor's series wants the factorials."""
+    found: dict[tuple[int, ...], Floats] = {(): np.ones(len(x))}
+    for top in range(1, degree + 1):
+        for factors in combinations_with_replacement(range(x.shape[1]), top):
+            found[factors] = found[factors[:-1]] * x[:, factors[-1]]
+            if over_factorials:
+                found[factors] /= factors.count(factors[-1])
+    return np.array(list(found.values())).T
 
 
 def weighted_products(columns: Floats, rows: Indices, weights: Callable[[Indices], Floats]) -> Floats:

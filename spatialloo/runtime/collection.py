@@ -16,4 +16,5 @@ def without_collecting() -> Iterator[None]:
         yield
     finally:
         gc.freeze()
+        gc.set_threshold(100_000)  # reading a large file makes many small lists, and no cycles
         gc.enable()

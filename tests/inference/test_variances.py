@@ -11,6 +11,8 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import spatialloo as sl
+from spatialloo.crossval.node_sums import Batch
+from spatialloo.inference.variances import Variances
 from tests.examples import (
     KINDS,
     PREDICTIVE,
@@ -199,3 +201,29 @@ def test_the_robust_family_recovers_gamma_and_survives_a_trip_through_arviz(tmp_
     assert summary.ess.min() > 100
     fit.to_datatree().to_netcdf(tmp_path / "fit.nc")
     assert_allclose(model.from_draws(tmp_path / "fit.nc").log_likelihood(), fit.log_likelihood(), atol=1e-9)
+
+
+@pytest.mark.parametrize("terms", [1, 3])
+def test_the_series_for_many_gammas_gives_the_weighted_products(terms):
+    rng = np.random.default_rng(terms)
+    z, columns, rows = rng.standard_t(3, (500, terms)), rng.normal(size=(500, 3)), np.arange(5, 500)
+    gamma = 0.3 + rng.normal(size=(400, terms)) @ rng.normal(size=(terms, terms)) / 200
+    variances = Variances(z=z)
+    assert variances.series_pays(len(gamma))
+    expected = np.einsum("in,ia,ib->nab", np.exp(-2 * z[rows] @ gamma.T), columns[rows], columns[rows])
+    found = variances.products(columns, rows, gamma)
+    assert_allclose(found, expected, rtol=0, atol=1e-10 * expected.max())
+    assert_allclose(variances.products(columns, rows, np.tile(gamma[0], (400, 1)))[0], expected[0])
+
+
+@pytest.mark.slow
+def test_single_precision_over_the_scales_is_lost_in_the_sampling_error(monkeypatch):
+    C = lattice(50)
+    data = simulated(C, np.random.default_rng(1), rho=0.4)
+    data.loc[7, "y"] += 12
+    fit = build("SAR", data, C, sigma="~ a + b").fit(draws=50, seed=1)
+    single, batch = fit.loo(seed=1).pointwise, Batch.of
+    monkeypatch.setattr(Batch, "of", lambda *given: replace(batch(*given), precision=np.float64))
+    double, columns = fit.loo(seed=1).pointwise, [*PREDICTIVE, "p_loo", "influence"]
+    assert not single.elpd.equals(double.elpd)
+    assert_allclose(single[columns], double[columns], rtol=0, atol=1e-5)

@@ -8,12 +8,16 @@ from functools import partial
 import numpy as np
 from scipy import sparse
 
-from ...linalg.arrays import Floats, Indices
+from ...linalg.arrays import Floats, Indices, slices
+from ...linalg.banded import Band
 from ...linalg.chebyshev import interpolate
 from ...linalg.factor import Pencil, lu
+from ...linalg.spectrum import balancing
 from ...runtime import parallel
 from ..process import Process
-from .spillovers import over_rho
+from .spillovers import one_by_one, over_rho
+
+_WIDEST = 128  # a band that is this wide on average costs about what a few sparse factorisations do
 
 
 def impacts(process: Process, phi: Floats, own: Floats, lagged: Floats) -> tuple[Floats, Floats]:
@@ -35,8 +39,12 @@ def marginal_effects(
     plain = own * slopes.mean(axis=0)
     if not process.specification.lag:
         return plain, plain + lagged * (process.W @ slopes).mean(axis=0)
-    order = process.pencil.order  # finding it is half of a factorisation's work
-    basis, coefficients = over_rho(process, phi[:, 0], partial(_through_lag, slopes[order], order))
+    pencil = process.pencil
+    if band := _narrow_band(process, phi[:, 0]):
+        function = partial(_through_band, slopes, pencil, band)
+    else:  # finding an order is half of a factorisation's work
+        function = partial(one_by_one, partial(_through_lag, slopes[pencil.order], pencil.order), pencil)
+    basis, coefficients = over_rho(process, phi[:, 0], function)
     trace, total = np.tensordot(basis, coefficients, 1).transpose(1, 0, 2)
     spilled = (phi[:, :1] * own + lagged) / process.size
     return plain + spilled * trace, plain + spilled * total
@@ -56,6 +64,28 @@ def _through_lag(slopes: Floats, order: Indices, pencil: Pencil, rho: float) -> 
         pivots = factor.U.diagonal()
         traces.append((pivots.imag / pivots.real).sum() / step)
     return np.array([traces, factor.solve(np.ones(len(order)), "T").real @ W @ slopes])
+
+
+def _narrow_band(process: Process, rho: Floats) -> Band | None:
+    """The band of A's symmetric form, if it has one that is positive definite and mostly narrow."""
+    symmetric = process.pencil.symmetric
+    if symmetric is None or np.abs(rho).max() * process.radius >= 1:
+        return None
+    band = Band(symmetric + sparse.eye_array(process.size))
+    return band if np.mean(band.reach - np.arange(band.size)) < _WIDEST else None
+
+
+def _through_band(slopes: Floats, pencil: Pencil, band: Band, rho: Floats) -> Floats:
+    """`_through_lag` at each ρ. The diagonal of A⁻¹W, from one inverse's entries, serves every column."""
+    symmetric, root, found = pencil.symmetric, balancing(pencil.W), []
+    assert symmetric is not None
+    (rows, columns), lagged = band.lower, pencil.W @ slopes
+    for part in slices(len(rho), 2**24 / band.size / _WIDEST):
+        factor = band.factorise_entries((rows == columns) - rho[part, None] * symmetric[rows, columns])
+        own = factor.inverse().multiply(sparse.block_diag([symmetric] * factor.count)).sum(axis=1)
+        sums = factor.solve(np.tile(1 / root[:, None], (factor.count, 1, 1)))[..., 0] * root  # 1ᵀA⁻¹
+        found.append(np.stack([own.reshape(factor.count, -1) @ slopes, sums @ lagged], axis=1))
+    return np.concatenate(found)
 
 
 def _trace(process: Process, rho: Floats) -> Floats:

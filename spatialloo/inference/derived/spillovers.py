@@ -12,15 +12,16 @@ from ...runtime import parallel
 from ..process import Process
 
 
-def over_rho(
-    process: Process, rho: Floats, function: Callable[[Pencil, float], Floats]
-) -> tuple[Floats, Floats]:
-    """function(pencil, ρ) at each draw (S,), as a basis (S, J) and coefficients (J, ...), to 7 digits."""
+def one_by_one(function: Callable[[Pencil, float], Floats], pencil: Pencil, rho: Floats) -> Floats:
+    """function(pencil, ρ) at each ρ, on the cores."""
+    return np.array(parallel.run(function, pencil, list(rho), label="Factorising", threads=pencil.threads()))
+
+
+def over_rho(process: Process, rho: Floats, function: Callable[[Floats], Floats]) -> tuple[Floats, Floats]:
+    """A function of ρ (n,) at the draws (S,), as a basis (S, J) and coefficients (J, ...), to 7 digits."""
 
     def exact(points: Floats) -> Floats:
-        values = list(-np.expm1(-points[:, 0]) / process.radius)
-        pencil = process.pencil
-        return np.array(parallel.run(function, pencil, values, label="Factorising", threads=pencil.threads()))
+        return function(-np.expm1(-points[:, 0]) / process.radius)
 
     def tolerance(values: Floats) -> Floats:
         """By the last axis, whose entries have units of their own."""
@@ -38,7 +39,7 @@ def unlagged(process: Process, phi: Floats, columns: Floats) -> tuple[Floats, Fl
     """A⁻¹ columns (N, c) at each draw, as a basis (S, J) and its coefficients (J, N, c)."""
     if not process.specification.lag or not columns.size:
         return np.ones((len(phi), 1)), columns[None]
-    return over_rho(process, phi[:, 0], partial(_solved, columns))
+    return over_rho(process, phi[:, 0], partial(one_by_one, partial(_solved, columns), process.pencil))
 
 
 def _solved(columns: Floats, pencil: Pencil, rho: float) -> Floats:

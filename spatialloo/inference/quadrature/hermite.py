@@ -11,7 +11,7 @@ from itertools import combinations_with_replacement
 import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
 
-from ...linalg.arrays import LOG_2PI, Floats, log_sum_exp
+from ...linalg.arrays import LOG_2PI, Floats, log_sum_exp, monomials
 from ..imputation import triangles_and_terms
 from ..problem import Problem
 from .grid import Target, points_of, settle
@@ -60,10 +60,10 @@ class _Cubature:
             np.log(shares / self.weights[:, None] + 1e-300),
             _Cubature.product(self.finer, self.z.shape[1]),
         )
-        root, here = np.sqrt(self.weights)[:, None], _monomials(self.z, 3)
+        root, here = np.sqrt(self.weights)[:, None], monomials(self.z, 3)
         cubic = np.linalg.pinv(root * here) @ (root * logs)
         with np.errstate(all="ignore"):
-            exact = finer.weights @ np.exp(_monomials(finer.z, 3) @ cubic)
+            exact = finer.weights @ np.exp(monomials(finer.z, 3) @ cubic)
             return np.log(self.weights @ np.exp(here @ cubic) / exact), self.weights @ (
                 logs - here @ cubic
             ) ** 2
@@ -87,13 +87,6 @@ def _circle(radius: float, turns: Floats) -> Floats:
     return radius * np.column_stack([np.cos(2 * np.pi * turns), np.sin(2 * np.pi * turns)])
 
 
-def _monomials(z: Floats, degree: int) -> Floats:
-    """(n, ·) by rising degree."""
-    columns = range(z.shape[1])
-    powers = [each for top in range(degree + 1) for each in combinations_with_replacement(columns, top)]
-    return np.column_stack([z[:, list(each)].prod(axis=1) for each in powers])
-
-
 @dataclass(frozen=True, eq=False)
 class _Normal:
     """A normal distribution of φ's u."""
@@ -105,7 +98,7 @@ class _Normal:
         """The one that best matches a log density at the points mean + root·z. None if that has no peak."""
         d = z.shape[1]
         first, second = np.array(list(combinations_with_replacement(range(d), 2))).T
-        fitted, bend = np.linalg.lstsq(_monomials(z, 2), log_density - log_density.max())[0], np.zeros((d, d))
+        fitted, bend = np.linalg.lstsq(monomials(z, 2), log_density - log_density.max())[0], np.zeros((d, d))
         bend[first, second] = -fitted[1 + d :]
         precision = bend + bend.T
         if not np.linalg.eigvalsh(precision).min() > 0.05:

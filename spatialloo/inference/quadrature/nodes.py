@@ -21,6 +21,7 @@ class Nodes:
     parity: float  # how far odd and even nodes may disagree on an integral
     rim_share: float = 1e-6  # how much of one may lie on the rim
     replicates: int = 0  # sampled nodes are so many independent sets of one size, in turn
+    rough: bool = False  # whether their sampling error dwarfs that of single precision
 
     @property
     def concentration(self) -> float:

@@ -94,6 +94,7 @@ class SampledPosterior:
             parity=2 * _scale_target(self.problem).parity,
             rim_share=20 * np.exp(-_scale_target(self.problem).depth),
             replicates=REPLICATES,
+            rough=process.size > 2000,
         )
 
     @cached_property

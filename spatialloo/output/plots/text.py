@@ -7,7 +7,8 @@ import pandas as pd
 def name_of(label: object, limit: int | None = None) -> str:
     """A label on one line. Beyond `limit` characters it loses its middle: like names differ at an end."""
     text = ", ".join(map(str, label)) if isinstance(label, tuple) else str(label)
-    text = "".join(char if char.isprintable() else " " for char in text)
+    if not text.isprintable():
+        text = "".join(char if char.isprintable() else " " for char in text)
     if limit is None or len(text) <= limit:
         return text
     return f"{text[: limit // 2]}…{text[-((limit - 1) // 2) :]}"
