@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import reduce
 from itertools import combinations_with_replacement
-from operator import add
+from operator import iadd, imul
 from typing import Protocol
 
 import numpy as np
@@ -115,17 +115,17 @@ class NormalConditionals:
     def _with_weighted_rows(self, rows: Indices, local: SparseSum) -> tuple[Floats, Floats]:
         """Where Ω is diagonal, term by term. q is left empty unless γ weights the rows."""
         process, e = self.problem.process, self.innovations.before_scaling(rows)
-        terms = [local.term(index).T for index in range(len(self.weights))]
+        terms = [term.T for term in local.bare_terms()]
         q = np.zeros((local.width, e.shape[1] * process.varying))
         if process.varying:
             omega = process.scales(2 * self.phi, rows)
             e *= omega
             for t, u in combinations_with_replacement(range(len(terms)), 2):
                 if (product := terms[t].multiply(terms[u])).nnz:
-                    q += (product @ omega) * (
-                        (1 + (t != u)) * self.weights[t] * self.weights[u] * self.variance
-                    )
-        return reduce(add, ((term @ e) * weight for term, weight in zip(terms, self.weights, strict=True))), q
+                    pair = (1 + (t != u)) * self.weights[t] * self.weights[u] * self.variance
+                    q += imul(product @ omega, pair)
+        parts = (imul(term @ e, weight) for term, weight in zip(terms, self.weights, strict=True))
+        return reduce(iadd, parts), q
 
     def _diagonal(self, areas: Indices) -> Floats:
         assert self.q_terms is not None

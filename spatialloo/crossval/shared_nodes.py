@@ -26,15 +26,18 @@ from ..linalg.polynomial import multiply
 from ..runtime import parallel
 from .node_sums import Batch, HeldOutNormal
 
-_CELLS = 2**17  # of nodes × areas at a time, to stay in cache
+_CELLS = 2**18  # of nodes × areas at a time, to stay in cache
 _MOST_STORED = 2**25  # numbers in an interpolant
 _CANCELLED = 1e-7  # a pivot of P under this share of Q's has lost too many digits
 
 
 def pulled_back(regression: Regression, phi: Floats) -> Floats:
     """[U, Qy] = Mᵀ[BX, My], with the unknowns integrated out: (n, N, K + 1)."""
-    process, columns = regression.process, regression.rows_at(phi)
-    M = process.at(phi)
+    process = regression.process
+    if process.varying and not (process.root or regression.held):  # M can take both of its factors Ω^½
+        twice = phi * np.repeat([1, 2], [process.spatial, process.variances.terms])
+        return multiply(process.at(twice).T, regression.core.rows_at(phi))
+    M, columns = process.at(phi), regression.rows_at(phi)
     if regression.within:
         columns = regression.within.residuals(M, columns, phi)
     elif held := regression.held:

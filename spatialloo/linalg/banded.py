@@ -33,17 +33,10 @@ class Band:
         self.width = int((reach - np.arange(self.size)).max())
         self.reach = np.maximum.accumulate(reach) + 1  # the row before which each column of L ends
 
-    def envelope(self, count: int) -> Envelope:
-        """The panels for so many matrices. The more there are, the less a panel's calls matter."""
-        return self._narrow if count > 4 else self._wide
-
     @cached_property
-    def _narrow(self) -> Envelope:
-        return Envelope.of(self.reach, 12)
-
-    @cached_property
-    def _wide(self) -> Envelope:
-        return Envelope.of(self.reach, 32)
+    def envelope(self) -> Envelope:
+        """Its panels. Narrower ones would cost more in calls than they save."""
+        return Envelope.of(self.reach, 24)
 
     @cached_property
     def lower(self) -> tuple[Indices, Indices]:
@@ -72,7 +65,7 @@ class Band:
         """The envelope, if panels cost less than the whole band."""
         if self.width <= 16:
             return None
-        envelope = self.envelope(count)
+        envelope = self.envelope
         own = np.diff(envelope.starts) @ (envelope.ends - envelope.starts[1:]).astype(float) ** 2
         own += len(envelope.ends) * (_CALLS / count + _SMALL_MATRIX)
         return envelope if own < 3.0 * self.size * self.width * (self.width + 30) else None
@@ -101,7 +94,7 @@ class Band:
         entries, failed = dpbtrf(stored.reshape(-1, self.width + 1).T, lower=1, overwrite_ab=1)
         if failed:
             raise np.linalg.LinAlgError
-        return _WholeBand(self.envelope(len(stored)), entries.T.reshape(len(stored), self.size, -1))
+        return _WholeBand(self.envelope, entries.T.reshape(len(stored), self.size, -1))
 
 
 @dataclass(frozen=True, eq=False)

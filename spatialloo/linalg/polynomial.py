@@ -45,6 +45,13 @@ class SparseSum:
         """One of the Mₜ."""
         return self._matrix(self.values[index])
 
+    def bare_terms(self) -> list[sparse.csc_array]:
+        """The Mₜ, each without the zeros where only the others have entries."""
+        terms = [self.term(index).copy() for index in range(len(self.values))]
+        for term in terms:
+            term.eliminate_zeros()
+        return terms
+
     def pattern(self) -> sparse.csc_array:
         """Ones wherever any term has an entry."""
         return self._matrix(np.ones(len(self.rows)))
@@ -148,9 +155,7 @@ class SparseSum:
 
     def products_at(self, rows: Indices, columns: Indices) -> Floats:
         """Those entries of MᵀM as a polynomial, whose terms `paired` multiplies: (pairs, entries)."""
-        terms = [self.term(index).copy() for index in range(len(self.values))]
-        for term in terms:  # each has the pattern of all
-            term.eliminate_zeros()
+        terms = self.bare_terms()
         by_rows, found = [term.tocsr() for term in terms], []
         for t, u in zip(*np.triu_indices(len(terms)), strict=True):
             term = product(terms[t].T, by_rows[u])

@@ -13,7 +13,7 @@ from tests.examples import lattice
 @pytest.mark.parametrize("in_panels", [False, True])
 @pytest.mark.parametrize(("side", "count"), [(1, 3), (4, 20), (13, 6), (30, 1)])
 def test_solves_determinants_and_inverse_entries_are_the_dense_ones(side, count, in_panels, monkeypatch):
-    monkeypatch.setattr(Band, "_panels", lambda band, count: band.envelope(count) if in_panels else None)
+    monkeypatch.setattr(Band, "_panels", lambda band, count: band.envelope if in_panels else None)
     rng, C = np.random.default_rng(side), sparse.block_diag([lattice(side + 1), lattice(2), [[0]]])
     size = C.shape[0]
     filters = [sparse.eye_array(size) - rho * C for rho in rng.uniform(-0.24, 0.24, count)]
