@@ -13,6 +13,7 @@ import numpy as np
 from ...linalg.arrays import Floats, Indices, Mask, slices
 
 _FREQUENCY, _RIPPLE, _END, _NEGLIGIBLE = 0.9 * np.pi, 2e-4, 1e-5, -15.0
+_PARITY, _EVEN_RIPPLE = 4e-4, 3e-3
 
 
 @dataclass(frozen=True)
@@ -86,12 +87,14 @@ class Grid:
             f *= _shares(lines, centres, scales) * (scales / scales[0])[:, None]
 
         # Odd less even nodes is the highest frequency, but it has one phase only, and can vanish by chance.
-        angles = _FREQUENCY * np.arange(len(u))
-        probes = np.array([lines[:, 0], np.abs(u) == u[-1], np.cos(angles), np.sin(angles)]) @ f
+        # So it counts only if the ripple at a lower frequency, in both phases, is small too.
+        angles, signs = _FREQUENCY * np.arange(len(u)), (-1.0) ** np.arange(len(u))
+        probes = np.array([lines[:, 0], np.abs(u) == u[-1], np.cos(angles), np.sin(angles), signs]) @ f
         total, ends = probes[:, :2].sum(axis=0)
         ripple = np.sqrt(probes[:, 2] ** 2 + probes[:, 3] ** 2).sum(axis=0)
         log_integral = np.log(total * scales[0] * rule.step) - power * floor
-        passed = (ripple < _RIPPLE * total) & (ends < _END * rule.step * total)
+        allowed = np.where(np.abs(probes[:, 4]).sum(axis=0) < _PARITY * total, _EVEN_RIPPLE, _RIPPLE)
+        passed = (ripple < allowed * total) & (ends < _END * rule.step * total)
         if rule is not _RULES[-1]:
             factor, cell = np.nonzero(passed & (np.abs(starts).min(axis=1) * (np.sqrt(nu) * rule.step) > 1))
             for part in slices(len(cell), 2**18 / len(x)):
