@@ -154,10 +154,15 @@ class HeldOut:
         M = self.process.at(phi, self.filter)
         if roots is not None:
             M.data *= roots.ravel()[M.indices]
-        elif not (self.border or self.process.varying) and len(phi) >= len(self.filter.values):
+        elif self._polynomial and len(phi) >= len(self.filter.values):
             entries = paired(self.process.weights(phi)) @ self._products
             return _Banded(M, self.band.factorise_entries(entries))
         return _Banded(M, BorderedFactor(self.band, self.border, product(M.T, M)))
+
+    @property
+    def _polynomial(self) -> bool:
+        """Whether Q_HH is a band with fixed terms. Those of a level would cancel as ρ or ar nears 1."""
+        return not (self.border or self.process.varying or self.process.cells)
 
     @cached_property
     def _products(self) -> Floats:

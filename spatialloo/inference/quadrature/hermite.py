@@ -9,11 +9,11 @@ from dataclasses import dataclass
 from itertools import combinations_with_replacement
 
 import numpy as np
-from numpy.polynomial.hermite_e import hermegauss
 
 from ...linalg.arrays import LOG_2PI, Floats, log_sum_exp, monomials
 from ..imputation import triangles_and_terms
 from ..problem import Problem
+from .cubature import Cubature, cubatures
 from .grid import Target, points_of, settle
 from .integration import Posterior
 from .joint import Joint
@@ -31,60 +31,13 @@ class Rule:
     nodes: Nodes
     R: Floats  # (n, K + 1, K + 1)
     terms: Floats  # (n, |H|, K + 2) the `unknown_terms`
-    cubature: "_Cubature"
+    cubature: Cubature
 
     def errors(self, shares: Floats) -> Floats:
         """Of the logs of posterior means, from each node of φ's share (n, means) in them."""
         own = np.exp(self.nodes.log_weight).sum(axis=1, keepdims=True)
         errors, unseen = self.cubature.errors(np.hstack([own, shares]))
         return np.abs(errors[1:] - errors[0]) + np.abs(unseen[1:] - unseen[0])
-
-
-@dataclass(frozen=True, eq=False)
-class _Cubature:
-    """A rule for the standard normal distribution."""
-
-    z: Floats  # (n, d)
-    weights: Floats
-    finer: int = 8  # the order of a product rule that is far more accurate
-
-    @classmethod
-    def product(cls, order: int, dimensions: int) -> "_Cubature":
-        """Gauss and Hermite's on each axis."""
-        z, weights = (points_of([each] * dimensions) for each in hermegauss(order))
-        return cls(z, weights.prod(axis=1) / weights.prod(axis=1).sum(), order + 4)
-
-    def errors(self, shares: Floats) -> tuple[Floats, Floats]:
-        """Its error on the cubic that best fits each log integrand, and the mean square of the rest."""
-        logs, finer = (
-            np.log(shares / self.weights[:, None] + 1e-300),
-            _Cubature.product(self.finer, self.z.shape[1]),
-        )
-        root, here = np.sqrt(self.weights)[:, None], monomials(self.z, 3)
-        cubic = np.linalg.pinv(root * here) @ (root * logs)
-        with np.errstate(all="ignore"):
-            exact = finer.weights @ np.exp(monomials(finer.z, 3) @ cubic)
-            return np.log(self.weights @ np.exp(here @ cubic) / exact), self.weights @ (
-                logs - here @ cubic
-            ) ** 2
-
-
-def _cubatures(dimensions: int) -> list[_Cubature]:
-    """One that fits a quadratic, and then ever finer ones."""
-    if dimensions == 1:
-        return [_Cubature.product(order, 1) for order in (3, 5, 7, 10, 14)]
-    pentagon = _circle(2.0, np.arange(5) / 5)
-    six = _Cubature(np.vstack([[0, 0], pentagon]), np.array([0.5, *[0.1] * 5]))
-    # Stroud's rule of degree seven, which a product would need sixteen points for.
-    square, five = np.arange(4) / 4, np.sqrt(5)
-    rings = [_circle(np.sqrt(4.5 + sign * 1.5 * five), square + 1 / 8) for sign in (-1, 1)]
-    weights = np.repeat([1 / 36, (5 + 2 * five) / 45, (5 - 2 * five) / 45], 4)
-    twelve = _Cubature(np.vstack([_circle(np.sqrt(6), square), *rings]), weights)
-    return [six, twelve, *(_Cubature.product(order, 2) for order in (5, 7, 9, 12, 16, 21))]
-
-
-def _circle(radius: float, turns: Floats) -> Floats:
-    return radius * np.column_stack([np.cos(2 * np.pi * turns), np.sin(2 * np.pi * turns)])
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,14 +63,10 @@ class _Normal:
 
 def rules(problem: Problem, full: Posterior) -> Iterator[Rule]:
     """Ever finer rules for a problem that knows fewer outcomes than `full`. None where they cannot serve."""
-    if (
-        problem.collapsed.within
-        or not isinstance(full, GridPosterior)
-        or not (normal := _as_normal(problem, full))
-    ):
+    if not isinstance(full, GridPosterior) or not (normal := _as_normal(problem, full)):
         return
     joint, axis = Joint(problem, covers_for(problem, full.covers)), full.scale_axis
-    for stage, cubature in enumerate(_cubatures(len(normal.mean))):
+    for stage, cubature in enumerate(cubatures(len(normal.mean))):
         z = cubature.z
         points = normal.mean + z @ normal.root.T
         phi = problem.priors.phi(points)
@@ -138,7 +87,7 @@ def rules(problem: Problem, full: Posterior) -> Iterator[Rule]:
 def _as_normal(problem: Problem, full: GridPosterior) -> _Normal | None:
     """The full posterior of φ, if it is close to normal, and holding out more cannot bring another mode."""
     process, grid = problem.process, full.grid
-    if not (process.dimensions and process.size > 2000) or problem.priors.stated:
+    if not process.dimensions or process.size <= 2000 or problem.priors.stated or problem.collapsed.within:
         return None
     points, log_weight = points_of(grid.axes[:-1]), log_sum_exp(grid.log_weights, axis=-1).ravel()
     weight = np.exp(log_weight)

@@ -394,3 +394,12 @@ def test_absent_rows_hardly_move_rho(produc):
         produc.data
     )
     assert abs(moved) < 0.04
+
+
+def test_period_levels_alone_with_gaps_survive_the_very_end_of_rhos_range():
+    data, C = small_panel(3, 9, 4, absent=2, symmetric=True)
+    C.iloc[-1, 0] = C.iloc[0, -1] = 1.0  # with no island, a level's column vanishes at ρ = 1
+    regression = build("SAR", data, C, panel=PANEL, effects="period")._record.problem.regression
+    phi = 1 - np.geomspace(1e-2, 1e-10, 5)[:, None]
+    one_by_one = [regression.triangles(each[None])[1][0] for each in phi]
+    assert_allclose(regression.triangles(phi)[1], one_by_one, rtol=1e-6)

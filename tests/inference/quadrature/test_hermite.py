@@ -6,13 +6,13 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from spatialloo.crossval import exact
-from spatialloo.inference.quadrature import hermite
+from spatialloo.inference.quadrature import cubature
 from tests.examples import PREDICTIVE, build, lattice, simulated, slow_if
 
 
 @pytest.mark.parametrize(("stage", "degree"), [(0, 4), (1, 7), (2, 9)])
 def test_a_cubature_has_the_normal_distributions_moments(stage, degree):
-    rule = hermite._cubatures(2)[stage]
+    rule = cubature.cubatures(2)[stage]
     for a, b in [(i, j) for i in range(degree + 1) for j in range(degree + 1 - i)]:
         found = rule.weights @ (rule.z[:, 0] ** a * rule.z[:, 1] ** b)
         assert found == pytest.approx(stats.norm.moment(a) * stats.norm.moment(b), abs=1e-9)
