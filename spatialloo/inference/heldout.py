@@ -154,15 +154,17 @@ class HeldOut:
         M = self.process.at(phi, self.filter)
         if roots is not None:
             M.data *= roots.ravel()[M.indices]
-        elif self._polynomial and len(phi) >= len(self.filter.values):
+        elif self._as_polynomial(phi):
             entries = paired(self.process.weights(phi)) @ self._products
             return _Banded(M, self.band.factorise_entries(entries))
         return _Banded(M, BorderedFactor(self.band, self.border, product(M.T, M)))
 
-    @property
-    def _polynomial(self) -> bool:
-        """Whether Q_HH is a band with fixed terms. Those of a level would cancel as ρ or ar nears 1."""
-        return not (self.border or self.process.varying or self.process.cells)
+    def _as_polynomial(self, phi: Floats) -> bool:
+        """Whether Q_HH is better summed from fixed terms. They cancel where M or a level nearly vanishes."""
+        process = self.process
+        if self.border or process.varying or process.cells or len(phi) < len(self.filter.values):
+            return False
+        return bool((1 - np.abs(phi) * process.radius).clip(0).prod(axis=1).min() > 1e-3)
 
     @cached_property
     def _products(self) -> Floats:

@@ -262,3 +262,13 @@ def test_many_predictors_give_the_same_draws_and_scores_interpolated_or_not(kind
     assert not np.array_equal(found[0][0], found[1][0])
     assert_allclose(found[1][0], found[0][0], rtol=0, atol=1e-6)
     assert_allclose(found[2][1], found[0][1], rtol=0, atol=1e-6)
+
+
+def test_a_wholly_missing_pair_survives_the_corners_of_sacs_range():
+    C = sparse.block_diag([lattice(12), lattice(1, 2)], format="csr")
+    data = simulated(C, np.random.default_rng(0), rho=0.3)
+    data.loc[[*range(0, 144, 7), 144, 145], "y"] = np.nan
+    regression = build("SAC", data, C)._record.problem.regression
+    phi = (1 - np.geomspace(1e-1, 1e-10, 6))[:, None] * [1, -1]
+    one_by_one = [regression.triangles(each[None])[1][0] for each in phi]
+    assert_allclose(regression.triangles(phi)[1], one_by_one, rtol=1e-6)
