@@ -56,6 +56,24 @@ def log_density(g: Floats, q: Floats, nu: Floats | None, total: Floats | None, c
     return q
 
 
+def with_weighted_rows(
+    local: SparseSum, e: Floats, omega: Floats | None, weights: Floats, variance: Floats | int = 1
+) -> tuple[Floats, Floats]:
+    """g and q (B, S) for M's `local` columns where Ω is diagonal, term by term and in the precision of e.
+
+    e (rows, S), which is overwritten, and `omega` are on those columns' rows. Without `omega`, q is empty.
+    The terms' `weights` (T, S) have been divided by the `variance`.
+    """
+    terms = [term.T.astype(e.dtype) for term in local.bare_terms()]
+    q = np.zeros((local.width, 0 if omega is None else e.shape[1]), e.dtype)
+    if omega is not None:
+        e *= omega
+        for t, u in combinations_with_replacement(range(len(terms)), 2):
+            if (product := terms[t].multiply(terms[u])).nnz:
+                q += imul(product @ omega, (1 + (t != u)) * weights[t] * weights[u] * variance)
+    return reduce(iadd, (imul(term @ e, weight) for term, weight in zip(terms, weights, strict=True))), q
+
+
 class NormalConditionals:
     """Unknown outcomes are integrated out, unless the draws impute them."""
 
@@ -109,23 +127,10 @@ class NormalConditionals:
                 g = local.column_sums(m * self.innovations.on(rows)[local.rows])
                 pair: tuple[Floats, Floats] = g / self.variance, local.column_sums(m * m) / self.variance
             else:
-                pair = self._with_weighted_rows(rows, local)
+                omega = process.scales(2 * self.phi, rows) if process.varying else None
+                e = self.innovations.before_scaling(rows)
+                pair = with_weighted_rows(local, e, omega, self.weights, self.variance)
             yield pair if self.q_terms is None else (pair[0], self._diagonal(areas[part]))
-
-    def _with_weighted_rows(self, rows: Indices, local: SparseSum) -> tuple[Floats, Floats]:
-        """Where Ω is diagonal, term by term. q is left empty unless γ weights the rows."""
-        process, e = self.problem.process, self.innovations.before_scaling(rows)
-        terms = [term.T for term in local.bare_terms()]
-        q = np.zeros((local.width, e.shape[1] * process.varying))
-        if process.varying:
-            omega = process.scales(2 * self.phi, rows)
-            e *= omega
-            for t, u in combinations_with_replacement(range(len(terms)), 2):
-                if (product := terms[t].multiply(terms[u])).nnz:
-                    pair = (1 + (t != u)) * self.weights[t] * self.weights[u] * self.variance
-                    q += imul(product @ omega, pair)
-        parts = (imul(term @ e, weight) for term, weight in zip(terms, self.weights, strict=True))
-        return reduce(iadd, parts), q
 
     def _diagonal(self, areas: Indices) -> Floats:
         assert self.q_terms is not None

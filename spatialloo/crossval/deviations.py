@@ -9,13 +9,14 @@ Writing g = g₀ + Δ leaves Δ(2g₀ + Δ)a, and a rest that is linear in funct
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from operator import imul, isub
 
 import numpy as np
 
 from ..inference.problem import Draws
 from ..linalg.arrays import LOG_2PI, Floats, Indices, outer_rows, slices
 from ..linalg.chebyshev import interpolate
-from .conditional import NormalConditionals
+from .conditional import NormalConditionals, log_density, with_weighted_rows
 
 _FEWEST_CELLS = 2**24  # of draws × areas. Fewer take a third of a second in any case
 _TOLERANCE = 1e-9  # of log q
@@ -52,17 +53,9 @@ class Deviations:
         self.rest = _Features.of(np.vstack([inverse, basis.T, np.log(variance)]))
 
     @classmethod
-    def of(cls, source: object, draws: Draws) -> "Deviations | None":
-        """None for other families and models, for small maps, and where the series would be long."""
-        if (
-            not isinstance(source, NormalConditionals)
-            or source.nu is not None
-            or not source.innovations.linear
-        ):
-            return None
+    def of(cls, source: NormalConditionals, draws: Draws) -> "Deviations | None":
+        """None where the series would be long."""
         process = source.problem.process
-        if process.varying or process.dimensions > 1 or process.size * len(draws) < _FEWEST_CELLS:
-            return None
         products = process.filter.column_products()
         middle = np.median(draws.phi, axis=0, keepdims=True)
 
@@ -93,3 +86,37 @@ class Deviations:
             deviations *= np.dot(inverse[part], self.inverse, out=work)
             deviations += np.dot(rest[part], self.rest.basis, out=work)
             yield centres[part] - LOG_2PI / 2, deviations
+
+
+class Scaled:
+    """For rows that γ scales. The scales are no short series, so all but the innovations is in single."""
+
+    def __init__(self, source: NormalConditionals, draws: Draws) -> None:
+        process, unit = source.problem.process, np.median(draws.sigma)
+        self.source, self.inverse_sigma, self.centre = source, 1 / draws.sigma, -np.log(unit)
+        self.log_sigma = np.log(draws.sigma / unit).astype(np.float32)
+        self.weights = process.weights(draws.phi).T.astype(np.float32, order="C")
+        self.exponents = (-2 * draws.phi[:, process.spatial :].T).astype(np.float32)
+
+    def blocks(self, areas: Indices, size: float) -> Iterator[tuple[Floats, Floats]]:
+        """The centres (B,) and deviations (B, S) of the areas, in runs of `size`."""
+        process = self.source.problem.process
+        assert process.variances.z is not None
+        for part in slices(len(areas), size):
+            rows, local = process.filter.columns(areas[part])
+            e = imul(self.source.innovations.before_scaling(rows), self.inverse_sigma).astype(np.float32)
+            omega = process.variances.z[rows].astype(np.float32) @ self.exponents
+            g, q = with_weighted_rows(local, e, np.exp(omega, out=omega), self.weights)
+            yield np.full(len(g), self.centre), isub(log_density(g, q, None, None, 0), self.log_sigma)
+
+
+def in_single_precision(source: object, draws: Draws) -> Deviations | Scaled | None:
+    """Whichever serves the conditionals. None for small maps, and for other families and models."""
+    if not isinstance(source, NormalConditionals) or source.nu is not None:
+        return None
+    process = source.problem.process
+    if process.size * len(draws) < _FEWEST_CELLS:
+        return None
+    if process.varying:
+        return None if process.root or len(source.problem.regression.fill) else Scaled(source, draws)
+    return Deviations.of(source, draws) if source.innovations.linear and process.dimensions < 2 else None

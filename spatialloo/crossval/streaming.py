@@ -12,7 +12,7 @@ from ..linalg.arrays import Floats, Indices, slices
 from ..runtime import parallel
 from . import psis
 from .conditional import Block, NormalConditionals
-from .deviations import Deviations
+from .deviations import Deviations, Scaled, in_single_precision
 from .robust.conditionals import RobustConditionals
 from .scores import Scores
 
@@ -42,8 +42,8 @@ class _Pass:
 def importance_scores(problem: Problem, draws: Draws, *, predictive: bool) -> list[Scores]:
     """PSIS for every area with a score. `predictive` adds the columns that need the weights themselves."""
     source, tasks = conditionals(problem, draws), _scored_tasks(problem, len(draws))
-    if not (predictive or draws.chains) and (deviations := Deviations.of(source, draws)):
-        return parallel.run(_deviations_task, deviations, tasks, label="Importance sampling")
+    if not (predictive or draws.chains) and (deviations := in_single_precision(source, draws)):
+        return parallel.run(_deviations_task, (deviations, len(draws)), tasks, label="Importance sampling")
     work = _Pass(source, problem.y, len(draws), draws.chains, predictive)
     return parallel.run(_importance_task, work, tasks, label="Importance sampling")
 
@@ -98,8 +98,8 @@ def _neighbours_together(problem: Problem) -> Indices:
     return problem.scored[place[problem.scored].argsort()]
 
 
-def _deviations_task(source: Deviations, areas: Indices) -> Scores:
-    draws = source.inverse.shape[1]
+def _deviations_task(shared: tuple[Deviations | Scaled, int], areas: Indices) -> Scores:
+    source, draws = shared
     blocks = source.blocks(areas, _CELLS / draws)
     digests = [psis.digest(deviations, np.ones(len(centres)), centres) for centres, deviations in blocks]
     return Scores(areas, psis.scores(digests, draws))
