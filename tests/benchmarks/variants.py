@@ -8,7 +8,7 @@ import pandas as pd
 import spatialloo as sl
 from spatialloo.crossval import exact
 from spatialloo.linalg import sparse_columns
-from tests.benchmarks.measure import check, median_time, versus
+from tests.benchmarks.measure import check, median_time, timed, versus
 from tests.examples import design, nearest, simulated
 from tests.oracle import Oracle
 
@@ -55,8 +55,12 @@ def blocks():
     def work():
         return sl.SAC(d.formula, d.data, d.weights).fit(seed=1).cross_validate(10)
 
-    ours, found = median_time(work, 3)
-    versus("SAC in ten blocks", ours, "plain SAR", _plain_sar(d))
+    ours, plain = [], []
+    for _ in range(5):  # in turn, so that a slow spell of the machine falls on both
+        seconds, found = timed(work)
+        ours.append(seconds)
+        plain.append(_plain_sar(d))
+    versus("SAC in ten blocks", np.median(ours), "plain SAR", np.median(plain))
     with mock.patch.object(exact, "_on_gauss_rules", return_value=None):
         _check_scores(found, work(), "a grid for each block")
 
