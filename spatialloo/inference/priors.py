@@ -43,8 +43,9 @@ class StudentT3:
         return self.cdf(np.negative(x))
 
     def ppf(self, q: ArrayLike) -> Floats:
-        # Where stdtrit gives infinity, it is positive at either end.
-        return self.scale * np.copysign(stdtrit(3, q), np.subtract(q, 0.5))
+        # At 0 and 1 stdtrit gives NaN or a positive infinity, by SciPy's version.
+        size = np.where(np.isin(q, (0, 1)), np.inf, stdtrit(3, q))
+        return self.scale * np.copysign(size, np.subtract(q, 0.5))
 
     def isf(self, q: ArrayLike) -> Floats:
         return -self.ppf(q)
