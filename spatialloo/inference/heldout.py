@@ -8,7 +8,7 @@ from scipy import sparse
 
 from ..errors import InputError, counted
 from ..linalg.arrays import Floats, Indices, diagonal
-from ..linalg.banded import Band, BandFactor
+from ..linalg.banded import Band, BandFactor, BandSum
 from ..linalg.bordered import BorderedFactor
 from ..linalg.dense import product
 from ..linalg.polynomial import SparseSum, multiply, paired
@@ -17,6 +17,7 @@ from .process import Process
 
 _TINY = 600  # entries of M_H, if it were dense
 _MOST_OPERATIONS = 2e11  # in one factorisation: 100,000 areas of a lattice take a third of this
+_MOST_TERMS = 2**26  # numbers in the terms of Q_HH, about twice over
 _BAND_COST = 8  # of an operation on a band and its inverse, in those on a dense border
 _REMEDY = "Hold out fewer areas at once (more, smaller groups), or use weights with fewer neighbours."
 
@@ -155,8 +156,7 @@ class HeldOut:
         if roots is not None:
             M.data *= roots.ravel()[M.indices]
         elif self._as_polynomial(phi):
-            entries = paired(self.process.weights(phi)) @ self._products
-            return _Banded(M, self.band.factorise_entries(entries))
+            return _Banded(M, self._products.factorise(paired(self.process.weights(phi))))
         return _Banded(M, BorderedFactor(self.band, self.border, product(M.T, M)))
 
     def _as_polynomial(self, phi: Floats) -> bool:
@@ -164,11 +164,13 @@ class HeldOut:
         process = self.process
         if self.border or process.varying or process.cells or len(phi) < len(self.filter.values):
             return False
+        if len(self.filter.values) ** 2 * self.width * self.band.width > _MOST_TERMS:
+            return False
         return bool((1 - np.abs(phi) * process.radius).clip(0).prod(axis=1).min() > 1e-3)
 
     @cached_property
-    def _products(self) -> Floats:
-        return self.filter.products_at(*self.band.lower)
+    def _products(self) -> BandSum:
+        return BandSum(self.band, list(self.filter.products()))
 
 
 def _columns(process: Process, areas: Indices, dummies: sparse.csc_array) -> SparseSum:

@@ -205,7 +205,7 @@ class Regression:
 
     def triangles_across(self, phi: Floats) -> Callable[[Floats], tuple[Floats, Floats]]:
         """`triangles` for any part of `phi`. They are interpolated if that pays for all parts together."""
-        if self.costly or len(phi) * self.cost < 200 * _COSTLY:
+        if self.costly or len(phi) * self.cost < 50 * _COSTLY:
             return self.triangles
         return partial(self._unpacked, interpolate(self._packed, phi, self._tolerance) or self._packed)
 

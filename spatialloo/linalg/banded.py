@@ -4,6 +4,7 @@ Ordered to a narrow band and laid end to end, all the matrices go to LAPACK in o
 mostly empty they are factorised in panels.
 """
 
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
@@ -18,6 +19,7 @@ from .envelope import Envelope, PanelFactor, lower_inverse
 
 # In floating-point operations: the calls that a panel takes, and one small matrix's pass through them.
 _CALLS, _SMALL_MATRIX = 1e6, 1e5
+_USUAL_COUNT = 8  # of sums that are factorised together
 
 
 class Band:
@@ -38,30 +40,24 @@ class Band:
         """Its panels. Narrower ones would cost more in calls than they save."""
         return Envelope.of(self.reach, 24)
 
-    @cached_property
-    def lower(self) -> tuple[Indices, Indices]:
-        """The rows and columns of the pattern's entries that the ordering puts in the lower triangle."""
-        chosen = self.place[self.rows] >= self.place[self.columns]
-        return self.rows[chosen], self.columns[chosen]
-
     def factorise(self, blocks: sparse.sparray) -> "BandFactor":
         """Factorise a block-diagonal matrix whose blocks lie within the pattern."""
         count, blocks = blocks.shape[0] // self.size, blocks.tocsr()
-        envelope, lengths, place = self._panels(count), np.diff(blocks.indptr), np.tile(self.place, count)
-        length, origins = self._layout(envelope)
+        envelope, lengths, place = self.panels(count), np.diff(blocks.indptr), np.tile(self.place, count)
+        length, origins = self.layout(envelope)
         rows, columns = place[blocks.indices], np.repeat(place, lengths)
         starts = (origins[self.place] + length * np.arange(count)[:, None]).ravel()
         lower = np.flatnonzero(rows >= columns)
-        return self._nudged(count, (np.repeat(starts, lengths) + rows)[lower], blocks.data[lower], envelope)
+        places, values = (np.repeat(starts, lengths) + rows)[lower], blocks.data[lower]
 
-    def factorise_entries(self, values: Floats) -> "BandFactor":
-        """The same from the matrices' entries (n, ·) at `lower`."""
-        envelope, (rows, columns) = self._panels(len(values)), self.lower
-        length, origins = self._layout(envelope)
-        places = origins[self.place[columns]] + self.place[rows] + length * np.arange(len(values))[:, None]
-        return self._nudged(len(values), places, values, envelope)
+        def stored() -> Floats:
+            cells = np.zeros((count, length))
+            cells.ravel()[places] = values
+            return cells
 
-    def _panels(self, count: int) -> Envelope | None:
+        return self.nudged(stored, envelope)
+
+    def panels(self, count: int) -> Envelope | None:
         """The envelope, if panels cost less than the whole band."""
         if self.width <= 16:
             return None
@@ -70,20 +66,20 @@ class Band:
         own += len(envelope.ends) * (_CALLS / count + _SMALL_MATRIX)
         return envelope if own < 3.0 * self.size * self.width * (self.width + 30) else None
 
-    def _layout(self, envelope: Envelope | None) -> tuple[int, Indices]:
+    def layout(self, envelope: Envelope | None) -> tuple[int, Indices]:
         """A lower triangle's length, and `origins`: its entry (row, column) is at origins[column] + row."""
         if envelope:
             return envelope.offsets[-1], envelope.origins
         return self.size * (self.width + 1), self.width * np.arange(self.size)
 
-    def _nudged(self, count: int, places: Indices, values: Floats, envelope: Envelope | None) -> "BandFactor":
+    def nudged(self, stored: Callable[[], Floats], envelope: Envelope | None) -> "BandFactor":
+        """Factorise the lower triangles (n, ·) that `stored` makes in that `layout`."""
         # A wholly held-out component is singular to rounding at the very ends of the spatial range,
         # where the posterior has no mass. The smallest nudge that gets past them is lost elsewhere.
         for nudge in (0, 1e-14, 1e-12, 1e-9):
-            stored = np.zeros((count, self._layout(envelope)[0]))
-            stored.ravel()[places] = values
+            cells = stored()
             with suppress(np.linalg.LinAlgError):
-                return BandFactor(self, count, self._factor(stored, nudge, envelope))
+                return BandFactor(self, len(cells), self._factor(cells, nudge, envelope))
         raise np.linalg.LinAlgError("The held-out areas' precision matrix is not positive definite.")
 
     def _factor(self, stored: Floats, nudge: float, envelope: Envelope | None) -> "PanelFactor | _WholeBand":
@@ -95,6 +91,23 @@ class Band:
         if failed:
             raise np.linalg.LinAlgError
         return _WholeBand(self.envelope, entries.T.reshape(len(stored), self.size, -1))
+
+
+class BandSum:
+    """Weighted sums of the symmetric parts of fixed `terms`, which lie within the band's pattern."""
+
+    def __init__(self, band: Band, terms: Sequence[sparse.sparray]) -> None:
+        self.band, self.envelope = band, band.panels(_USUAL_COUNT)
+        length, origins = band.layout(self.envelope)
+        self.stored = np.empty((len(terms), length))
+        for cells, term in zip(self.stored, map(sparse.coo_array, terms), strict=True):
+            rows, columns = band.place.take(term.row), band.place.take(term.col)
+            places = origins.take(np.minimum(rows, columns)) + np.maximum(rows, columns)
+            cells[:] = np.bincount(places, term.data * np.where(rows == columns, 1, 0.5), length)
+
+    def factorise(self, weights: Floats) -> "BandFactor":
+        """The sums with these weights (n, terms)."""
+        return self.band.nudged(lambda: weights @ self.stored, self.envelope)
 
 
 @dataclass(frozen=True, eq=False)

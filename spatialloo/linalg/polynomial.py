@@ -1,6 +1,6 @@
 """A sparse matrix that is a weighted sum of fixed terms, evaluated for many weights at once."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 from itertools import combinations_with_replacement
@@ -153,16 +153,17 @@ class SparseSum:
             products[:, t, u] = products[:, u, t] = np.add.reduceat(a * b, self.starts[:-1])
         return products.reshape(self.width, -1)
 
-    def products_at(self, rows: Indices, columns: Indices) -> Floats:
-        """Those entries of MᵀM as a polynomial, whose terms `paired` multiplies: (pairs, entries)."""
+    def products(self) -> Iterator[sparse.sparray]:
+        """The terms of MᵀM that `paired` multiplies, but for their symmetric part still to be taken."""
         terms = self.bare_terms()
-        by_rows, found = [term.tocsr() for term in terms], []
-        for t, u in zip(*np.triu_indices(len(terms)), strict=True):
-            term = product(terms[t].T, by_rows[u])
-            term = sparse.csr_array(term + term.T) if t < u else term
-            term.sort_indices()
-            found.append(term[rows, columns])
-        return np.array(found)
+        by_rows = [term.tocsr() for term in terms]
+        for t, u in combinations_with_replacement(range(len(terms)), 2):
+            yield product(terms[t].T, by_rows[u]) * (1 + (t < u))
+
+    def products_at(self, rows: Indices, columns: Indices) -> Floats:
+        """Those entries of the symmetric parts of the `products`: (pairs, entries)."""
+        terms = (sparse.csr_array(term + term.T).sorted_indices() for term in self.products())
+        return np.array([term[rows, columns] for term in terms]) / 2
 
     def _matrix(self, values: Floats) -> sparse.csc_array:
         return sparse.csc_array((values, self.rows, self.starts), shape=(self.height, self.width))

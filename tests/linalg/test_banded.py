@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import sparse
 
-from spatialloo.linalg.banded import Band
+from spatialloo.linalg.banded import Band, BandSum
 from spatialloo.linalg.chebyshev import interpolate
 from tests.examples import lattice
 
@@ -13,7 +13,7 @@ from tests.examples import lattice
 @pytest.mark.parametrize("in_panels", [False, True])
 @pytest.mark.parametrize(("side", "count"), [(1, 3), (4, 20), (13, 6), (30, 1)])
 def test_solves_determinants_and_inverse_entries_are_the_dense_ones(side, count, in_panels, monkeypatch):
-    monkeypatch.setattr(Band, "_panels", lambda band, count: band.envelope if in_panels else None)
+    monkeypatch.setattr(Band, "panels", lambda band, count: band.envelope if in_panels else None)
     rng, C = np.random.default_rng(side), sparse.block_diag([lattice(side + 1), lattice(2), [[0]]])
     size = C.shape[0]
     filters = [sparse.eye_array(size) - rho * C for rho in rng.uniform(-0.24, 0.24, count)]
@@ -24,6 +24,10 @@ def test_solves_determinants_and_inverse_entries_are_the_dense_ones(side, count,
     assert_allclose(factor.solve(right), np.linalg.solve(dense, right), atol=1e-9)
     expected = sparse.block_diag(np.linalg.inv(dense) * (dense != 0))
     assert abs(factor.inverse() - expected).max() < 1e-9
+    summed = BandSum(
+        Band(matrices[0]), [2 * sparse.triu(Q, 1) + sparse.diags_array(Q.diagonal()) for Q in matrices]
+    )
+    assert_allclose(summed.factorise(np.eye(count)).log_det(), factor.log_det(), atol=1e-9)
     root = factor.scatter(np.tile(np.eye(size), (count, 1, 1)))
     assert_allclose(root @ root.mT, np.linalg.inv(dense), atol=1e-9)
 

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from ...linalg.arrays import Floats, Indices, slices
-from ...linalg.banded import Band
+from ...linalg.banded import Band, BandSum
 from ...linalg.chebyshev import interpolate
 from ...linalg.factor import Pencil, lu
 from ...linalg.spectrum import balancing
@@ -79,9 +79,9 @@ def _through_band(slopes: Floats, pencil: Pencil, band: Band, rho: Floats) -> Fl
     """`_through_lag` at each ρ. The diagonal of A⁻¹W, from one inverse's entries, serves every column."""
     symmetric, root, found = pencil.symmetric, balancing(pencil.W), []
     assert symmetric is not None
-    (rows, columns), lagged = band.lower, pencil.W @ slopes
+    A, lagged = BandSum(band, [sparse.eye_array(band.size), -symmetric]), pencil.W @ slopes
     for part in slices(len(rho), 2**24 / band.size / _WIDEST):
-        factor = band.factorise_entries((rows == columns) - rho[part, None] * symmetric[rows, columns])
+        factor = A.factorise(rho[part, None] ** np.arange(2))
         own = factor.inverse().multiply(sparse.block_diag([symmetric] * factor.count)).sum(axis=1)
         sums = factor.solve(np.tile(1 / root[:, None], (factor.count, 1, 1)))[..., 0] * root  # 1ᵀA⁻¹
         found.append(np.stack([own.reshape(factor.count, -1) @ slopes, sums @ lagged], axis=1))
