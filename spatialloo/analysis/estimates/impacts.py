@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ...errors import InputError, first_few, warn
-from ...inference.derived.impacts import impacts, marginal_effects
+from ...inference.derived.impacts import MarginalEffects, impacts
 from ...inputs.areas import find_name
 from ...inputs.design import Design, shared_variables
 from ...inputs.options import choice
@@ -103,11 +103,12 @@ def _by_variable(
         if not any(name in slopes or name in shared for name in read):
             rows[(column,)] = _spellings(design, column)
     keys, of_columns, found = list(rows), _by_column(fit, columns), Effects()
+    marginal = MarginalEffects(fit.problem.process, fit.draws.phi)
     for key in (keys[j] for j in _selected(list(rows.values()), terms)):
         if isinstance(key, tuple):
             found[design.names[key[0]]] = of_columns[design.names[key[0]]]
         else:
-            found[str(key)] = _marginal(fit, slopes[key], of_columns)
+            found[str(key)] = _marginal(fit, slopes[key], of_columns, marginal)
     if terms is None and (without := [name for name in every if every[name] is None and name in shared]):
         warn(
             f"{first_few(without)} is left out: a term has no finite slope in it, so it has no marginal "
@@ -121,7 +122,9 @@ def _by_variable(
     return found
 
 
-def _marginal(fit: FittedModel, slopes: Slopes, of_columns: Effects) -> tuple[Floats, Floats]:
+def _marginal(
+    fit: FittedModel, slopes: Slopes, of_columns: Effects, marginal: MarginalEffects
+) -> tuple[Floats, Floats]:
     """One variable's effects, through the columns that move with it. A constant slope scales an impact."""
     columns, values = slopes.columns, slopes.values
     bent = np.ptp(values, axis=0) > 1e-7 * np.abs(values).max(axis=0)
@@ -130,6 +133,5 @@ def _marginal(fit: FittedModel, slopes: Slopes, of_columns: Effects) -> tuple[Fl
         effects += slope * np.array(of_columns[fit.model.design.names[column]])
     if bent.any():
         own, lagged = _coefficients(fit, columns[bent].tolist())
-        more = marginal_effects(fit.problem.process, fit.draws.phi, own, lagged, values[:, bent])
-        effects += np.sum(more, axis=2)
+        effects += np.sum(marginal(own, lagged, values[:, bent]), axis=2)
     return effects[0], effects[1]

@@ -3,7 +3,7 @@
 As A⁻¹ = I + ρA⁻¹W, all four multipliers follow from tr(A⁻¹W) and 1ᵀA⁻¹W1.
 """
 
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import sparse
@@ -29,25 +29,41 @@ def impacts(process: Process, phi: Floats, own: Floats, lagged: Floats) -> tuple
     return own + spilled * _trace(process, rho)[:, None], own + spilled * _total(process, rho)[:, None]
 
 
-def marginal_effects(
-    process: Process, phi: Floats, own: Floats, lagged: Floats, slopes: Floats
-) -> tuple[Floats, Floats]:
-    """The same (S, columns) for a variable in which each column has the derivatives `slopes` (N, columns).
+class MarginalEffects:
+    """The `impacts` of variables whose columns have slopes that vary by area. They share what they can."""
 
-    With D their diagonal matrix, the matrix of effects is A⁻¹(βI + θW)D.
-    """
-    plain = own * slopes.mean(axis=0)
-    if not process.specification.lag:
-        return plain, plain + lagged * (process.W @ slopes).mean(axis=0)
-    pencil = process.pencil
-    if band := _narrow_band(process, phi[:, 0]):
-        function = partial(_through_band, slopes, pencil, band)
-    else:  # finding an order is half of a factorisation's work
-        function = partial(one_by_one, partial(_through_lag, slopes[pencil.order], pencil.order), pencil)
-    basis, coefficients = over_rho(process, phi[:, 0], function)
-    trace, total = np.tensordot(basis, coefficients, 1).transpose(1, 0, 2)
-    spilled = (phi[:, :1] * own + lagged) / process.size
-    return plain + spilled * trace, plain + spilled * total
+    def __init__(self, process: Process, phi: Floats) -> None:
+        self.process, self.phi = process, phi
+        self._multipliers: dict[bytes, Floats] = {}  # by the values of ρ
+
+    def __call__(self, own: Floats, lagged: Floats, slopes: Floats) -> tuple[Floats, Floats]:
+        """Direct and total effects (S, columns) of columns with the derivatives `slopes` (N, columns).
+
+        With D their diagonal matrix, the matrix of effects is A⁻¹(βI + θW)D.
+        """
+        process, plain = self.process, own * slopes.mean(axis=0)
+        if not process.specification.lag:
+            return plain, plain + lagged * (process.W @ slopes).mean(axis=0)
+        if self._band:
+            function = partial(self._through_band, slopes)
+        else:  # finding an order is half of a factorisation's work
+            order = process.pencil.order
+            function = partial(one_by_one, partial(_through_lag, slopes[order], order), process.pencil)
+        basis, coefficients = over_rho(process, self.phi[:, 0], function)
+        trace, total = np.tensordot(basis, coefficients, 1).transpose(1, 0, 2)
+        spilled = (self.phi[:, :1] * own + lagged) / process.size
+        return plain + spilled * trace, plain + spilled * total
+
+    @cached_property
+    def _band(self) -> Band | None:
+        return _narrow_band(self.process, self.phi[:, 0])
+
+    def _through_band(self, slopes: Floats, rho: Floats) -> Floats:
+        """`_through_lag` at each ρ. One inverse's entries serve every column of every variable."""
+        assert self._band is not None
+        if (key := rho.tobytes()) not in self._multipliers:
+            self._multipliers[key] = _multipliers(self.process.pencil, self._band, rho)
+        return self._multipliers[key] @ slopes
 
 
 def _through_lag(slopes: Floats, order: Indices, pencil: Pencil, rho: float) -> Floats:
@@ -75,16 +91,16 @@ def _narrow_band(process: Process, rho: Floats) -> Band | None:
     return band if np.mean(band.reach - np.arange(band.size)) < _WIDEST else None
 
 
-def _through_band(slopes: Floats, pencil: Pencil, band: Band, rho: Floats) -> Floats:
-    """`_through_lag` at each ρ. The diagonal of A⁻¹W, from one inverse's entries, serves every column."""
+def _multipliers(pencil: Pencil, band: Band, rho: Floats) -> Floats:
+    """The diagonal and the column sums of A⁻¹W at each ρ: (n, 2, N)."""
     symmetric, root, found = pencil.symmetric, balancing(pencil.W), []
     assert symmetric is not None
-    A, lagged = BandSum(band, [sparse.eye_array(band.size), -symmetric]), pencil.W @ slopes
+    A = BandSum(band, [sparse.eye_array(band.size), -symmetric])
     for part in slices(len(rho), 2**24 / band.size / _WIDEST):
         factor = A.factorise(rho[part, None] ** np.arange(2))
         own = factor.inverse().multiply(sparse.block_diag([symmetric] * factor.count)).sum(axis=1)
         sums = factor.solve(np.tile(1 / root[:, None], (factor.count, 1, 1)))[..., 0] * root  # 1ᵀA⁻¹
-        found.append(np.stack([own.reshape(factor.count, -1) @ slopes, sums @ lagged], axis=1))
+        found.append(np.stack([own.reshape(factor.count, -1), sums @ pencil.W], axis=1))
     return np.concatenate(found)
 
 
