@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from pyproj import CRS
 
 DRIVERS = {".gpkg": "GPKG", ".shp": "ESRI Shapefile", ".geojson": "GeoJSON"}
+_PLAIN_TYPES = ("int64", "float64", "bool", "boolean", "object", "str", "geometry")
 _MANY_ROWS = 100_000  # GDAL may take two seconds to write more
 
 
@@ -29,6 +30,18 @@ _MANY_ROWS = 100_000  # GDAL may take two seconds to write more
 def _epsg_code(crs: "CRS") -> int | None:
     """pyogrio would search for it again for each layer, which takes as long as writing 15,000 rows."""
     return crs.to_epsg()
+
+
+def _same_through_arrow(frame: pd.DataFrame) -> bool:
+    """Arrow halves the time, but stores some types otherwise: unsigned integers become real numbers."""
+    import pyogrio
+
+    return (
+        pyogrio.__gdal_version__ >= (3, 8)
+        and geometry_of(frame) is not None
+        and all(column.dtype.name in _PLAIN_TYPES for _, column in frame.items())
+        and frame.select_dtypes(exclude="number").notna().any().all()  # empty text has no type
+    )
 
 
 def _write_layer(frame: pd.DataFrame, path: Path, layer: str, name: str) -> None:
@@ -57,7 +70,12 @@ def _write_layer(frame: pd.DataFrame, path: Path, layer: str, name: str) -> None
         warnings.simplefilter("always")
         try:
             pyogrio.write_dataframe(
-                objects_as_text(frame), path, layer=layer, driver=driver, layer_options=options
+                objects_as_text(frame),
+                path,
+                layer=layer,
+                driver=driver,
+                layer_options=options,
+                use_arrow=driver == "GPKG" and _same_through_arrow(frame),
             )
         except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError) as error:
             raise InputError(

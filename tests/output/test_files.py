@@ -1,4 +1,6 @@
 import csv
+import sqlite3
+from contextlib import closing
 from pathlib import Path
 
 import geopandas as gpd
@@ -6,8 +8,10 @@ import numpy as np
 import pandas as pd
 import pyogrio
 import pytest
+import shapely
 
 import spatialloo as sl
+from spatialloo.output import gis
 from spatialloo.output.files import replacing, staged
 from spatialloo.output.formats import write_layers, write_table
 
@@ -131,3 +135,29 @@ def test_the_users_own_layers_survive(tmp_path):
         write_layers({"a": FRAME[:2]}, scratch / "a.gpkg")
     assert layers(tmp_path / "a.gpkg") == ["a", "roads"]
     assert [len(sl.read_data(tmp_path / "a.gpkg", layer=name)) for name in ("a", "roads")] == [2, 3]
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        [1, 2, 2**60],
+        ["01", None, "é"],
+        [None] * 3,
+        [0.5, np.nan, np.inf],
+        np.uint64([1, 2, 3]),
+        np.int8([1, 2, 3]),
+        pd.date_range("2020", periods=3),
+    ],
+)
+def test_a_geopackage_is_stored_alike_by_the_fast_and_the_slow_writer(tmp_path, monkeypatch, labels):
+    shapes = [shapely.box(0, 0, 1, 1), shapely.MultiPolygon([shapely.box(1, 1, 2, 2)]), None]
+    frame = FRAME.set_geometry(shapes, crs=FRAME.crs).assign(label=labels)
+
+    def stored(name):
+        write_layers({"sar": frame}, tmp_path / name)
+        with closing(sqlite3.connect(tmp_path / name)) as package:
+            return [line for line in package.iterdump() if 'INTO "gpkg_contents"' not in line]  # a time
+
+    fast = stored("fast.gpkg")
+    monkeypatch.setattr(gis, "_same_through_arrow", lambda _: False)
+    assert fast == stored("slow.gpkg")
