@@ -33,9 +33,10 @@ class _Features:
 
     @classmethod
     def of(cls, values: Floats) -> "_Features":
-        mean = values.mean(axis=1)
-        Q, R = np.linalg.qr(values.T - mean)
-        return cls(mean, R.T, np.ascontiguousarray(Q.T, dtype=np.float32))
+        mean, size = values.mean(axis=1), np.abs(values).max(axis=1, keepdims=True) + 1e-300
+        left, lengths, basis = np.linalg.svd((values - mean[:, None]) / size, full_matrices=False)
+        kept = lengths > 1e-15 * np.sqrt(values.size)  # the rest is rounding: some features repeat others
+        return cls(mean, size * (left * lengths)[:, kept], basis[kept].astype(np.float32))
 
     def split(self, rows: Floats) -> tuple[Floats, Floats]:
         """rows @ values, as its mean and as what multiplies the basis."""

@@ -42,9 +42,9 @@ def digest(log_lik: Floats, r_eff: Floats, offset: Floats | float = 0.0) -> Dige
     count = int(lengths.max()) + 1
     log_lik.partition(count - 1, axis=1)
     lowest, others = np.sort(log_lik[:, :count], axis=1)[:, ::-1], log_lik[:, count:]
-    centre, best = others.mean(axis=1), others.max(axis=1)
+    centre, best = np.einsum("as->a", others) / others.shape[1], others.max(axis=1)
     others -= centre[:, None]
-    down, up = _log_sums(others, best - lowest[:, 0])
+    down, up = _log_sums(others, np.maximum(best - centre, centre - lowest[:, 0]))
     constant = best - lowest[:, -1] < 1e-11
     offset = np.broadcast_to(offset, len(centre))
     centre, lowest = centre + offset, lowest + offset[:, None]
@@ -52,28 +52,40 @@ def digest(log_lik: Floats, r_eff: Floats, offset: Floats | float = 0.0) -> Dige
     return Digest(lengths, lowest, down - centre, up + centre, mean, constant)
 
 
-def _log_sums(z: Floats, span: Floats) -> Floats:
-    """log Σ exp(−z) and log Σ exp(z) over rows of z that have a mean of 0 and this range: (2, areas).
+def _log_sums(z: Floats, reach: Floats) -> Floats:
+    """log Σ exp(−z) and log Σ exp(z) over rows of z that have a mean of 0 and |z| ≤ `reach`: (2, areas).
 
     On a large map z is small, and sums of its powers give both in a third of the time of one exponential.
     """
-    sums, rough = np.empty((2, len(z))), span > 1
+    sums, rough = np.empty((2, len(z))), reach > 1
     if not rough.all():
         with np.errstate(all="ignore"):
-            square = z * z
-            cube = square * z
-            sixth = np.vecdot(cube, cube) / 720
-            even = np.float64(z.shape[1]) + np.vecdot(z, z) / 2 + np.vecdot(square, square) / 24 + sixth
-            odd = np.vecdot(square, z) / 6 + np.vecdot(square, cube) / 120
+            even, odd, error = _cosh_and_sinh(z, reach)
             sums[:] = np.log([even - odd, even + odd])
-        rough |= sixth * span / 7 > _SERIES * z.shape[1]  # bounds the first term left out
+        rough |= error > _SERIES * z.shape[1]
     if rough.any():
-        sums[:, rough] = _log_sums_in_full(z[rough].astype(float, copy=False), span[rough])
+        sums[:, rough] = _log_sums_in_full(z[rough].astype(float, copy=False), reach[rough])
     return sums
 
 
-def _log_sums_in_full(z: Floats, span: Floats) -> Floats:
-    if span.max() > 600:  # the exponentials could overflow
+def _cosh_and_sinh(z: Floats, reach: Floats) -> tuple[Floats, Floats, Floats]:
+    """Their sums over each row, by Taylor's series, and a bound on the first term that is left out."""
+    square = z * z
+    fourth = np.vecdot(square, square) / 24
+    even = np.float64(z.shape[1]) + np.vecdot(z, z) / 2 + fourth
+    odd, error = np.vecdot(square, z) / 6, fourth * reach / 5
+    further = np.flatnonzero(error > _SERIES * z.shape[1])  # a fifth of the areas of a large map
+    square = square[further]
+    cube = square * z[further]
+    sixth = np.vecdot(cube, cube) / 720
+    even[further] += sixth
+    odd[further] += np.vecdot(square, cube) / 120
+    error[further] = sixth * reach[further] / 7
+    return even, odd, error
+
+
+def _log_sums_in_full(z: Floats, reach: Floats) -> Floats:
+    if reach.max() > 600:  # the exponentials could overflow
         return np.array([log_sum_exp(-z, axis=1), log_sum_exp(z, axis=1)])
     up = np.exp(z, out=z).sum(axis=1)
     return np.log([np.reciprocal(z, out=z).sum(axis=1), up])

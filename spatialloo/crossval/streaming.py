@@ -16,7 +16,7 @@ from .deviations import Deviations, Scaled, in_single_precision
 from .robust.conditionals import RobustConditionals
 from .scores import Scores
 
-_CELLS = 2**19  # in a block: few enough for the cache, and enough that threads seldom wait for each other
+_CELLS = 2**18  # in a block: few enough for the cache, and enough that threads seldom wait for each other
 Conditionals = NormalConditionals | RobustConditionals
 
 
