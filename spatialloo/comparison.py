@@ -16,7 +16,8 @@ from .inputs.areas import find_name
 from .inputs.options import Seed, fixed_seed
 from .models import Model
 from .output import printouts
-from .output.panels import PanelView, ranking_view
+from .output.panels import PanelView
+from .output.views import ranking_view
 from .results import Loo
 from .runtime import parallel
 from .runtime.parallel import Workers

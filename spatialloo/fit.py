@@ -18,7 +18,7 @@ from .analysis.records import FittedModel
 from .inputs.options import Seed
 from .linalg.arrays import Floats
 from .output import arviz, printouts
-from .output.panels import view_of
+from .output.views import view_of
 from .results import Loo
 from .runtime.parallel import Workers
 from .runtime.terminal import showing

@@ -9,8 +9,9 @@ import pandas as pd
 
 from .analysis.records import ScoreSet
 from .output import printouts
-from .output.formats import write_scores
-from .output.panels import PanelView, scores_view
+from .output.formats import write_table
+from .output.panels import PanelView
+from .output.views import scores_table, scores_view
 from .runtime.terminal import showing
 
 if TYPE_CHECKING:
@@ -56,7 +57,7 @@ class Loo:
 
     def to_file(self, path: str | PathLike[str]) -> None:
         """Write `pointwise` as CSV, GeoPackage, shapefile, GeoJSON or Parquet, by the path's suffix."""
-        write_scores(self._record, path)
+        write_table(scores_table(self._record), path)
 
     @showing("Plotting")
     def plot(self, column: str = "pareto_k", *, period: object = None, ax: "Axes | None" = None) -> "Axes":

@@ -4,9 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
-from ..inputs.areas import geometry_of
+from ..inputs.areas import by_area
 from ..inputs.panels.panel import Panel
 from ..linalg.arrays import Floats
 
@@ -15,16 +14,6 @@ _POINTWISE = (
     *("observed", "loo_mean", "loo_sd", "residual", "z_score", "pit", "elpd", "mcse"),
     *("elpd_psis", "pareto_k", "p_loo", "influence", "flagged", "t_weight"),
 )
-
-
-def by_area(areas: pd.DataFrame, columns: Mapping[str, ArrayLike]) -> pd.DataFrame:
-    """The columns, with the index, geometry and CRS of `areas`."""
-    table = pd.DataFrame(dict(columns), index=areas.index)
-    if (geometry := geometry_of(areas)) is None:
-        return table
-    from geopandas import GeoDataFrame
-
-    return GeoDataFrame(table, geometry=geometry.copy())
 
 
 def with_cells(table: pd.DataFrame, rows: pd.DataFrame, panel: Panel | None) -> pd.DataFrame:

@@ -13,11 +13,11 @@ from scipy.special import stdtr
 from ..crossval.nearness import Nearness, along_links, among_points
 from ..crossval.stacking import stacking_weights
 from ..errors import InputError, Note, counted, first_few, warn
-from ..inputs.areas import geometry_of
+from ..inputs.areas import by_area, geometry_of
 from ..linalg.arrays import Floats, Indices, Mask
 from ..runtime.terminal import showing
 from ..weights.geometry import distinct_places
-from .labelling import by_area, standard_error
+from .labelling import standard_error
 from .pairing import aligned, paired_scores, panel_of
 from .records import Ranking, ScoreSet
 

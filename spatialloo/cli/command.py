@@ -13,7 +13,7 @@ from ..runtime.second_process import SecondProcess
 from .arguments import argument_parser
 
 _FOR_WRITING = (
-    "spatialloo.cli.writing",
+    "spatialloo.cli.areas",
     "spatialloo.output.plots.overview",
     "matplotlib.backends.backend_agg",
     "geopandas",

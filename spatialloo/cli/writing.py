@@ -1,7 +1,6 @@
 """The files of `--out`."""
 
 import shutil
-from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
 
@@ -12,13 +11,12 @@ from ..analysis.records import Ranking
 from ..analysis.validation import leave_one_out
 from ..inputs.areas import geometry_of
 from ..output.files import staged
-from ..output.formats import scores_table, write_layers, write_table
-from ..output.panels import PanelView, scores_view
+from ..output.formats import write_table
 from ..output.tables.writing import write_estimates
+from ..output.views import scores_table, scores_view
 from ..runtime.second_process import SecondProcess
 from ..runtime.terminal import showing
-
-Frames = Mapping[str, pd.DataFrame]  # by model
+from .areas import write_areas
 
 
 @showing("Writing results")
@@ -34,7 +32,7 @@ def write_results(ranking: Ranking, table: pd.DataFrame, folder: Path, second: S
         mapped = {name: best.pointwise}
     areas = "areas.csv" if geometry_of(ranking.pointwise) is None else "areas.gpkg"
     with staged(folder) as scratch:
-        job = partial(_write_areas, frames, scratch / areas, mapped, best.threshold, scores_view(best))
+        job = partial(write_areas, frames, scratch / areas, mapped, best.threshold, scores_view(best))
         with second.meanwhile(job):
             write_table(table, scratch / "comparison.csv")
             estimates = side_by_side.of_ranking(ranking)
@@ -42,17 +40,3 @@ def write_results(ranking: Ranking, table: pd.DataFrame, folder: Path, second: S
             write_report(ranking, scratch / "report.html", estimates)
         for left in filter(Path.is_dir, list(scratch.iterdir())):  # by a second process that was killed
             shutil.rmtree(left)
-
-
-def _write_areas(
-    frames: Frames, path: Path, mapped: Frames, threshold: float | None, view: PanelView | None
-) -> None:
-    """`frames` at `path`, and beside it the map of Pareto k in `mapped`."""
-    from ..output.plots.overview import save_overview
-
-    path.unlink(missing_ok=True)  # this may be the second attempt
-    if path.suffix == ".csv":
-        write_table(pd.concat(frames, names=["model"]), path)
-    else:
-        write_layers(frames, path)
-    save_overview(mapped, threshold, path.with_name("pareto_k.png"), view)

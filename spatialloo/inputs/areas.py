@@ -4,12 +4,13 @@ import difflib
 import json
 import sys
 import unicodedata
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from ..errors import InputError, counted, first_few
 
@@ -140,3 +141,13 @@ def default_weights(data: pd.DataFrame) -> str:
 
     dimensions = shapely.get_dimensions(np.asarray(geometry))
     return "queen" if (dimensions[dimensions >= 0] == 2).all() else "knn:6"
+
+
+def by_area(areas: pd.DataFrame, columns: Mapping[str, ArrayLike]) -> pd.DataFrame:
+    """The columns, with the index, geometry and CRS of `areas`."""
+    table = pd.DataFrame(dict(columns), index=areas.index)
+    if (geometry := geometry_of(areas)) is None:
+        return table
+    from geopandas import GeoDataFrame
+
+    return GeoDataFrame(table, geometry=geometry.copy())

@@ -5,8 +5,8 @@ from contextlib import suppress
 from itertools import combinations_with_replacement
 
 import numpy as np
+import scipy  # which loads its parts on use: many modules want only the types from here
 from numpy.typing import NDArray
-from scipy.linalg.lapack import dtrtrs
 
 Floats = NDArray[np.floating]
 Indices = NDArray[np.integer]
@@ -95,7 +95,7 @@ def back_substitute(R: Floats, right: Floats) -> Floats:
     ):
         R, right = np.broadcast_to(R, (*x.shape[:-2], *R.shape[-2:])), np.broadcast_to(right, x.shape)
         for index in np.ndindex(x.shape[:-2]):
-            x[index] = dtrtrs(R[index].T, right[index], lower=1, trans=1)[0]
+            x[index] = scipy.linalg.lapack.dtrtrs(R[index].T, right[index], lower=1, trans=1)[0]
         return x
     for k in reversed(range(R.shape[-1])):
         known = (R[..., k, None, k + 1 :] @ x[..., k + 1 :, :])[..., 0, :]

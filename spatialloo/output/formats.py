@@ -7,7 +7,6 @@ from pathlib import Path
 
 import pandas as pd
 
-from ..analysis.records import ScoreSet
 from ..errors import InputError
 from ..inputs.tables.text import FilePath
 from ..runtime.terminal import showing
@@ -74,16 +73,3 @@ def write_layers(frames: Mapping[str, pd.DataFrame], path: FilePath) -> None:
         layers[layer_name(str(name), layers)] = flattened(frame)
     with replacing(path) as temporary:
         write_gis(layers, temporary)
-
-
-def write_scores(scores: ScoreSet, path: FilePath) -> None:
-    """Write the pointwise table."""
-    write_table(scores_table(scores), path)
-
-
-def scores_table(scores: ScoreSet) -> pd.DataFrame:
-    """The pointwise table, for a file. A panel's index without a name counts rows, and not areas."""
-    table = scores.pointwise
-    if scores.fit and scores.fit.model.design.panel:
-        return table.rename_axis(["row" if name is None else name for name in table.index.names])
-    return table

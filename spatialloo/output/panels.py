@@ -7,12 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from ..analysis.labelling import by_area
-from ..analysis.records import Ranking, ScoreSet
 from ..errors import InputError, counted, first_few
-from ..inputs.areas import geometry_of, variable
-from ..inputs.design import Design
-from ..inputs.panels.layout import read_layout
+from ..inputs.areas import by_area, geometry_of
 from ..linalg.arrays import Floats, Indices, Mask
 
 # A mean would hide the one period that these columns are there to find.
@@ -104,30 +100,6 @@ class PanelView:
         if period is None:
             return _HIGHEST.get(column, "mean over all periods")
         return f"{self.names[1]} {self.period_names[period]}"
-
-
-def view_of(design: Design) -> PanelView | None:
-    """For every row of the data. None for a cross-section."""
-    if (panel := design.panel) is None:
-        return None
-    # The model's own cells leave out the rows that it dropped, whose areas are on the map all the same.
-    labels = pd.DataFrame({name: variable(design.table, name) for name in panel.names})
-    layout = read_layout(labels, panel.names)
-    view = PanelView(panel.names, layout.areas, layout.periods, layout.area, layout.period)
-    return view.on_rows(np.arange(len(labels)))
-
-
-def scores_view(scores: ScoreSet) -> PanelView | None:
-    """For the rows of `pointwise`."""
-    return view_of(scores.fit.model.design) if scores.fit else None
-
-
-def ranking_view(ranking: Ranking) -> PanelView | None:
-    """For the rows of `pointwise`, if any model is of a panel."""
-    for name, scores in ranking.scores.items():
-        if view := scores_view(scores):
-            return view.on_rows(ranking.rows[name])
-    return None
 
 
 def require_panel(view: PanelView | None, what: str) -> PanelView:

@@ -18,13 +18,14 @@ from ..linalg.arrays import Floats, Indices
 from ..runtime.terminal import showing
 from . import sentences
 from .files import replacing
-from .panels import ranking_view, row_names, unit_of
+from .panels import row_names, unit_of
 from .plots.layers import DIAGNOSTICS, MapData, map_data
 from .plots.pages import fill
 from .plots.scales import TITLES, floats
 from .plots.text import digits_for, name_of, number
 from .printouts import ranking_cells
 from .tables.sheet import sheet_of
+from .views import ranking_view
 
 _LISTED_AREAS = 10
 _LISTED_COLUMNS = ("pareto_k", "influence", "z_score", "observed", "loo_mean", "elpd", "t_weight")

@@ -9,7 +9,8 @@ from ..analysis.checks.spread import suggested_sigma
 from ..analysis.records import CheckedModel, FittedModel, Ranking, ScoreSet
 from ..errors import counted, first_few
 from ..linalg.arrays import Mask
-from .panels import PanelView, ranking_view, scores_view, unit_of, view_of
+from .panels import PanelView, unit_of
+from .views import ranking_view, scores_view, view_of
 
 # Under these, the normal approximation to a difference is poor (Sivula, Magnusson, Matamoros and Vehtari).
 SMALL_DIFFERENCE, FEW_AREAS = 4, 100

@@ -9,7 +9,6 @@ from contextvars import Context, ContextVar
 from functools import cache
 from typing import Generic, Protocol, TypeVar, runtime_checkable
 
-import scipy.linalg  # noqa: F401  (loads SciPy's BLAS, so that the controller finds it)
 from threadpoolctl import ThreadpoolController
 
 from ..errors import InputError, Note, recording, warn
@@ -58,7 +57,13 @@ class _SingleThreadedBlas:
                 self.limit.restore_original_limits()
 
 
-_controller = cache(ThreadpoolController)
+@cache
+def _controller() -> ThreadpoolController:
+    import scipy.linalg  # noqa: F401  (loads SciPy's BLAS, so that the controller finds it)
+
+    return ThreadpoolController()
+
+
 _single_threaded_blas = _SingleThreadedBlas()
 
 

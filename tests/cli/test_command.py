@@ -14,8 +14,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 import spatialloo as sl
-from spatialloo.cli import main, writing
+from spatialloo.cli import areas, main
 from spatialloo.cli.arguments import argument_parser
+from spatialloo.cli.command import _FOR_WRITING
 from spatialloo.cli.run import run
 from spatialloo.runtime import second_process
 from tests.examples import ROOT, reference
@@ -203,8 +204,8 @@ def test_the_areas_are_written_here_only_if_the_second_process_is_killed(tmp_pat
     (tmp_path / "mishap.py").write_text(dying if killed else "")
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.setattr(second_process, "CORES", 2)
-    here, write, out = [], writing.write_layers, tmp_path / "out"
-    monkeypatch.setattr(writing, "write_layers", lambda *given: here.append(write(*given)))
+    here, write, out = [], areas.write_layers, tmp_path / "out"
+    monkeypatch.setattr(areas, "write_layers", lambda *given: here.append(write(*given)))
     second = second_process.SecondProcess()
     second.start(["mishap"])
     run(argument_parser().parse_args(["compare", "columbus", "--out", str(out)]), "", second)
@@ -217,6 +218,12 @@ def test_help_and_import_load_nothing_heavy():
     done = subprocess.run([sys.executable, "-c", code], cwd=ROOT, capture_output=True, text=True, check=True)
     assert "--formula" in done.stdout
     assert not {"libpysal", "matplotlib", "pandas", "scipy"} & set(done.stdout.splitlines()[-1].split())
+
+
+def test_the_second_process_loads_none_of_the_engine():
+    code = f"import sys, {', '.join(_FOR_WRITING)}\nprint(*sys.modules)"
+    done = subprocess.run([sys.executable, "-c", code], cwd=ROOT, capture_output=True, text=True, check=True)
+    assert not {"scipy.linalg", "scipy.sparse", "scipy.special"} & set(done.stdout.split())
 
 
 def test_a_missing_extra_says_how_to_install_it(command, sar, monkeypatch):

@@ -7,11 +7,11 @@ from scipy import sparse
 from ...errors import InputError
 from ...inference.imputation import with_samples
 from ...inference.panels.cells import dummies
+from ...inputs.areas import by_area
 from ...inputs.options import choice
 from ...inputs.panels.panel import Panel
 from ...linalg.arrays import Floats, Mask
 from ...runtime.terminal import showing, working
-from ..labelling import by_area
 from ..records import FittedModel
 from .summaries import require_linear, summarised
 

@@ -9,11 +9,12 @@ from ...crossval.robust.conditionals import central_spread
 from ...errors import AccuracyWarning, InputError, recording, warn
 from ...inference.imputation import with_samples
 from ...inference.quadrature.predictive import mixtures
+from ...inputs.areas import by_area
 from ...inputs.replaying import named_table
 from ...linalg.arrays import Floats
 from ...runtime.terminal import showing, working
 from ..fitting import fit_model
-from ..labelling import by_area, with_cells
+from ..labelling import with_cells
 from ..records import FittedModel
 from .extending import with_new_rows
 

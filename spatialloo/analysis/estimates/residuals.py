@@ -8,9 +8,10 @@ from ...errors import InputError
 from ...inference.derived.fitted import mean_fitted, mean_innovations
 from ...inference.derived.lagrange import Whitener, residual_tests
 from ...inference.derived.moran import moran
+from ...inputs.areas import by_area
 from ...linalg.arrays import Floats, Mask
 from ...runtime.terminal import showing, working
-from ..labelling import by_area, with_cells
+from ..labelling import with_cells
 from ..records import FittedModel
 from .summaries import require_linear
 

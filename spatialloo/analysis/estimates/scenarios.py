@@ -6,11 +6,12 @@ import pandas as pd
 from ...errors import counted, warn
 from ...inference.derived.spillovers import unlagged
 from ...inference.regression import CHUNK
+from ...inputs.areas import by_area
 from ...inputs.replaying import Replay, changed_table
 from ...linalg.arrays import Floats, outer_rows, slices
 from ...runtime import memory, parallel
 from ...runtime.terminal import showing, working
-from ..labelling import SUMMARY, by_area, summary_values, with_cells
+from ..labelling import SUMMARY, summary_values, with_cells
 from ..records import FittedModel
 from .summaries import all_coefficients, require_linear
 

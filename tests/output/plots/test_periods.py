@@ -9,9 +9,9 @@ from matplotlib.colors import to_hex
 from numpy.testing import assert_allclose
 
 import spatialloo as sl
-from spatialloo.output.panels import scores_view
 from spatialloo.output.plots.axes import INK
 from spatialloo.output.plots.overview import overview
+from spatialloo.output.views import scores_view
 from tests.output.panels import OUTLIER, YEARS, long_table, scores, wide
 from tests.output.plots.test_maps import MARKUP, features, key, named, needs_folium, painted
 

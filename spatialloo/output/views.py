@@ -1,0 +1,42 @@
+"""What maps and files need to know of a result: its panel, if it has one, and its table."""
+
+import numpy as np
+import pandas as pd
+
+from ..analysis.records import Ranking, ScoreSet
+from ..inputs.areas import variable
+from ..inputs.design import Design
+from ..inputs.panels.layout import read_layout
+from .panels import PanelView
+
+
+def view_of(design: Design) -> PanelView | None:
+    """For every row of the data. None for a cross-section."""
+    if (panel := design.panel) is None:
+        return None
+    # The model's own cells leave out the rows that it dropped, whose areas are on the map all the same.
+    labels = pd.DataFrame({name: variable(design.table, name) for name in panel.names})
+    layout = read_layout(labels, panel.names)
+    view = PanelView(panel.names, layout.areas, layout.periods, layout.area, layout.period)
+    return view.on_rows(np.arange(len(labels)))
+
+
+def scores_view(scores: ScoreSet) -> PanelView | None:
+    """For the rows of `pointwise`."""
+    return view_of(scores.fit.model.design) if scores.fit else None
+
+
+def ranking_view(ranking: Ranking) -> PanelView | None:
+    """For the rows of `pointwise`, if any model is of a panel."""
+    for name, scores in ranking.scores.items():
+        if view := scores_view(scores):
+            return view.on_rows(ranking.rows[name])
+    return None
+
+
+def scores_table(scores: ScoreSet) -> pd.DataFrame:
+    """The pointwise table, for a file. A panel's index without a name counts rows, and not areas."""
+    table = scores.pointwise
+    if scores.fit and scores.fit.model.design.panel:
+        return table.rename_axis(["row" if name is None else name for name in table.index.names])
+    return table
