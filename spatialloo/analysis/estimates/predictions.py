@@ -1,7 +1,5 @@
 """The predictive distributions of unknown outcomes."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 
@@ -29,7 +27,7 @@ def _predictive(fit: FittedModel) -> Floats:
         if len(missing) and fit.quadrature:
             for part, mixture in mixtures(fit.quadrature):
                 if (told := ~unpredicted[part]).any():
-                    own = replace(mixture, centre=mixture.centre[:, told], spread=mixture.spread[:, told])
+                    own = mixture.of_areas(told)
                     table[:, part][:, told] = *own.moments(), own.quantile(0.025), own.quantile(0.975)
         elif len(missing):
             imputed = with_samples(problem, fit.draws, fit.generator()).imputed

@@ -1,6 +1,7 @@
 """Rules for means over a standard normal distribution in one or two dimensions, and their errors."""
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
@@ -35,6 +36,7 @@ class Cubature:
             return np.log(self.weights @ np.exp(fitted) / exact), self.weights @ (logs - fitted) ** 2
 
 
+@cache
 def cubatures(dimensions: int) -> list[Cubature]:
     """One that fits a quadratic, and then ever finer ones."""
     if dimensions == 1:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from ...errors import AccuracyWarning, warn
-from ...linalg.arrays import LOG_2PI, Floats, Mask, log_sum_exp, slices
+from ...linalg.arrays import LOG_2PI, Floats, Indices, Mask, log_sum_exp, slices
 from ..imputation import all_unknown_terms, interpolated_terms
 from ..regression import CHUNK, Regression
 from .integration import Posterior
@@ -21,44 +21,58 @@ def diverges(variance: Floats, extreme_part: Floats, extreme_weight: Floats) -> 
 
 @dataclass(frozen=True, eq=False)
 class Mixture:
-    """For some areas, one normal for each node."""
+    """For some areas, one normal for each node. With flat priors, the scales of one φ share a `source`."""
 
-    log_weight: Floats  # (nodes, 1)
-    centre: Floats  # (nodes, areas)
-    spread: Floats  # (nodes, areas)
+    log_weight: Floats  # (nodes,)
+    scale: Floats  # (nodes,)
     extreme: Mask  # (nodes,) at the very end of the spatial range
+    source: Indices  # (nodes,) each one's row of the next two
+    centre: Floats  # (sources, areas)
+    spread: Floats  # (sources, areas) at a scale of 1
+
+    def of_areas(self, chosen: Mask) -> "Mixture":
+        """For some of the areas."""
+        return replace(self, centre=self.centre[:, chosen], spread=self.spread[:, chosen])
 
     def moments(self) -> tuple[Floats, Floats]:
         """The mean and the sd; or where the variance diverges, the median and half the central 68.3%."""
-        weight = np.exp(self.log_weight[:, 0])
-        mean = self.centre[0] + weight @ (self.centre - self.centre[0])
-        squares = self.spread**2 + (self.centre - mean) ** 2
-        sd = np.sqrt(weight @ squares)
-        if (infinite := diverges(sd**2, (weight * self.extreme) @ squares, weight @ self.extreme)).any():
+        weight = np.exp(self.log_weight)
+        first = self.centre[self.source[0]]
+        mean = first + self._by_source(weight) @ (self.centre - first)
+        within, between = self.spread**2, (self.centre - mean) ** 2
+        variance, extreme_part = (
+            self._by_source(each * self.scale**2) @ within + self._by_source(each) @ between
+            for each in (weight, weight * self.extreme)
+        )
+        sd = np.sqrt(variance)
+        if (infinite := diverges(variance, extreme_part, weight @ self.extreme)).any():
             warn(
                 "Some areas have a predictive distribution of infinite variance, as can happen to areas with "
                 "no path to a known outcome. Their scores are exact, but their mean and sd are given as the "
                 "median and half the central 68.3% interval.",
                 AccuracyWarning,
             )
-            heavy = replace(self, centre=self.centre[:, infinite], spread=self.spread[:, infinite])
-            lower, mean[infinite], upper = map(heavy.quantile, ndtr([-1, 0, 1]))
+            lower, mean[infinite], upper = map(self.of_areas(infinite).quantile, ndtr([-1, 0, 1]))
             sd[infinite] = (upper - lower) / 2
         return mean, sd
 
     def cdf(self, values: Floats) -> Floats:
         """P(y ≤ value) for each area."""
-        return np.exp(self.log_weight[:, 0]) @ ndtr((values - self.centre) / self.spread)
+        return np.exp(self.log_weight) @ ndtr(self._standardised(values))
 
     def log_terms(self, values: Floats) -> Floats:
         """The log of each node's part of the density at the values: (nodes, areas)."""
-        z = (values - self.centre) / self.spread
-        return self.log_weight - np.log(self.spread) - (z**2 + LOG_2PI) / 2
+        terms = self._standardised(values)
+        terms *= -0.5 * terms
+        terms -= np.log(self.spread).take(self.source, axis=0)
+        terms += (self.log_weight - np.log(self.scale) - LOG_2PI / 2)[:, None]
+        return terms
 
     def quantile(self, probability: float) -> Floats:
         """Newton's method from the heaviest node's centre, kept inside a shrinking bracket."""
-        low, high = (self.centre - 9 * self.spread).min(axis=0), (self.centre + 9 * self.spread).max(axis=0)
-        value = self.centre[self.log_weight.argmax()]
+        centre, reach = self.centre[self.source], 9 * self.scale[:, None] * self.spread[self.source]
+        low, high = (centre - reach).min(axis=0), (centre + reach).max(axis=0)
+        value = centre[self.log_weight.argmax()]
         for _ in range(200):
             excess = self.cdf(value) - probability
             if np.abs(excess).max() < 1e-10:
@@ -69,6 +83,14 @@ class Mixture:
             if (value == previous).all():
                 break
         return value
+
+    def _standardised(self, values: Floats) -> Floats:
+        z = ((values - self.centre) / self.spread).take(self.source, axis=0)
+        z *= 1 / self.scale[:, None]
+        return z
+
+    def _by_source(self, weights: Floats) -> Floats:
+        return np.bincount(self.source, weights, len(self.centre)).astype(float)
 
 
 def mixtures(posterior: Posterior) -> Iterator[tuple[slice, Mixture]]:
@@ -89,10 +111,12 @@ def mixtures_on(
     """
     node, scale = np.nonzero(nodes.needed)
     solution = regression.coefficients(R, nodes.phi, nodes.scale[None])
-    cells = node, scale if solution.squares.shape[1] > 1 else 0
+    J = solution.squares.shape[1]
+    used, source = np.unique(node * J + scale * (J > 1), return_inverse=True)
+    cells = np.divmod(used, J)
+    of_nodes = nodes.log_weight[node, scale], nodes.scale[scale], nodes.extreme[node]
     for part in slices(len(regression.unknown), max(CHUNK / 16 / max(len(node), solution.width), 32)):
         here = terms[:, part] if basis is None else np.tensordot(basis, terms[:, part], 1)
         T, residuals = solution.split(here[..., :-1])
-        spread = nodes.scale[scale, None] * np.sqrt(here[:, None, :, -1] + np.vecdot(T, T))[cells]
-        centre = regression.fill[part] - residuals[cells]
-        yield part, Mixture(nodes.log_weight[node, scale, None], centre, spread, nodes.extreme[node])
+        spread = np.sqrt(here[:, None, :, -1] + np.vecdot(T, T))[cells]
+        yield part, Mixture(*of_nodes, source, regression.fill[part] - residuals[cells], spread)
