@@ -91,7 +91,7 @@ class NormalConditionals:
         if marginal:
             self.q_terms, basis = _marginal_diagonal(problem, draws.phi)
         elif not process.varying:
-            self.q_terms, basis = process.filter.column_products(), outer_rows(weights, weights)
+            self.q_terms, basis = process.filter.column_products, outer_rows(weights, weights)
         if self.q_terms is not None:
             self.q_basis = None if basis is None else np.ascontiguousarray(basis.T / self.variance)
 

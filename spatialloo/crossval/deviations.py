@@ -57,7 +57,7 @@ class Deviations:
     def of(cls, source: NormalConditionals, draws: Draws) -> "Deviations | None":
         """None where the series would be long."""
         process = source.problem.process
-        products = process.filter.column_products()
+        products = process.filter.column_products
         middle = np.median(draws.phi, axis=0, keepdims=True)
 
         def exact(phi: Floats) -> Floats:

@@ -11,7 +11,7 @@ from ..linalg.arrays import Floats, Indices, diagonal
 from ..linalg.banded import Band, BandFactor, BandSum
 from ..linalg.bordered import BorderedFactor
 from ..linalg.dense import product
-from ..linalg.polynomial import SparseSum, multiply, paired
+from ..linalg.polynomial import SparseSum, multiply
 from ..runtime import memory
 from .process import Process
 
@@ -156,7 +156,7 @@ class HeldOut:
         if roots is not None:
             M.data *= roots.ravel()[M.indices]
         elif self._as_polynomial(phi):
-            return _Banded(M, self._products.factorise(paired(self.process.weights(phi))))
+            return _Banded(M, self._products.factorise(self.filter.paired(self.process.weights(phi))))
         return _Banded(M, BorderedFactor(self.band, self.border, product(M.T, M)))
 
     def _as_polynomial(self, phi: Floats) -> bool:

@@ -11,7 +11,6 @@ from ..linalg.arrays import Floats, Indices, outer_rows
 from ..linalg.bordered import BorderedFactor
 from ..linalg.chebyshev import Interpolant, interpolate
 from ..linalg.dense import product
-from ..linalg.polynomial import paired
 from .heldout import checked_band, product_pattern, require_product
 from .regression import Regression
 
@@ -53,7 +52,7 @@ class MarginalPrecision:
         if self.diagonal:
             entries = self._own_diagonal(phi)
         elif not self.process.varying and len(self.process.filter.values) <= _FEW_TERMS:
-            entries = paired(self.process.weights(phi)) @ self._polynomial
+            entries = self.process.filter.paired(self.process.weights(phi)) @ self._polynomial
         else:
             M = self.process.at(phi)
             entries = self._read(product(M.T, M), shift)
@@ -80,7 +79,7 @@ class MarginalPrecision:
     @cached_property
     def products(self) -> Floats:
         """diag(MₜᵀMᵤ) on the rows."""
-        return self.process.filter.column_products()[self.rows]
+        return self.process.filter.column_products[self.rows]
 
     @cached_property
     def _polynomial(self) -> Floats:

@@ -47,10 +47,12 @@ class SparseSum:
 
     def bare_terms(self) -> list[sparse.csc_array]:
         """The Mₜ, each without the zeros where only the others have entries."""
-        terms = [self.term(index).copy() for index in range(len(self.values))]
-        for term in terms:
-            term.eliminate_zeros()
-        return terms
+        return [self._bare(index) for index in range(len(self.values))]
+
+    def _bare(self, index: int) -> sparse.csc_array:
+        term = self.term(index).copy()
+        term.eliminate_zeros()
+        return term
 
     def pattern(self) -> sparse.csc_array:
         """Ones wherever any term has an entry."""
@@ -142,12 +144,9 @@ class SparseSum:
         count = len(self.rows)
         return sparse.csr_array((np.ones(count), np.arange(count), self.starts), shape=(self.width, count))
 
+    @cached_property
     def column_products(self) -> Floats:
         """diag(MₜᵀMᵤ) for every t and u: (columns, T·T). No column may be empty."""
-        return self._column_products
-
-    @cached_property
-    def _column_products(self) -> Floats:
         products = np.empty((self.width, len(self.values), len(self.values)))
         for (t, a), (u, b) in combinations_with_replacement(enumerate(self.values), 2):
             products[:, t, u] = products[:, u, t] = np.add.reduceat(a * b, self.starts[:-1])
@@ -155,10 +154,21 @@ class SparseSum:
 
     def products(self) -> Iterator[sparse.sparray]:
         """The terms of MᵀM that `paired` multiplies, but for their symmetric part still to be taken."""
-        terms = self.bare_terms()
+        terms = [self._bare(index) for index in np.unique(self._first_alike)]
         by_rows = [term.tocsr() for term in terms]
         for t, u in combinations_with_replacement(range(len(terms)), 2):
             yield product(terms[t].T, by_rows[u]) * (1 + (t < u))
+
+    def paired(self, coefficients: Floats) -> Floats:
+        """What multiplies each of the `products`, for coefficients (n, T): (n, pairs)."""
+        merged = coefficients @ (self._first_alike[:, None] == np.unique(self._first_alike))
+        first, second = np.triu_indices(merged.shape[1])
+        return merged[:, first] * merged[:, second]
+
+    @cached_property
+    def _first_alike(self) -> Indices:
+        """(T,) the first term that equals each. SAC has W twice, and so needs six products and not ten."""
+        return np.array([[np.array_equal(a, b) for b in self.values] for a in self.values]).argmax(axis=1)
 
     def products_at(self, rows: Indices, columns: Indices) -> Floats:
         """Those entries of the symmetric parts of the `products`: (pairs, entries)."""
@@ -176,12 +186,6 @@ def _renumbered(rows: Indices, height: int) -> tuple[Indices, Indices]:
     used = np.zeros(height, dtype=bool)
     used[rows] = True
     return np.flatnonzero(used), (used.cumsum() - 1).take(rows)
-
-
-def paired(coefficients: Floats) -> Floats:
-    """cₜcᵤ for each t ≤ u: (n, T) -> (n, pairs)."""
-    first, second = np.triu_indices(coefficients.shape[1])
-    return coefficients[:, first] * coefficients[:, second]
 
 
 def multiply(blocks: sparse.sparray, stack: Floats) -> Floats:
