@@ -97,26 +97,33 @@ class PanelFactor:
     def inverse(self) -> Floats:
         """The inverses within the envelope, as stored."""
         stored = np.empty((len(self.roots[0]), self.envelope.offsets[-1]))
-        for index, panel in self._inverse_panels():
-            self.envelope.panel(stored, index)[:] = panel
+        for index, top, below in self._inverse_panels():
+            panel = self.envelope.panel(stored, index)
+            panel[:, : top.shape[1]], panel[:, top.shape[1] :] = top, below
         return stored
 
     def inverse_diagonal(self) -> Floats:
         """(n, size)."""
-        return np.hstack([diagonal(panel).copy() for _, panel in self._inverse_panels()][::-1])
+        return np.hstack([diagonal(top).copy() for _, top, _ in self._inverse_panels()][::-1])
 
-    def _inverse_panels(self) -> Iterator[tuple[int, Floats]]:
-        """Takahashi's recurrence, from the last panel back."""
-        count = len(self.roots[0])
+    def _inverse_panels(self) -> Iterator[tuple[int, Floats, Floats]]:
+        """Takahashi's recurrence, from the last panel back: each one's square top, and the rest."""
+        count, reached = len(self.roots[0]), [0, *self.envelope.ends.tolist()]
         following = np.empty((count, 0, 0))  # the inverse on the rows of the panel after
         for index, (start, stop, end) in reversed(list(enumerate(self.envelope.panels))):
             root, width = self.roots[index], stop - start
             gain, rest = self.belows[index] @ root, following[:, : end - stop, : end - stop]
-            following, below = np.empty((count, end - start, end - start)), rest @ -gain
-            following[:, :width, :width] = root.mT @ root - gain.mT @ below
-            following[:, width:, :width], following[:, :width, width:] = below, below.mT
-            following[:, width:, width:] = rest
-            yield index, following[:, :, :width]
+            below = rest @ -gain
+            following = top = root.mT @ root
+            top -= gain.mT @ below
+            if (more := reached[index] - stop) > 0:  # the panel before reaches past this one
+                following = np.empty((count, width + more, width + more))
+                following[:, :width, :width], following[:, width:, width:] = top, rest[:, :more, :more]
+                following[:, width:, :width], following[:, :width, width:] = (
+                    below[:, :more],
+                    below[:, :more].mT,
+                )
+            yield index, top, below
 
 
 def lower_inverse(L: Floats) -> Floats:
