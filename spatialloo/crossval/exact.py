@@ -145,7 +145,7 @@ def _on_own_nodes(full: Posterior, fold: Fold) -> tuple[Scores, Mask]:
             table[0, again] = found[0]
     for position in np.flatnonzero(~reliable):
         # The density's integrand peaks off the nodes, so take it as a ratio of two marginal likelihoods.
-        restored = reduced.restoring(areas[position], y[areas[position]])
+        restored = reduced.with_outcomes(areas[position], y[areas[position]])
         whole = len(fold.members) == 1 and not blamed.any()
         numerator = full if whole else integrate_near(restored, posterior)
         table[0, position] = numerator.log_integral - posterior.log_integral

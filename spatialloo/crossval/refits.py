@@ -88,7 +88,7 @@ def _bridge_surprises(
         return
     without, error = log_evidence(reduced, draws, rng)
     for position in worst_first:
-        restored = reduced.restoring(scores.areas[position], y[position])
+        restored = reduced.with_outcomes(scores.areas[position], y[position])
         including, other_error = log_evidence(restored, sampler.sample(restored, len(draws), rng), rng)
         if (combined := np.hypot(error, other_error)) < mcse[position]:
             elpd[position], mcse[position] = including - without, combined

@@ -77,10 +77,10 @@ class Problem:
         priors, coding = self.priors.on_columns(~lost.redundant), self.coding.reduced(lost.expansion)
         return replace(self, y=y, X=X, priors=priors, coding=coding), lost
 
-    def restoring(self, area: int, value: float) -> "Problem":
-        """The same model with one more outcome known."""
+    def with_outcomes(self, areas: Indices | int, values: Floats | float) -> "Problem":
+        """The same model with other outcomes for some areas. NaN must leave the coefficients determined."""
         y = self.y.copy()
-        y[area] = value
+        y[areas] = values
         return replace(self, y=y)
 
     def with_known_variances(self) -> "Problem":
