@@ -3,8 +3,8 @@
 There the draws move a log-likelihood by a hundredth or so. Single precision holds seven digits of that
 move, which is nine of the whole, in half the time.
 
-With aᵢ = 1/qᵢ, −2ℓ is g²a − log q + log 2π. Both a and log q are short series in φ, and g is a polynomial.
-Writing g = g₀ + Δ leaves Δ(2g₀ + Δ)a, and a rest that is linear in functions of the draw.
+With h = σg and Q = σ²q, −2ℓ is h²/Q − log Q + log 2πσ². Both 1/Q and log Q are short series in φ, and h is
+linear in functions of the draw. Writing h = h₀ + Δ leaves Δ(2h₀ + Δ)/Q, and a rest that is linear too.
 """
 
 from collections.abc import Iterator
@@ -47,11 +47,9 @@ class Deviations:
     """For conditionals whose g is a polynomial. `series` (J, N, 2) is 1/Q and log Q on the `basis` (S, J)."""
 
     def __init__(self, source: NormalConditionals, series: Floats, basis: Floats) -> None:
-        self.source, self.series, variance = source, series, source.variance
-        self.unit = np.median(variance)  # so that nothing overflows
-        inverse = basis.T * variance / self.unit
-        self.inverse, self.gradient = inverse.astype(np.float32), _Features.of(source.features)
-        self.rest = _Features.of(np.vstack([inverse, basis.T, np.log(variance)]))
+        self.source, self.series, self.basis = source, series, basis.T.astype(np.float32, order="C")
+        self.gradient = _Features.of(source.features * np.sqrt(source.variance))
+        self.rest = _Features.of(np.vstack([basis.T, np.log(source.variance)]))
 
     @classmethod
     def of(cls, source: NormalConditionals, draws: Draws) -> "Deviations | None":
@@ -74,18 +72,19 @@ class Deviations:
     def blocks(self, areas: Indices, size: float) -> Iterator[tuple[Floats, Floats]]:
         """The centres (B,) and deviations (B, S) of the areas, in runs of `size`."""
         inverse, log_precision = self.series[:, areas].T
-        scale = inverse[:, :1]  # taken into g, which then counts sds
-        g0, moves = self.gradient.split(self.source.gradient_terms(areas) * np.sqrt(scale * self.unit))
+        scale = inverse[:, :1]  # taken into h with the ½, so that nothing overflows
+        h0, moves = self.gradient.split(self.source.gradient_terms(areas) * np.sqrt(scale / 2))
         inverse = inverse / scale
-        rest = np.column_stack([g0[:, None] ** 2 * inverse, -log_precision, np.ones(len(areas))])
-        centres, rest = self.rest.split(-rest / 2)
-        twice, inverse = (2 * g0[:, None]).astype(np.float32), (-inverse / 2).astype(np.float32)
+        rest = np.column_stack([log_precision / 2 - h0[:, None] ** 2 * inverse, np.full(len(areas), -0.5)])
+        centres, rest = self.rest.split(rest)
+        twice, inverse = (2 * h0[:, None]).astype(np.float32), inverse.astype(np.float32)
         for part in slices(len(areas), size):
             deviations = moves[part] @ self.gradient.basis
             work = deviations + twice[part]
             deviations *= work
-            deviations *= np.dot(inverse[part], self.inverse, out=work)
-            deviations += np.dot(rest[part], self.rest.basis, out=work)
+            if len(self.basis) > 1:
+                deviations *= np.dot(inverse[part], self.basis, out=work)
+            np.subtract(np.dot(rest[part], self.rest.basis, out=work), deviations, out=deviations)
             yield centres[part] - LOG_2PI / 2, deviations
 
 
