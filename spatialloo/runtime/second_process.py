@@ -31,7 +31,8 @@ class SecondProcess:
         code = f"import sys; sys.path[:] = sys.argv[1:]; import {__name__} as m; m.serve({list(modules)})"
         with suppress(OSError):  # no more processes are allowed
             line = [sys.executable, "-c", code, *sys.path]
-            self._process = Popen(line, stdin=PIPE, stdout=PIPE, stderr=DEVNULL)
+            quiet = os.environ | {"OPENBLAS_NUM_THREADS": "1"}  # its threads would spin as they start
+            self._process = Popen(line, stdin=PIPE, stdout=PIPE, stderr=DEVNULL, env=quiet)
 
     def stop(self) -> None:
         """End it, and wait until it can touch no file."""
