@@ -41,7 +41,8 @@ class _Pass:
 
 def importance_scores(problem: Problem, draws: Draws, *, predictive: bool) -> list[Scores]:
     """PSIS for every area with a score. `predictive` adds the columns that need the weights themselves."""
-    source, tasks = conditionals(problem, draws), _scored_tasks(problem, len(draws))
+    source = conditionals(problem, draws)
+    tasks = _scored_tasks(problem, source, len(draws))
     if not (predictive or draws.chains) and (deviations := in_single_precision(source, draws)):
         return parallel.run(_deviations_task, (deviations, len(draws)), tasks, label="Importance sampling")
     work = _Pass(source, problem.y, len(draws), draws.chains, predictive)
@@ -57,7 +58,7 @@ def log_likelihood(problem: Problem, draws: Draws, out: Floats, columns: Indices
             out[:, columns[run]] = block.log_density().T
 
     with parallel.locally():
-        parallel.run(fill, None, _scored_tasks(problem, len(draws)), label="Log-likelihood")
+        parallel.run(fill, None, _scored_tasks(problem, work.source, len(draws)), label="Log-likelihood")
 
 
 def t_weights(problem: Problem, draws: Draws) -> Scores:
@@ -82,20 +83,15 @@ def _tasks(areas: Indices, cells_per_area: int) -> list[Indices]:
     return [areas[part] for part in slices(len(areas), 2**22 / cells_per_area)]
 
 
-def _scored_tasks(problem: Problem, draws: int) -> list[Indices]:
-    """The areas with a score. Robust ones cost more, and go faster among others of their degree."""
-    if not problem.robust:
-        return _tasks(_neighbours_together(problem), draws)
-    degrees = np.diff(problem.process.filter.starts)[problem.scored]
-    return _tasks(problem.scored[degrees.argsort(kind="stable")], 16 * draws)
-
-
-def _neighbours_together(problem: Problem) -> Indices:
-    """The areas with a score. Where each block works out its neighbours' innovations, it should have few."""
-    if not (problem.process.varying or problem.categories or len(problem.regression.fill)):
-        return problem.scored
-    place = np.argsort(reverse_cuthill_mckee(problem.process.W, symmetric_mode=False))
-    return problem.scored[place[problem.scored].argsort()]
+def _scored_tasks(problem: Problem, source: Conditionals, draws: int) -> list[Indices]:
+    """The areas with a score, in the order in which `source` is fastest."""
+    areas = problem.scored
+    if isinstance(source, RobustConditionals):  # they cost more, and less among others of their degree
+        return _tasks(areas[source.degrees[areas].argsort(kind="stable")], 16 * draws)
+    if not source.innovations.linear:  # each block works out its neighbours' innovations, so should have few
+        place = np.argsort(reverse_cuthill_mckee(problem.process.W, symmetric_mode=False))
+        areas = areas[place[areas].argsort()]
+    return _tasks(areas, draws)
 
 
 def _deviations_task(shared: tuple[Deviations | Scaled, int], areas: Indices) -> Scores:
