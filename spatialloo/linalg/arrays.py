@@ -30,9 +30,12 @@ def ranges(starts: Indices, lengths: Indices) -> Indices:
 def triangle(matrix: Floats) -> Floats:
     """The square R of the QR factorisation, with a diagonal ≥ 0: (..., rows, K) -> (..., K, K)."""
     rows, width = matrix.shape[-2:]
-    if matrix.ndim == 2 and rows > (run := max(1024, 8 * width)):
-        # Runs of rows that fit the cache are several times as fast as one tall matrix.
-        return triangle(np.concatenate([triangle(matrix[part]) for part in slices(rows, run)]))
+    if rows >= 2 * (run := max(512, 8 * width)):
+        # Runs of rows that fit the cache are several times as fast as one tall matrix. And NumPy lets other
+        # threads work only during a stack of many.
+        stack, (whole, rest) = matrix.shape[:-2], np.split(matrix, [rows - rows % run], axis=-2)
+        reduced = np.asarray(np.linalg.qr(whole.reshape(*stack, rows // run, run, width), mode="r"))
+        return triangle(np.concatenate([reduced.reshape(*stack, rows // run * width, width), rest], axis=-2))
     if rows < width:
         matrix = np.concatenate([matrix, np.zeros((*matrix.shape[:-2], width - rows, width))], axis=-2)
     R = np.asarray(np.linalg.qr(matrix, mode="r"))
