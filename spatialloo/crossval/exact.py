@@ -188,7 +188,7 @@ def _columns(
     """Those columns, which are reliable, and the share (runs, areas) of equal runs of φ in each density."""
     unknown = np.flatnonzero(~problem.known)
     node, scale = np.nonzero(nodes.needed)
-    signs = np.column_stack([nodes.signs[node], (-1.0) ** scale])
+    contrasts = nodes.contrasts(*map(np.arange, nodes.needed.shape))[:, node, scale]
     table, reliable = np.empty((4, len(unknown))), np.empty(len(unknown), dtype=bool)
     shares = np.empty((runs, len(unknown)))
     for part, mixture in mixtures:
@@ -199,7 +199,7 @@ def _columns(
         total = share.sum(axis=0)
         share /= total
         table[:, part] = peak + np.log(total), *mixture.moments(), np.clip(mixture.cdf(values), 0, 1)
-        resolved = (np.abs(signs.T @ share) < nodes.parity).all(axis=0)
+        resolved = (np.abs(contrasts @ share) < nodes.parity).all(axis=0)
         reliable[part] = resolved & (nodes.rim[node, scale] @ share < nodes.rim_share)
         if runs:
             by_node = np.add.reduceat(share, np.searchsorted(node, np.arange(len(nodes.phi))))

@@ -37,13 +37,12 @@ def gauss_nodes(joint: Joint, grid: Grid) -> GaussNodes | None:
     if not grid.converged or not all(_is_narrow(grid, axis) for axis in range(len(grid.axes))):
         return None
     points, weights, polynomials = np.empty((1, 0)), np.ones(1), np.empty((0, 1))
-    limits = _MOST_TILT ** np.arange(1, _ORDER) / np.sqrt(factorial(np.arange(1, _ORDER)))
     for index, axis in enumerate(grid.axes):
         given = np.array([_along(joint, point, grid.axes[index:]) for point in points]) if index else None
         u, shares, own = rule(axis, grid.shares(0)[None] if given is None else given, _ORDER)
         points = np.column_stack([points.repeat(_ORDER, axis=0), u.ravel()])
         weights = (weights[:, None] * shares).ravel()
-        own = own[:, 1:].transpose(1, 0, 2).reshape(_ORDER - 1, -1) / limits[:, None]
+        own = over_limits(own, _MOST_TILT).reshape(_ORDER - 1, -1)
         polynomials = np.vstack([polynomials.repeat(_ORDER, axis=1), own])
     count = len(points) // _ORDER
     everywhere = np.ones((count, _ORDER), dtype=bool)
@@ -70,6 +69,12 @@ def rule(axis: Floats, shares: Floats, order: int) -> tuple[Floats, Floats, Floa
     basis = np.linalg.qr(np.sqrt(shares)[:, :, None] * powers).Q
     nodes, vectors = np.linalg.eigh(basis.mT * centred @ basis)
     return nodes + axis.mean(), vectors[:, 0] ** 2, vectors / vectors[:, :1]
+
+
+def over_limits(polynomials: Floats, tilt: float) -> Floats:
+    """A `rule`'s, each over its mean in a normal that is moved by `tilt` sds: (degrees from 1, n, order)."""
+    degrees = np.arange(1, polynomials.shape[1])[:, None, None]
+    return polynomials[:, 1:].swapaxes(0, 1) / (tilt**degrees / np.sqrt(factorial(degrees)))
 
 
 def _is_narrow(grid: Grid, axis: int) -> bool:

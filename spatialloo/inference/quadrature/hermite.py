@@ -9,11 +9,13 @@ from dataclasses import dataclass
 from itertools import combinations_with_replacement
 
 import numpy as np
+from scipy.special import softmax
 
 from ...linalg.arrays import LOG_2PI, Floats, log_sum_exp, monomials
 from ..imputation import triangles_and_terms
 from ..problem import Problem
 from .cubature import Cubature, cubatures
+from .gauss import GaussNodes, over_limits, rule
 from .grid import Target, points_of, settle
 from .integration import Posterior
 from .joint import Joint
@@ -21,7 +23,10 @@ from .nodes import Nodes, near_singular
 from .posterior import GridPosterior, covers_for
 
 _MOST_DIVERGENCE = 0.005  # of the full posterior from a normal one, by Kullback and Leibler
+_FURTHEST = 4  # in sds. A quadratic finds a peak further off too roughly, and is fitted again there
 _SCALES = Target(depth=17, step=1.05, parity=0.03)
+_SCALE_ORDER = 7
+_MOST_TILT = 1.0  # of the scale by one area, in sds. The error is then 10⁻⁶ at the axis's ends, less within
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +52,14 @@ class _Normal:
     mean: Floats  # (d,)
     root: Floats  # (d, d) of the covariance
 
+    def at(self, z: Floats) -> Floats:
+        """The points (n, d) for standard normal z."""
+        return self.mean + z @ self.root.T
+
+    def distance(self, point: Floats) -> float:
+        """From the mean, in sds."""
+        return float(np.linalg.norm(np.linalg.solve(self.root, point - self.mean)))
+
     def refitted(self, z: Floats, log_density: Floats) -> "_Normal | None":
         """The one that best matches a log density at the points mean + root·z. None if that has no peak."""
         d = z.shape[1]
@@ -66,20 +79,23 @@ def rules(problem: Problem, full: Posterior) -> Iterator[Rule]:
     if not isinstance(full, GridPosterior) or not (normal := _as_normal(problem, full)):
         return
     joint, axis = Joint(problem, covers_for(problem, full.covers)), full.scale_axis
-    for stage, cubature in enumerate(cubatures(len(normal.mean))):
-        z = cubature.z
-        points = normal.mean + z @ normal.root.T
+    first, *finer = cubatures(len(normal.mean))
+    for _ in range(2):
+        on_scales = joint.along_scale(normal.at(first.z))[1]
+        axis, before = _scale_axis(on_scales, axis, joint), normal
+        if not (normal := normal.refitted(first.z, log_sum_exp(on_scales(axis[None]), axis=1))):
+            return
+        if before.distance(normal.mean) < _FURTHEST:
+            break
+    for cubature in finer:
+        z, points = cubature.z, normal.at(cubature.z)
         phi = problem.priors.phi(points)
-        if stage:
-            R, log_det_held, terms = triangles_and_terms(problem.collapsed, phi)
-        else:
-            R, log_det_held = problem.collapsed.triangles(phi)
+        R, log_det_held, terms = triangles_and_terms(problem.collapsed, phi)
         on_scales = joint.given(points, R, log_det_held)
         axis = _scale_axis(on_scales, axis, joint)
         log_density = on_scales(axis[None])
-        if stage:
-            log_weight = log_density + (np.log(cubature.weights) + np.vecdot(z, z) / 2)[:, None]
-            yield Rule(_nodes(problem, phi, axis, log_weight - log_sum_exp(log_weight)), R, terms, cubature)
+        log_weight = log_density + (np.log(cubature.weights) + np.vecdot(z, z) / 2)[:, None]
+        yield Rule(_nodes(problem, phi, axis, log_weight - log_sum_exp(log_weight)), R, terms, cubature)
         if not (normal := normal.refitted(z, log_sum_exp(log_density, axis=1))):
             return
 
@@ -108,15 +124,17 @@ def _scale_axis(on_scales: Callable[[Floats], Floats], start: Floats, joint: Joi
 
 
 def _nodes(problem: Problem, phi: Floats, axis: Floats, log_weight: Floats) -> Nodes:
-    rim = np.zeros(log_weight.shape, dtype=bool)
-    rim[:, [0, -1]] = True
-    return Nodes(
+    """Each φ gets the Gauss rule of its scales on the `axis`, which has a third of the nodes."""
+    u, shares, polynomials = rule(axis, softmax(log_weight, axis=1), _SCALE_ORDER)
+    everywhere = np.ones(u.shape, dtype=bool)
+    return GaussNodes(
         phi=phi,
-        scale=problem.scale.value(axis),
-        log_weight=log_weight,
-        needed=log_weight > log_weight.max(axis=1, keepdims=True) - _SCALES.depth - 3,
-        rim=rim,
+        scale=problem.scale.value(u),
+        log_weight=log_sum_exp(log_weight, axis=1)[:, None] + np.log(shares),
+        needed=everywhere,
+        rim=~everywhere,
         signs=np.empty((len(phi), 0)),
         extreme=near_singular(phi[:, : problem.process.spatial], problem.process.radius),
-        parity=2 * _SCALES.parity,
+        parity=1.0,
+        polynomials=over_limits(polynomials, _MOST_TILT),
     )

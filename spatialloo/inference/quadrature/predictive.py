@@ -110,11 +110,13 @@ def mixtures_on(
     Given φ and s the covariance is s²(Q_HH⁻¹ + a rank-K term for β); only its diagonal is formed.
     """
     node, scale = np.nonzero(nodes.needed)
-    solution = regression.coefficients(R, nodes.phi, nodes.scale[None])
+    scales = np.atleast_2d(nodes.scale)
+    solution = regression.coefficients(R, nodes.phi, scales)
     J = solution.squares.shape[1]
     used, source = np.unique(node * J + scale * (J > 1), return_inverse=True)
     cells = np.divmod(used, J)
-    of_nodes = nodes.log_weight[node, scale], nodes.scale[scale], nodes.extreme[node]
+    scales = np.broadcast_to(scales, nodes.needed.shape)
+    of_nodes = nodes.log_weight[node, scale], scales[node, scale], nodes.extreme[node]
     for part in slices(len(regression.unknown), max(CHUNK / 16 / max(len(node), solution.width), 32)):
         here = terms[:, part] if basis is None else np.tensordot(basis, terms[:, part], 1)
         T, residuals = solution.split(here[..., :-1])

@@ -5,8 +5,9 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
+import spatialloo as sl
 from spatialloo.crossval import exact
-from spatialloo.inference.quadrature import cubature
+from spatialloo.inference.quadrature import cubature, hermite
 from tests.examples import PREDICTIVE, build, lattice, simulated, slow_if
 
 
@@ -41,6 +42,36 @@ def test_the_rules_agree_with_the_grid(kind, monkeypatch):
     found, expected, served = by_rules_and_by_grids(fit, data.index // 600, monkeypatch)
     assert any(served)
     assert_allclose(found, expected, rtol=0, atol=1e-5)
+
+
+@pytest.mark.slow
+def test_they_also_agree_in_the_student_family(monkeypatch):
+    C = lattice(200, 15)
+    data = simulated(C, np.random.default_rng(1), rho=0.3)
+    fit = build("SAR", data, C, family="student").fit(draws=50)
+    found, expected, served = by_rules_and_by_grids(fit, data.index // 600, monkeypatch)
+    assert any(served)
+    assert_allclose(found, expected, rtol=0, atol=1e-5)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("size", [4, 6, 8, 10, 14])
+def test_outliers_of_any_size_are_scored_as_on_the_grid(size, monkeypatch):
+    C = lattice(200, 15)
+    data = simulated(C, np.random.default_rng(1), rho=0.1)
+    data.loc[100, "y"] += size
+    fit = build("SEM", data, C).fit(draws=50)
+    found, expected, _ = by_rules_and_by_grids(fit, data.index // 600, monkeypatch)
+    assert_allclose(found, expected, rtol=0, atol=1e-5)
+
+
+@pytest.mark.slow
+def test_a_fold_that_moves_the_posterior_far_needs_no_finer_rule(monkeypatch):
+    d, sizes, original = sl.datasets.load("house"), [], hermite.triangles_and_terms
+    monkeypatch.setattr(hermite, "triangles_and_terms", lambda *a: sizes.append(len(a[1])) or original(*a))
+    with pytest.warns(sl.InputWarning, match="components"):
+        sl.SAC(d.formula, d.data, d.weights).fit(draws=50).cross_validate(10)
+    assert sizes == [12] * 10
 
 
 @pytest.mark.slow
