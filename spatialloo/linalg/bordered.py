@@ -9,9 +9,10 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg.lapack import dpotri, dpotrs, dtrtrs
 
+from ..runtime import parallel
 from .arrays import Floats, Indices, diagonal, slices
 from .banded import Band
-from .dense import product
+from .dense import FLOP, product
 from .sparse_columns import row_products
 
 
@@ -54,7 +55,8 @@ class BorderedFactor:
         scattered = np.empty_like(noise)  # in the same order of storage
         first, last = np.split(scattered, [self.band.size], axis=1)
         for R, each, target in zip(self.roots, lower, last, strict=True):
-            target[:] = dtrtrs(R, each)[0]
+            with parallel.blas_for(FLOP * R.size * each.shape[1]):
+                target[:] = dtrtrs(R, each)[0]
         first[:] = self.factor.scatter(upper) - self.gain @ last
         return scattered
 
