@@ -1,5 +1,6 @@
 """Ordinary changes to a model, each against the model without it."""
 
+from functools import partial
 from unittest import mock
 
 import numpy as np
@@ -8,7 +9,7 @@ import pandas as pd
 import spatialloo as sl
 from spatialloo.crossval import exact
 from spatialloo.linalg import sparse_columns
-from tests.benchmarks.measure import check, median_time, timed, versus
+from tests.benchmarks.measure import check, median_time, versus
 from tests.examples import design, nearest, simulated
 from tests.oracle import Oracle
 
@@ -17,8 +18,15 @@ def _exact(kind, formula, data, weights):
     return kind(formula, data, weights).fit(seed=1).loo(diagnostics=False)
 
 
-def _plain_sar(d):
-    return median_time(lambda: _exact(sl.SAR, d.formula, d.data, d.weights), 9)[0]
+def _against_plain_sar(name, work, d):
+    """Time them in turn, so that a slow spell of the machine falls on both. Gives the work's result."""
+    ours, plain = [], []
+    for _ in range(5):
+        seconds, found = median_time(work, 1)
+        ours.append(seconds)
+        plain.append(median_time(lambda: _exact(sl.SAR, d.formula, d.data, d.weights), 9)[0])
+    versus(name, np.median(ours), "plain SAR", np.median(plain))
+    return found
 
 
 def _regions(data, count):
@@ -32,12 +40,12 @@ def _regions(data, count):
 def categories():
     """Build, fit and exact LOO of house with a predictor of 1,000 categories, against plain SAR."""
     d = sl.datasets.load("house")
-    formula, plain = d.formula + " + region", _plain_sar(d)
+    formula = d.formula + " + region"
     for layout, codes in _regions(d.data, 1000).items():
         data = d.data.assign(region=pd.Categorical(codes))
         for kind in (sl.SAR, sl.SEM):
-            ours, loo = median_time(lambda: _exact(kind, formula, data, d.weights), 3)  # noqa: B023
-            versus(f"{kind.__name__}, {layout}", ours, "plain SAR", plain)
+            work = partial(_exact, kind, formula, data, d.weights)
+            loo = _against_plain_sar(f"{kind.__name__}, {layout}", work, d)
             with mock.patch.object(sparse_columns, "_FEWEST", np.inf):
                 dense = kind(formula, data, d.weights).fit(draws=25).loo(diagnostics=False)
             _check_scores(loo, dense, "dense columns")
@@ -55,12 +63,7 @@ def blocks():
     def work():
         return sl.SAC(d.formula, d.data, d.weights).fit(seed=1).cross_validate(10)
 
-    ours, plain = [], []
-    for _ in range(5):  # in turn, so that a slow spell of the machine falls on both
-        seconds, found = timed(work)
-        ours.append(seconds)
-        plain.append(_plain_sar(d))
-    versus("SAC in ten blocks", np.median(ours), "plain SAR", np.median(plain))
+    found = _against_plain_sar("SAC in ten blocks", work, d)
     with mock.patch.object(exact, "_on_gauss_rules", return_value=None):
         _check_scores(found, work(), "a grid for each block")
 

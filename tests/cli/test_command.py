@@ -220,6 +220,7 @@ def test_help_and_import_load_nothing_heavy():
     assert not {"libpysal", "matplotlib", "pandas", "scipy"} & set(done.stdout.splitlines()[-1].split())
 
 
+@pytest.mark.slow
 def test_the_second_process_loads_none_of_the_engine():
     code = f"import sys, {', '.join(_FOR_WRITING)}\nprint(*sys.modules)"
     done = subprocess.run([sys.executable, "-c", code], cwd=ROOT, capture_output=True, text=True, check=True)
