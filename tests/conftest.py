@@ -3,9 +3,17 @@ from hypothesis import settings
 from threadpoolctl import threadpool_limits
 
 import spatialloo as sl
+from spatialloo.runtime.collection import without_collecting
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_collection():
+    """The garbage collector would search all the imported modules again and again."""
+    with without_collecting():
+        return (yield)
 
 
 @pytest.fixture(scope="session", autouse=True)

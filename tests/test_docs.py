@@ -24,7 +24,10 @@ def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", text(page), re.DOTALL | re.MULTILINE)
 
 
-LONG = [ROOT / "docs" / name for name in ("choosing.md", "command-line.md", "panels.md")]
+LONG = [
+    ROOT / "docs" / name
+    for name in ("choosing.md", "command-line.md", "families.md", "panels.md", "paper.md")
+]
 
 
 @pytest.mark.parametrize(

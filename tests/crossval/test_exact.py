@@ -77,7 +77,7 @@ def test_exact_scores_do_not_depend_on_the_seed(crime):
     assert first.equals(second)
 
 
-@pytest.mark.parametrize("kind", slow_if(KINDS, "SAC"))
+@pytest.mark.parametrize("kind", slow_if(KINDS, "SLX", "SDM", "SDEM", "SAC"))
 @pytest.mark.parametrize(
     ("transform", "family", "proper"),
     [("row", "normal", False), (None, "normal", True), (None, "student", False)],
@@ -99,7 +99,7 @@ def test_every_specification_matches_the_oracle(kind, transform, family, proper)
     assert_matches(loo, areas, expected)
 
 
-@pytest.mark.parametrize("kind", slow_if(KINDS, "SAC"))
+@pytest.mark.parametrize("kind", slow_if(KINDS, "OLS", "SAR", "SEM", "SAC"))
 @pytest.mark.parametrize("proper", [False, True])
 def test_missing_outcomes_and_groups_match_the_oracle(kind, proper):
     data, C = awkward(10 + KINDS.index(kind), 24, symmetric=kind == "CAR")

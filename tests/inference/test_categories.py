@@ -134,7 +134,7 @@ def test_the_log_likelihood_counts_the_categories_and_the_missing_outcomes():
     assert_allclose(np.asarray(fit.log_likelihood())[7], expected, rtol=0, atol=1e-7)
 
 
-@pytest.mark.parametrize("alone", ["a first", "the last"])
+@pytest.mark.parametrize("alone", slow_if(["a first", "the last"], "the last"))
 def test_categories_of_one_area_or_one_group_are_treated_as_dense_ones_are(alone, monkeypatch):
     data = regions("near")
     data.loc[30, "region"] = alone

@@ -63,7 +63,7 @@ def test_columbus_matches_brute_force(crime, kind, option):
     assert (loo.method, loo.pointwise.mcse.max()) == ("exact", 0)
 
 
-@pytest.mark.parametrize("kind", slow_if(KINDS, "SAC"))
+@pytest.mark.parametrize("kind", slow_if(KINDS, "SLX", "SDM", "SDEM", "SAC"))
 def test_case_weights_match_the_oracle_with_missing_outcomes_and_groups(kind):
     data, C = uneven(kind, 20)
     data.loc[[2, 9], "y"] = np.nan

@@ -20,7 +20,7 @@ import spatialloo as sl
 from spatialloo.cli import main
 from spatialloo.inputs.tables.aliases import is_plain
 from spatialloo.output.formats import write_table
-from tests.examples import ROOT
+from tests.examples import ROOT, slow_if
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="other systems forbid some of these names")
 
@@ -52,7 +52,7 @@ def round_trip(folder, stem):
         assert sl.read_data(source).geom_equals(FRAME.geometry).all()
 
 
-@pytest.mark.parametrize("name", NAMES, ids=lambda name: ascii(name[:12]))
+@pytest.mark.parametrize("name", slow_if(NAMES, *NAMES[::2]), ids=lambda name: ascii(name[:12]))
 def test_odd_names_work_for_files_and_folders(tmp_path, monkeypatch, name):
     monkeypatch.chdir(tmp_path)
     round_trip(name, name)
