@@ -74,7 +74,7 @@ def _cosh_and_sinh(z: Floats, reach: Floats) -> tuple[Floats, Floats, Floats]:
     fourth = np.vecdot(square, square) / 24
     even = np.float64(z.shape[1]) + np.vecdot(z, z) / 2 + fourth
     odd, error = np.vecdot(square, z) / 6, fourth * reach / 5
-    further = np.flatnonzero(error > _SERIES * z.shape[1])  # a fifth of the areas of a large map
+    further = np.flatnonzero(error > _SERIES * z.shape[1])  # on a large map, the few
     square = square[further]
     cube = square * z[further]
     sixth = np.vecdot(cube, cube) / 720

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy.special import factorial, softmax
 
-from ...linalg.arrays import Floats, Indices, log_sum_exp
+from ...linalg.arrays import Floats, Indices, Mask, log_sum_exp
 from .grid import Grid
 from .joint import Joint
 from .nodes import Nodes
@@ -27,6 +27,24 @@ class GaussNodes(Nodes):
     """Each node of φ has scales of its own: `scale` is (n, J)."""
 
     polynomials: Floats = field(kw_only=True)  # (·, n, J) orthogonal, each over the most that it may average
+
+    @classmethod
+    def of(
+        cls, phi: Floats, scale: Floats, log_weight: Floats, polynomials: Floats, extreme: Mask
+    ) -> "GaussNodes":
+        """All are needed, none is on a rim, and the `polynomials` take the place of a grid's signs."""
+        everywhere = np.ones(scale.shape, dtype=bool)
+        return cls(
+            phi=phi,
+            scale=scale,
+            log_weight=log_weight,
+            needed=everywhere,
+            rim=~everywhere,
+            signs=np.empty((len(phi), 0)),
+            extreme=extreme,
+            parity=1.0,
+            polynomials=polynomials,
+        )
 
     def contrasts(self, chosen: Indices, scales: Indices) -> Floats:
         return self.polynomials[:, chosen[:, None], scales]
@@ -45,16 +63,11 @@ def gauss_nodes(joint: Joint, grid: Grid) -> GaussNodes | None:
         own = over_limits(own, _MOST_TILT).reshape(_ORDER - 1, -1)
         polynomials = np.vstack([polynomials.repeat(_ORDER, axis=1), own])
     count = len(points) // _ORDER
-    everywhere = np.ones((count, _ORDER), dtype=bool)
-    return GaussNodes(
+    return GaussNodes.of(
         phi=joint.problem.priors.phi(points[::_ORDER, :-1]),
         scale=joint.problem.scale.value(points[:, -1]).reshape(count, _ORDER),
         log_weight=np.log(weights).reshape(count, _ORDER),
-        needed=everywhere,
-        rim=~everywhere,
-        signs=np.empty((count, 0)),
         extreme=np.zeros(count, dtype=bool),
-        parity=1.0,
         polynomials=polynomials.reshape(-1, count, _ORDER),
     )
 

@@ -126,15 +126,10 @@ def _scale_axis(on_scales: Callable[[Floats], Floats], start: Floats, joint: Joi
 def _nodes(problem: Problem, phi: Floats, axis: Floats, log_weight: Floats) -> Nodes:
     """Each φ gets the Gauss rule of its scales on the `axis`, which has a third of the nodes."""
     u, shares, polynomials = rule(axis, softmax(log_weight, axis=1), _SCALE_ORDER)
-    everywhere = np.ones(u.shape, dtype=bool)
-    return GaussNodes(
+    return GaussNodes.of(
         phi=phi,
         scale=problem.scale.value(u),
         log_weight=log_sum_exp(log_weight, axis=1)[:, None] + np.log(shares),
-        needed=everywhere,
-        rim=~everywhere,
-        signs=np.empty((len(phi), 0)),
         extreme=near_singular(phi[:, : problem.process.spatial], problem.process.radius),
-        parity=1.0,
         polynomials=over_limits(polynomials, _MOST_TILT),
     )

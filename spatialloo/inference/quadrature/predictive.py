@@ -37,8 +37,7 @@ class Mixture:
     def moments(self) -> tuple[Floats, Floats]:
         """The mean and the sd; or where the variance diverges, the median and half the central 68.3%."""
         weight = np.exp(self.log_weight)
-        first = self.centre[self.source[0]]
-        mean = first + self._by_source(weight) @ (self.centre - first)
+        mean = self.centre[0] + self._by_source(weight) @ (self.centre - self.centre[0])
         within, between = self.spread**2, (self.centre - mean) ** 2
         variance, extreme_part = (
             self._by_source(each * self.scale**2) @ within + self._by_source(each) @ between
