@@ -66,11 +66,22 @@ def _triangle(work: Floats) -> Floats:
     return R
 
 
+def _independent_start(R: Floats, noise: Floats) -> int:
+    """How many of the first columns are independent: the test of `_combinations`, for all at once."""
+    count = int(np.argmin(np.append(np.abs(R.diagonal()) > noise, False)))
+    if not count:
+        return 0
+    # A column of the inverse is the weights that make it of those before, and −1, over what they leave.
+    inverse = linalg.lapack.dtrtri(R[:count, :count])[0]
+    with np.errstate(all="ignore"):
+        return int(np.argmin(np.append(noise[:count] @ np.abs(inverse) < 1, False)))
+
+
 def _combinations(R: Floats, size: Floats, noise: Floats) -> dict[int, list[int]]:
     """`redundant_columns`, for a triangle whose columns have these lengths and this much noise."""
     redundant: dict[int, list[int]] = {}
-    basis: list[int] = []  # whose columns are gathered at the left of R
-    for j in range(len(R)):
+    basis = list(range(_independent_start(R, noise)))  # whose columns are gathered at the left of R
+    for j in range(len(basis), len(R)):
         k = len(basis)
         weights = linalg.lapack.dtrtrs(R[:, :k], R[:k, j], lda=len(R))[0] if k else np.empty(0)
         left = np.linalg.norm(R[k : j + 1, j])
