@@ -8,8 +8,8 @@ from scipy import sparse
 
 from ..errors import InputError, counted
 from ..linalg.arrays import Floats, Indices, diagonal
-from ..linalg.banded import Band, BandFactor, BandSum
-from ..linalg.bordered import BorderedFactor
+from ..linalg.banded import Band
+from ..linalg.bordered import BorderedFactor, BorderedSum
 from ..linalg.dense import product
 from ..linalg.polynomial import SparseSum, multiply
 from ..runtime import memory
@@ -59,7 +59,7 @@ class Projection(ABC):
 
 
 class _Banded(Projection):
-    def __init__(self, M: sparse.csc_array, factor: BandFactor | BorderedFactor) -> None:
+    def __init__(self, M: sparse.csc_array, factor: BorderedFactor) -> None:
         self.M, self.transposed, self.factor = M, M.T, factor
 
     def push(self, values: Floats) -> Floats:
@@ -135,6 +135,7 @@ class HeldOut:
             self.border = _cheaper_border(links, min(categories.shape[1], self.width - 1))
             links = links[: self.width - self.border, : self.width - self.border]
         self.band = checked_band(links)
+        self.precision = HeldPrecision(process, self.filter, self.band)
 
     @cached_property
     def terms(self) -> sparse.csr_array:
@@ -153,24 +154,36 @@ class HeldOut:
             dense = self.filter.arrays(self.process.entries(self.filter, phi).T)
             return _Dense(dense if roots is None else dense * roots[:, :, None])
         M = self.process.at(phi, self.filter)
-        if roots is not None:
-            M.data *= roots.ravel()[M.indices]
-        elif self._as_polynomial(phi):
-            return _Banded(M, self._products.factorise(self.filter.paired(self.process.weights(phi))))
-        return _Banded(M, BorderedFactor(self.band, self.border, product(M.T, M)))
+        if roots is None:
+            return _Banded(M, self.precision.factorise(phi, M))
+        M.data *= roots.ravel()[M.indices]
+        return _Banded(M, BorderedFactor.of(self.band, self.border, product(M.T, M)))
+
+
+class HeldPrecision:
+    """Q_HH = M_HᵀM_H as a function of φ, for M_H's `columns`. Those that are not in `band` are its border."""
+
+    def __init__(self, process: Process, columns: SparseSum, band: Band) -> None:
+        self.process, self.columns, self.band, self.border = process, columns, band, columns.width - band.size
+
+    def factorise(self, phi: Floats, M: sparse.csc_array) -> BorderedFactor:
+        """At each φ, where M_H has the diagonal blocks of `M`."""
+        if self._as_polynomial(phi):
+            return self._terms.factorise(self.columns.paired(self.process.weights(phi)))
+        return BorderedFactor.of(self.band, self.border, product(M.T, M))
 
     def _as_polynomial(self, phi: Floats) -> bool:
         """Whether Q_HH is better summed from fixed terms. They cancel where M or a level nearly vanishes."""
-        process = self.process
-        if self.border or process.varying or process.cells or len(phi) < len(self.filter.values):
+        process, terms = self.process, len(self.columns.values)
+        if process.varying or process.cells or (len(phi) < terms and not self.border):
             return False
-        if len(self.filter.values) ** 2 * self.width * self.band.width > _MOST_TERMS:
+        if terms**2 * self.columns.width * (self.band.width + self.border) > _MOST_TERMS:
             return False
         return bool((1 - np.abs(phi) * process.radius).clip(0).prod(axis=1).min() > 1e-3)
 
     @cached_property
-    def _products(self) -> BandSum:
-        return BandSum(self.band, list(self.filter.products()))
+    def _terms(self) -> BorderedSum:
+        return BorderedSum(self.band, self.border, list(self.columns.products()))
 
 
 def _columns(process: Process, areas: Indices, dummies: sparse.csc_array) -> SparseSum:

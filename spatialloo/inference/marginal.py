@@ -8,10 +8,9 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from ..linalg.arrays import Floats, Indices, outer_rows
-from ..linalg.bordered import BorderedFactor
 from ..linalg.chebyshev import Interpolant, interpolate
 from ..linalg.dense import product
-from .heldout import checked_band, product_pattern, require_product
+from .heldout import HeldPrecision, checked_band, product_pattern, require_product
 from .regression import Regression
 
 _FEW_TERMS = 4  # of M. More have too many pairs to hold
@@ -41,10 +40,9 @@ class MarginalPrecision:
             linked = product_pattern(reach.T, wanted @ reach)
             linked, own = linked + linked.T, product(inner.T, inner)
             # A border joins all components.
-            self.band = checked_band(linked + own if held.border else _within_components(linked, own))
-            self.cost += (
-                held.width * (self.band.width + 1 + 3 * held.border) + 4 * len(self.band.rows) + reach.nnz
-            )
+            band = checked_band(linked + own if held.border else _within_components(linked, own))
+            self.held_precision = HeldPrecision(self.process, held.filter, band)
+            self.cost += held.width * (band.width + 1 + 3 * held.border) + 4 * len(band.rows) + reach.nnz
 
     def __call__(self, phi: Floats) -> Floats:
         """(n, entries)."""
@@ -62,7 +60,7 @@ class MarginalPrecision:
             return entries
         unknown = self.process.at(phi, self.held.whole)
         reach = sparse.csr_array(product(self.process.at(phi).T, unknown))
-        factor = BorderedFactor(self.band, self.held.border, product(unknown.T, unknown))
+        factor = self.held_precision.factorise(phi, unknown)
         explained = factor.between(reach, (self.rows + shift).ravel(), (self.columns + shift).ravel())
         return entries - explained.reshape(entries.shape)
 

@@ -3,35 +3,42 @@
 The band is factorised by itself, and the border through its dense Schur complement.
 """
 
+from collections.abc import Sequence
 from contextlib import suppress
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg.lapack import dpotri, dpotrs, dtrtrs
+from scipy.linalg.lapack import dpotrs, dtrtrs
 
 from ..runtime import parallel
 from .arrays import Floats, Indices, diagonal, slices
-from .banded import Band
-from .dense import FLOP, product
+from .banded import Band, BandFactor, BandSum
+from .dense import FLOP, inverse_from_root, product
 from .sparse_columns import row_products
 
 
 class BorderedFactor:
-    """n matrices [[A, B], [Bᵀ, C]], given as the blocks of one, whose A lie within `band`."""
+    """n matrices [[A, B], [Bᵀ, C]], from the factors of their A and their last columns (n, size, border)."""
 
-    def __init__(self, band: Band, border: int, blocks: sparse.sparray) -> None:
-        self.band, self.border, self.size = band, border, band.size + border
-        self.count = blocks.shape[0] // self.size
+    def __init__(self, factor: BandFactor, last_columns: Floats) -> None:
+        self.factor, self.band = factor, factor.band
+        self.count, self.size, self.border = last_columns.shape
+        if self.border:
+            B, C = np.split(last_columns, [self.band.size], axis=1)
+            self.gain = factor.solve(B)  # A⁻¹B
+            self.roots = [_root(c, b.T @ gain) for b, c, gain in zip(B, C, self.gain, strict=True)]
+
+    @classmethod
+    def of(cls, band: Band, border: int, blocks: sparse.sparray) -> "BorderedFactor":
+        """From the diagonal blocks of one matrix, whose A lie within `band`."""
+        size = band.size + border
+        count = blocks.shape[0] // size
         if not border:
-            self.factor = band.factorise(blocks)
-            return
-        self.inner = np.flatnonzero(np.arange(blocks.shape[0]) % self.size < band.size)
-        blocks = sparse.csr_array(blocks)
-        self.factor = band.factorise(blocks[self.inner][:, self.inner])
-        gather = sparse.vstack([sparse.eye_array(self.size, border, k=-band.size)] * self.count)
-        B, C = np.split((blocks @ gather).toarray().reshape(self.count, self.size, border), [band.size], 1)
-        self.gain = self.factor.solve(B)  # A⁻¹B
-        self.roots = [_root(*each) for each in zip(C, B.mT @ self.gain, strict=True)]  # of C − BᵀA⁻¹B
+            return cls(band.factorise(blocks), np.empty((count, size, 0)))
+        blocks, inner = sparse.csr_array(blocks), _within_band(band, size, count)
+        gather = sparse.vstack([sparse.eye_array(size, border, k=-band.size)] * count)
+        last_columns = (blocks @ gather).toarray().reshape(count, size, border)
+        return cls(band.factorise(blocks[inner][:, inner]), last_columns)
 
     def log_det(self) -> Floats:
         """(n,)."""
@@ -61,8 +68,7 @@ class BorderedFactor:
         return scattered
 
     def _inverse_on_border(self) -> Floats:
-        upper = np.array([dpotri(R)[0] for R in self.roots])
-        return upper + np.triu(upper, 1).mT
+        return np.array([inverse_from_root(R) for R in self.roots])
 
     def inverse_diagonal(self) -> Floats:
         """(n, size)."""
@@ -86,7 +92,9 @@ class BorderedFactor:
         )
         for run in slices(entries.nnz, 2**18 / self.border):
             entries.data[run] -= np.vecdot(left[entries.row[run]], right[entries.col[run]])
-        total = _sandwich(reach[:, self.inner], entries.tocsr(), rows, columns)
+        total = _sandwich(
+            reach[:, _within_band(self.band, self.size, self.count)], entries.tocsr(), rows, columns
+        )
         edge = np.concatenate([across, last / 2], axis=1).reshape(-1, self.border)
         one_way = self._through_border(reach, edge, rows, columns)
         same = np.array_equal(rows, columns)
@@ -104,13 +112,35 @@ class BorderedFactor:
         return row_products(reach[rows], edge, ends[columns])
 
 
+class BorderedSum:
+    """A `BandSum` whose terms may have a border."""
+
+    def __init__(self, band: Band, border: int, terms: Sequence[sparse.sparray]) -> None:
+        self.last_columns = np.empty((len(terms), band.size + border, border))
+        if border:
+            terms = [sparse.csr_array(term) for term in terms]
+            for columns, term in zip(self.last_columns, terms, strict=True):
+                columns[:] = (term[:, band.size :].toarray() + term[band.size :].toarray().T) / 2
+            terms = [term[: band.size, : band.size] for term in terms]
+        self.inner = BandSum(band, terms)
+
+    def factorise(self, weights: Floats) -> BorderedFactor:
+        """The sums with these weights (n, terms)."""
+        return BorderedFactor(self.inner.factorise(weights), np.tensordot(weights, self.last_columns, 1))
+
+
+def _within_band(band: Band, size: int, count: int) -> Indices:
+    """The rows of `count` blocks that are not in a border."""
+    return np.flatnonzero(np.arange(count * size) % size < band.size)
+
+
 def _root(C: Floats, explained: Floats) -> Floats:
-    """The upper Cholesky factor of their difference, nudged as the band is where it is singular."""
-    complement = C - explained
+    """The upper Cholesky factor of their difference, nudged where it is singular. It uses up `explained`."""
+    complement = np.subtract(C, explained, out=explained)
     for nudge in (1e-15, 1e-12, 1e-9, 1e-6):
         complement.flat[:: len(C) + 1] += nudge * C.diagonal()
         with suppress(np.linalg.LinAlgError):
-            return np.linalg.cholesky(complement).T
+            return np.linalg.cholesky(complement.T).T
     return np.diag(np.sqrt(C.diagonal()))  # nothing but rounding is left, where the posterior has no mass
 
 

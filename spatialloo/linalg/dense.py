@@ -8,11 +8,11 @@ from itertools import pairwise
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg.lapack import dpstrf, get_lapack_funcs
+from scipy.linalg.lapack import dpstrf, dtrtri, get_lapack_funcs
 from scipy.sparse.csgraph import connected_components
 
 from ..runtime import parallel
-from .arrays import Floats, Indices
+from .arrays import Floats, Indices, slices
 
 FLOP = 2.3e-11  # in a matrix product
 _CELL = 6e-9  # to or from a dense array
@@ -103,6 +103,21 @@ class Components:
         matrix = matrix[order][:, order]
         for start, stop in pairwise([0, *self.sizes.cumsum().astype(int)]):
             yield order[start:stop], matrix[start:stop, start:stop].toarray()
+
+
+def inverse_from_root(R: Floats) -> Floats:
+    """(RᵀR)⁻¹ for an upper triangle R, from the last rows back.
+
+    LAPACK's `dpotri` is no faster, and holds the interpreter lock.
+    """
+    inverse = np.empty(R.shape)
+    for own in reversed(list(slices(len(R), 64))):
+        rest, top = slice(own.stop, None), dtrtri(R[own, own])[0]
+        gain = top @ R[own, rest]
+        across = -gain @ inverse[rest, rest]
+        inverse[own, rest], inverse[rest, own] = across, across.T
+        inverse[own, own] = top @ top.T - across @ gain.T
+    return inverse
 
 
 def semidefinite_root(array: Floats) -> Floats:

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 from scipy.linalg import cho_solve, solve_triangular
-from scipy.linalg.lapack import dpotri, dpstrf
+from scipy.linalg.lapack import dpstrf
 
 from .arrays import Floats, Indices, Mask, ranges, slices
+from .dense import inverse_from_root
 
 _FEWEST = 24  # about here a model takes as long with its categories dense as with them sparse
 _FULLEST = 1 / 8  # of a column's rows
@@ -54,8 +55,7 @@ class SparseColumns:
 
     def leverage(self) -> Floats:
         """(N,) in that regression."""
-        upper = np.triu(dpotri(self.root)[0])
-        return row_products(self.unit, upper + np.triu(upper, 1).T, self.unit)
+        return row_products(self.unit, inverse_from_root(self.root), self.unit)
 
     def basis(self, rows: Indices) -> Floats:
         """Those rows of an orthonormal basis: (rows, k)."""
