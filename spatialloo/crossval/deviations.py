@@ -69,8 +69,8 @@ class Deviations:
         found = found.shortened(allowed)
         return cls(source, found.coefficients, found.basis(draws.phi))
 
-    def blocks(self, areas: Indices, size: float) -> Iterator[tuple[Floats, Floats]]:
-        """The centres (B,) and deviations (B, S) of the areas, in runs of `size`."""
+    def blocks(self, areas: Indices, size: float) -> tuple[Floats, Iterator[Floats]]:
+        """The areas' centres, and their deviations (B, S) in runs of `size`."""
         inverse, log_precision = self.series[:, areas].T
         scale = inverse[:, :1]  # taken into h with the ½, so that nothing overflows
         h0, moves = self.gradient.split(self.source.gradient_terms(areas) * np.sqrt(scale / 2))
@@ -78,14 +78,16 @@ class Deviations:
         rest = np.column_stack([log_precision / 2 - h0[:, None] ** 2 * inverse, np.full(len(areas), -0.5)])
         centres, rest = self.rest.split(rest)
         twice, inverse = (2 * h0[:, None]).astype(np.float32), inverse.astype(np.float32)
-        for part in slices(len(areas), size):
+
+        def block(part: slice) -> Floats:
             deviations = moves[part] @ self.gradient.basis
             work = deviations + twice[part]
             deviations *= work
             if len(self.basis) > 1:
                 deviations *= np.dot(inverse[part], self.basis, out=work)
-            np.subtract(np.dot(rest[part], self.rest.basis, out=work), deviations, out=deviations)
-            yield centres[part] - LOG_2PI / 2, deviations
+            return np.subtract(np.dot(rest[part], self.rest.basis, out=work), deviations, out=deviations)
+
+        return centres - LOG_2PI / 2, map(block, slices(len(areas), size))
 
 
 class Scaled:
@@ -98,16 +100,19 @@ class Scaled:
         self.weights = process.weights(draws.phi).T.astype(np.float32, order="C")
         self.exponents = (-2 * draws.phi[:, process.spatial :].T).astype(np.float32)
 
-    def blocks(self, areas: Indices, size: float) -> Iterator[tuple[Floats, Floats]]:
-        """The centres (B,) and deviations (B, S) of the areas, in runs of `size`."""
+    def blocks(self, areas: Indices, size: float) -> tuple[Floats, Iterator[Floats]]:
+        """The areas' centres, and their deviations (B, S) in runs of `size`."""
+        runs = (areas[part] for part in slices(len(areas), size))
+        return np.full(len(areas), self.centre), map(self._block, runs)
+
+    def _block(self, areas: Indices) -> Floats:
         process = self.source.problem.process
         assert process.variances.z is not None
-        for part in slices(len(areas), size):
-            rows, local = process.filter.columns(areas[part])
-            e = imul(self.source.innovations.before_scaling(rows), self.inverse_sigma).astype(np.float32)
-            omega = process.variances.z[rows].astype(np.float32) @ self.exponents
-            g, q = with_weighted_rows(local, e, np.exp(omega, out=omega), self.weights)
-            yield np.full(len(g), self.centre), isub(log_density(g, q, None, None, 0), self.log_sigma)
+        rows, local = process.filter.columns(areas)
+        e = imul(self.source.innovations.before_scaling(rows), self.inverse_sigma).astype(np.float32)
+        omega = process.variances.z[rows].astype(np.float32) @ self.exponents
+        g, q = with_weighted_rows(local, e, np.exp(omega, out=omega), self.weights)
+        return isub(log_density(g, q, None, None, 0), self.log_sigma)
 
 
 def in_single_precision(source: object, draws: Draws) -> Deviations | Scaled | None:

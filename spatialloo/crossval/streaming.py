@@ -72,8 +72,8 @@ def matrix_scores(log_lik: Floats, r_eff: Floats, columns: Indices) -> list[Scor
 
     def task(_: None, areas: Indices) -> Scores:
         runs = (areas[part] for part in slices(len(areas), _CELLS / len(log_lik)))
-        digests = [psis.digest(np.array(log_lik.T[run], order="C"), r_eff[run]) for run in runs]
-        return Scores(areas, psis.scores(digests, len(log_lik)))
+        blocks = (np.array(log_lik.T[run], order="C") for run in runs)
+        return Scores(areas, psis.scores([psis.digest(blocks, len(log_lik), r_eff[areas])], len(log_lik)))
 
     with parallel.locally():
         return parallel.run(task, None, _tasks(columns, len(log_lik)), label="Importance sampling")
@@ -96,9 +96,11 @@ def _scored_tasks(problem: Problem, source: Conditionals, draws: int) -> list[In
 
 def _deviations_task(shared: tuple[Deviations | Scaled, int], areas: Indices) -> Scores:
     source, draws = shared
-    blocks = source.blocks(areas, _CELLS / draws)
-    digests = [psis.digest(deviations, np.ones(len(centres)), centres) for centres, deviations in blocks]
-    return Scores(areas, psis.scores(digests, draws))
+    centres, blocks = source.blocks(areas, _CELLS / draws)
+    columns = psis.scores([psis.digest(blocks, draws, np.ones(len(areas)))], draws)
+    for name in ("elpd_psis", "lpd", "mean_log_lik"):
+        columns[name] += centres
+    return Scores(areas, columns)
 
 
 def _importance_task(work: _Pass, areas: Indices) -> Scores:
@@ -113,7 +115,7 @@ def _importance_task(work: _Pass, areas: Indices) -> Scores:
             columns, weights = psis.weigh(log_lik, r_eff)
             weighted.append(columns | mix(weights) | {"elpd": columns["elpd_psis"]})
         else:
-            digests.append(psis.digest(log_lik, r_eff))
+            digests.append(psis.digest([log_lik], work.draws, r_eff))
     if digests:
         return Scores(areas, psis.scores(digests, work.draws))
     scores = Scores.joined(areas, weighted)

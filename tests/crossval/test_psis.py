@@ -4,11 +4,15 @@ import numpy as np
 import pandas as pd
 import pytest
 from arviz_stats.base import array_stats
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.special import logsumexp
+from scipy.stats import genpareto
 
 import spatialloo as sl
 from spatialloo.crossval import psis
+from spatialloo.crossval.pareto import smooth_tail
 from tests.examples import paper
 
 
@@ -66,3 +70,14 @@ def test_the_threshold_falls_with_few_draws():
 
 def test_a_stuck_samplers_tied_draws_are_flagged(crime, sar):
     assert crime().from_draws(sar.draws.iloc[list(range(10)) * 400]).loo().pointwise.flagged.all()
+
+
+@settings(max_examples=40)
+@given(st.integers(0, 2**32), st.floats(-3, 4), st.integers(400, 3000))
+def test_tails_of_any_shape_and_of_mixed_lengths_match_arviz(seed, shape, draws):
+    rng = np.random.default_rng(seed)
+    lengths = rng.integers(5, draws // 5, 6)
+    ratios = np.sort(genpareto(shape).rvs((6, lengths.max() + 1), random_state=rng), axis=1)
+    ratios /= ratios[:, -1:]
+    for row, length, k in zip(ratios, lengths, smooth_tail(ratios, lengths)[2], strict=True):
+        assert k == pytest.approx(array_stats._gpdfit(row[-length:] - row[-length - 1])[0], abs=1e-9)
