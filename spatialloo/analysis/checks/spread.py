@@ -1,6 +1,7 @@
 """Checks of the innovations' spread: whether it follows a predictor, and whether it collapses."""
 
 from keyword import iskeyword
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
@@ -20,10 +21,20 @@ _LEAST_SHARE = 0.008  # of the sizes' variance: about that of a σ that varies b
 _LEAST_GAIN = 100  # or, on a large map, this χ², which is worth some 50 of elpd
 _MOST_TERMS, _MOST_COLUMNS, _FEWEST_MEMBERS = 4, 20, 5
 _COLLAPSED = 1e-3  # of the typical σ
+_followed: WeakKeyDictionary[FittedModel, list[str]] = WeakKeyDictionary()  # each printout asks again
 
 
 def suggested_sigma(fit: FittedModel) -> tuple[list[str], str]:
-    """The predictors that the innovations' spread clearly follows, and the `sigma=` that adds them.
+    """The predictors that the innovations' spread clearly follows, and the `sigma=` that adds them."""
+    if fit not in _followed:
+        _followed[fit] = _followed_by_spread(fit)
+    design, found = fit.model.design, _followed[fit]
+    terms = [*dict.fromkeys(design.spread.terms), *found]
+    return found, "~ " + " + ".join(_as_written(design, term) for term in terms)
+
+
+def _followed_by_spread(fit: FittedModel) -> list[str]:
+    """Those predictors.
 
     Under the model, one draw's innovations are independent with one distribution. The ranks of their sizes
     are regressed on one term after another, so heavy tails and outliers raise no alarm.
@@ -35,9 +46,7 @@ def suggested_sigma(fit: FittedModel) -> tuple[list[str], str]:
             _without_outliers_pull(white_innovations(fit.problem, draw)[known, 0], design.X[known])
         )
         scores = ndtri(pd.Series(sizes).rank().to_numpy() / (len(sizes) + 1))
-        found = _forward_selection(_candidates(design, known), scores)
-    terms = [*dict.fromkeys(design.spread.terms), *found]
-    return found, "~ " + " + ".join(_as_written(design, term) for term in terms)
+        return _forward_selection(_candidates(design, known), scores)
 
 
 def _without_outliers_pull(innovations: Floats, X: Floats) -> Floats:
