@@ -28,7 +28,7 @@ from ..runtime.second_process import SecondProcess
 from ..runtime.terminal import Display, showing, working
 from .combinations import build, combine, legend
 from .reading import Inputs, read_inputs
-from .writing import write_results
+from .writing import prepare_to_write, write_results
 
 _NEWER = ["case_weights", "sigma", "effects", "serial"]  # columns that go after those released before them
 
@@ -52,6 +52,7 @@ def run(options: Namespace, command: str, second: SecondProcess) -> Outcome:
     display.live &= not options.quiet
     with _client(options.scheduler) as client, showing(None, display), working(client) as notes:
         inputs = read_inputs(options)
+        prepare_to_write(inputs.data, second)
         combinations = combine(options, inputs)
         built, failures = build(combinations, inputs)
         _check_one_outcome(list(built.values()))

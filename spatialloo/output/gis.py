@@ -27,7 +27,7 @@ _MANY_ROWS = 100_000  # GDAL may take two seconds to write more
 
 
 @lru_cache(1)
-def _epsg_code(crs: "CRS") -> int | None:
+def epsg_code(crs: "CRS") -> int | None:
     """pyogrio would search for it again for each layer, which takes as long as writing 15,000 rows."""
     return crs.to_epsg()
 
@@ -50,7 +50,7 @@ def _write_layer(frame: pd.DataFrame, path: Path, layer: str, name: str) -> None
 
     driver, options = DRIVERS[path.suffix.lower()], {}
     if driver == "GPKG":
-        if geometry_of(frame) is not None and frame.crs and (code := _epsg_code(frame.crs)):
+        if geometry_of(frame) is not None and frame.crs and (code := epsg_code(frame.crs)):
             frame = frame.set_crs(code, allow_override=True)
         # A column called fid would otherwise become the key, which must hold distinct integers.
         options = {

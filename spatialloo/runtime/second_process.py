@@ -14,7 +14,7 @@ from ..errors import Note, warn
 from .collection import without_collecting
 from .cores import CORES
 
-Job = Callable[[], None]
+Job = Callable[[], object]
 
 
 class SecondProcess:
@@ -33,6 +33,13 @@ class SecondProcess:
             line = [sys.executable, "-c", code, *sys.path]
             quiet = os.environ | {"OPENBLAS_NUM_THREADS": "1"}  # its threads would spin as they start
             self._process = Popen(line, stdin=PIPE, stdout=PIPE, stderr=DEVNULL, env=quiet)
+
+    def warm_up(self, job: Job) -> None:
+        """Have it fill a cache while it waits. The job must be small, and nothing may depend on it."""
+        if self._process and self._process.stdin:
+            with suppress(OSError):  # it has died
+                self._process.stdin.write(pickle.dumps(job))
+                self._process.stdin.flush()
 
     def stop(self) -> None:
         """End it, and wait until it can touch no file."""
@@ -71,20 +78,25 @@ class SecondProcess:
 
 def _ask(process: Popen[bytes], job: Job) -> list[Note] | None:
     """The job's warnings, or None unless it is known to be done."""
+    assert process.stdin and process.stdout
     try:
-        return list(pickle.loads(process.communicate(pickle.dumps(job, pickle.HIGHEST_PROTOCOL))[0]))
+        # Not `communicate`, which waits for the interpreter lock again after every 4 KiB.
+        with process.stdin:
+            process.stdin.write(pickle.dumps(job, pickle.HIGHEST_PROTOCOL))
+        return list(pickle.load(process.stdout))
     except Exception:
         return None
 
 
 def serve(modules: Sequence[str]) -> None:
-    """The second process's whole life: a job from standard input, and its warnings to standard output."""
-    with open(os.dup(1), "wb") as answer:
+    """The second process's whole life: jobs from standard input, and their warnings to standard output."""
+    with open(0, "rb") as jobs, open(os.dup(1), "wb") as answer:
         os.dup2(2, 1)  # what a library prints is no part of the answer
         with without_collecting():
             for module in modules:
                 import_module(module)
         with warnings.catch_warnings(record=True) as caught:
-            pickle.load(sys.stdin.buffer)()
+            while jobs.peek(1):
+                pickle.load(jobs)()
         pickle.dump([(str(each.message), each.category) for each in caught], answer)
     os._exit(0)  # the first process is waiting

@@ -57,6 +57,21 @@ def test_what_it_prints_reaches_neither_the_terminal_nor_the_answer(capfd, secon
     assert int((tmp_path / "a").read_text()) != os.getpid() and capfd.readouterr() == ("", "")
 
 
+def test_a_job_finds_what_a_warm_up_left(second):
+    second.warm_up(partial(exec, "import json; json.left = 'warm'", {}))
+    job = partial(exec, "import json, warnings; warnings.warn(json.left)", {})
+    with pytest.warns(UserWarning, match="warm"), second.meanwhile(job):
+        pass
+
+
+def test_a_warm_up_that_fails_loses_no_job(second):
+    second.warm_up(partial(int, "no number"))
+    second._process.wait()
+    second.warm_up(dict)
+    with pytest.warns(UserWarning, match="done"), second.meanwhile(partial(warnings.warn, "done")):
+        pass
+
+
 def test_an_interrupt_ends_it_at_once(second):
     process = second._process
     with pytest.raises(KeyboardInterrupt), second.meanwhile(partial(time.sleep, 3600)):
