@@ -83,7 +83,7 @@ def _determined(problem: Problem, design: Design) -> tuple[Problem, Indices, Ind
     columns, nobody = np.arange(problem.X.shape[1]), np.empty(0, dtype=np.intp)
     if problem.known.all():
         return problem, columns, nobody
-    problem, lost = problem.without(nobody)
+    problem, lost = problem.determined()
     if len(lost.areas) and not lost.redundant.any():
         warn_of_flat_prior(design, lost.areas, nobody, "prediction", "")
     if lost.redundant.any():

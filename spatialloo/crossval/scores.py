@@ -19,9 +19,6 @@ class Fold:
 
     def opened(self, problem: Problem) -> tuple[Problem, Indices, Mask]:
         """The problem without the fold, the areas that it can still score, and (K,) the columns to blame."""
-        if not (problem.process.cells or problem.fragile(self.members[None])[0]):  # no rank can be lost
-            reduced = problem.with_outcomes(self.members, np.nan)
-            return reduced, np.sort(self.members[: self.scored]), np.zeros(problem.X.shape[1], dtype=bool)
         reduced, lost = problem.without(self.members)
         return reduced, np.setdiff1d(self.members[: self.scored], lost.areas), lost.involved
 

@@ -61,13 +61,19 @@ class Shortfall:
     areas: Indices  # the areas that nothing predicts
     expansion: Floats  # (K, columns left) all the coefficients, from those that are not redundant
 
+    @classmethod
+    def none(cls, columns: int) -> "Shortfall":
+        """Where all are determined."""
+        involved, redundant = np.zeros((2, columns), dtype=bool)
+        return cls(involved, redundant, np.empty(0, dtype=np.intp), np.eye(columns))
+
 
 def shortfall(X: Floats, flat: Mask, known: Mask, coding: Coding) -> Shortfall:
     """Find what the rows `known` of X (N, K) leave undetermined among the `flat` columns."""
     null, lengths = _null_space(X, flat, known)
     involved, redundant = np.abs(null).max(axis=1, initial=0) > 0, np.zeros(X.shape[1], dtype=bool)
     if not involved.any():
-        return Shortfall(involved, redundant, np.empty(0, dtype=np.intp), np.eye(X.shape[1]))
+        return Shortfall.none(X.shape[1])
     # Tilted toward the later columns, so that a dummy goes and the intercept stays.
     tilt = 1 + 1e3 * (np.cumsum(flat) - 1)
     redundant[qr(null.T * tilt, mode="r", pivoting=True)[1][: null.shape[1]]] = True

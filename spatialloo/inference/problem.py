@@ -62,23 +62,28 @@ class Problem:
 
     def without(self, areas: Indices) -> tuple["Problem", Shortfall]:
         """The same model with these outcomes unknown, less any columns that nothing then determines."""
-        y = self.y.copy()
-        y[areas] = np.nan
-        net = self._net_of_levels(~np.isnan(y))
-        lost = shortfall(net, self.priors.flat, ~np.isnan(y), self.coding)
+        reduced = self.with_outcomes(areas, np.nan)
+        if self.process.cells or self.fragile(areas[None])[0]:
+            return reduced.determined()
+        return reduced, Shortfall.none(self.X.shape[1])
+
+    def determined(self) -> tuple["Problem", Shortfall]:
+        """The same model, less any columns that the known outcomes do not determine."""
+        net = self._net_of_levels(self.known)
+        lost = shortfall(net, self.priors.flat, self.known, self.coding)
         if self.process.cells:
-            adrift = np.flatnonzero(~self.process.cells.determined(~np.isnan(y))[1])
+            adrift = np.flatnonzero(~self.process.cells.determined(self.known)[1])
             lost = replace(lost, areas=np.union1d(lost.areas, adrift))
         if not lost.redundant.any():
-            return replace(self, y=y), lost
+            return self, lost
         X = self.X[:, ~lost.redundant]
-        unknown = net[np.isnan(y)]  # the known rows would stay as they are
-        X[np.isnan(y)] += unknown @ lost.expansion - unknown[:, ~lost.redundant]
+        unknown = net[~self.known]  # the known rows would stay as they are
+        X[~self.known] += unknown @ lost.expansion - unknown[:, ~lost.redundant]
         priors, coding = self.priors.on_columns(~lost.redundant), self.coding.reduced(lost.expansion)
-        return replace(self, y=y, X=X, priors=priors, coding=coding), lost
+        return replace(self, X=X, priors=priors, coding=coding), lost
 
     def with_outcomes(self, areas: Indices | int, values: Floats | float) -> "Problem":
-        """The same model with other outcomes for some areas. NaN must leave the coefficients determined."""
+        """The same model with other outcomes for some areas. Unlike `without`, it checks no rank."""
         y = self.y.copy()
         y[areas] = values
         return replace(self, y=y)

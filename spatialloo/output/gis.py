@@ -33,7 +33,7 @@ def epsg_code(crs: "CRS") -> int | None:
 
 
 def _same_through_arrow(frame: pd.DataFrame) -> bool:
-    """Arrow halves the time, but stores some types otherwise: unsigned integers become real numbers."""
+    """Arrow halves the time, but makes unsigned integers real. So it gets only types known to be the same."""
     import pyogrio
 
     return (
