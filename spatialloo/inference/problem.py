@@ -129,7 +129,7 @@ class Problem:
         areas = np.flatnonzero(self.known)
         alone, own = self._alone_in_a_category()
         suspects = np.setdiff1d(areas[self.fragile(areas[:, None])], alone)
-        lost = [self.without(area)[1] for area in suspects[:, None]]
+        lost = [self.with_outcomes(area, np.nan).determined()[1] for area in suspects]
         found = np.concatenate([alone, *(each.areas for each in lost)])
         return np.intersect1d(found, areas), np.logical_or.reduce([own, *(each.involved for each in lost)])
 
