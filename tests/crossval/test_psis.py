@@ -73,11 +73,20 @@ def test_a_stuck_samplers_tied_draws_are_flagged(crime, sar):
 
 
 @settings(max_examples=40)
-@given(st.integers(0, 2**32), st.floats(-3, 4), st.integers(400, 3000))
+@given(st.integers(0, 2**32), st.floats(-3, 4, allow_subnormal=False), st.integers(400, 3000))
 def test_tails_of_any_shape_and_of_mixed_lengths_match_arviz(seed, shape, draws):
     rng = np.random.default_rng(seed)
-    lengths = rng.integers(5, draws // 5, 6)
-    ratios = np.sort(genpareto(shape).rvs((6, lengths.max() + 1), random_state=rng), axis=1)
-    ratios /= ratios[:, -1:]
-    for row, length, k in zip(ratios, lengths, smooth_tail(ratios, lengths)[2], strict=True):
-        assert k == pytest.approx(array_stats._gpdfit(row[-length:] - row[-length - 1])[0], abs=1e-9)
+    lengths = rng.integers(6, draws // 5, 6)  # five has the next test
+    logs = np.log(np.sort(genpareto(shape).rvs((6, lengths.max() + 1), random_state=rng), axis=1))
+    logs -= logs[:, -1:]
+    for row, length, k in zip(logs, lengths, smooth_tail(np.exp(logs), lengths)[2], strict=True):
+        sample = np.pad(row[-length - 1 :], (4 * length - 1, 0), constant_values=row[0] - 1)
+        _, expected = array_stats.psislw(-sample, r_eff=0.01)  # with so low an r_eff, the tail is a fifth
+        assert k == pytest.approx(float(expected), abs=1e-9)
+
+
+def test_the_shortest_tail_matches_r():
+    """ArviZ 1 declines to fit five values. These figures are from R's loo 2.5.1, with r_eff = 1."""
+    found = sl.psis_loo(-(np.arange(1, 26)[:, None] ** 2) / 200).pointwise.iloc[0]
+    assert found.pareto_k == pytest.approx(0.29409269971118, abs=1e-9)
+    assert found.elpd == pytest.approx(-1.6148965431828, abs=1e-9)
