@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import spatialloo as sl
-from tests.examples import KINDS, awkward, build, design, lattice, reference, simulated
+from tests.examples import KINDS, awkward, build, design, lattice, reference, simulated, slow_if
 from tests.oracle import Oracle, standardised
 
 
@@ -19,13 +19,14 @@ def test_the_summary_has_chain_diagnostics_only_for_chains(sar, robust_sar):
     assert_allclose(sar.summary().loc["rho", ["lower", "upper"]], sar.draws.rho.quantile([0.025, 0.975]))
 
 
+@pytest.mark.slow
 def test_a_seed_repeats_a_fit(crime, sar, robust_sar):
     assert crime().fit(seed=1).draws.equals(sar.draws)
     assert not crime().fit(seed=2).draws.equals(sar.draws)
     assert crime(family="robust").fit(seed=1).draws.equals(robust_sar.draws)
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", slow_if(KINDS, "OLS", "SEM", "SDEM", "SAC", "CAR"))
 @pytest.mark.parametrize("transform", ["row", None])
 def test_impacts_match_the_dense_inverse(kind, transform):
     data, C = awkward(3, symmetric=kind == "CAR")

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import sparse, stats
 
 import spatialloo as sl
-from tests.examples import KINDS, PREDICTIVE, awkward, build, design, lattice, simulated
+from tests.examples import KINDS, PREDICTIVE, awkward, build, design, lattice, simulated, slow_if
 from tests.oracle import Oracle
 
 PARAMS = {
@@ -22,7 +22,7 @@ PARAMS = {
 }
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", slow_if(KINDS, "SLX", "SDM", "SDEM", "SAC"))
 def test_matrices_mean_and_simulations_are_the_dense_ones(kind):
     data, C = awkward(1, 8, symmetric=kind == "CAR")
     model, oracle = build(kind, data, C), Oracle(kind, data.y, design(data), C)

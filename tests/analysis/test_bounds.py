@@ -16,7 +16,7 @@ pytestmark = pytest.mark.filterwarnings("error:The posterior of")
         ("SAR", "normal", "rho"),
         ("SDEM", "student", "lam"),
         ("SAC", "normal", "lam"),
-        ("SAR", "robust", "rho"),
+        pytest.param("SAR", "robust", "rho", marks=pytest.mark.slow),
     ],
 )
 def test_dependence_below_minus_one_is_reported(kind, family, name):

@@ -56,7 +56,8 @@ def fit(data):
 
 @pytest.mark.parametrize(
     "kind",
-    [sl.OLS, sl.SLX, sl.SAR, sl.SDM, sl.SEM, sl.SDEM, pytest.param(sl.SAC, marks=pytest.mark.slow), sl.CAR],
+    [sl.OLS, sl.SDM, sl.CAR]
+    + [pytest.param(kind, marks=pytest.mark.slow) for kind in (sl.SLX, sl.SAR, sl.SEM, sl.SDEM, sl.SAC)],
 )
 def test_every_specification_equals_a_fit_with_missing_outcomes(data, kind):
     data = data.assign(y=data.y.where(data.index != 3), x=data.x.where(data.index != 8))
@@ -88,7 +89,7 @@ def test_the_fits_options_stay(data, options):
     [
         {},
         pytest.param({"effects": "random"}, marks=pytest.mark.slow),
-        {"effects": "none", "serial": True, "case_weights": "acres"},
+        pytest.param({"effects": "none", "serial": True, "case_weights": "acres"}, marks=pytest.mark.slow),
     ],
 )
 def test_a_panel_gains_a_period(options):

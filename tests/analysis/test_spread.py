@@ -27,7 +27,7 @@ def hint(result):
     return found and found[1]
 
 
-@pytest.mark.parametrize("kind", slow_if(KINDS, "SAC", "CAR", "SDM", "SDEM"))
+@pytest.mark.parametrize("kind", slow_if(KINDS, "SAC", "CAR", "SDM", "SDEM", "SLX", "SEM"))
 def test_the_hint_names_a_sigma_that_works_as_written_and_then_falls_silent(kind):
     data = simulated(C, np.random.default_rng(1))
     data["y"] = build(kind, data, C, sigma="~ b").simulate(TRUTH, seed=1)

@@ -66,6 +66,7 @@ def test_the_main_job_writes_everything(command, tmp_path):
     assert_allclose(layer.elpd, EXACT.sar[layer.index], atol=1e-6)
 
 
+@pytest.mark.slow
 def test_json_lists_every_combination_best_first(command):
     options = ["--models", "ols", "sar", "--weights", "queen", "knn:4", "--family", "normal", "student"]
     status, out, _ = command(

@@ -36,7 +36,9 @@ def assert_matches(loo, areas, expected):
     assert_allclose(loo.pointwise[PREDICTIVE].iloc[areas], expected, rtol=0, atol=1e-5)
 
 
-@pytest.mark.parametrize("column", [*map(str.lower, KINDS), "sar_student", "sem_student"])
+@pytest.mark.parametrize(
+    "column", slow_if([*map(str.lower, KINDS), "sar_student", "sem_student"], "sac", "sem_student")
+)
 def test_columbus_matches_brute_force(crime, column):
     kind, _, family = column.partition("_")
     loo = crime(kind.upper(), family=family or "normal").fit(draws=100).loo()
@@ -77,7 +79,7 @@ def test_exact_scores_do_not_depend_on_the_seed(crime):
     assert first.equals(second)
 
 
-@pytest.mark.parametrize("kind", slow_if(KINDS, "SLX", "SDM", "SDEM", "SAC"))
+@pytest.mark.parametrize("kind", slow_if(KINDS, "SLX", "SDM", "SDEM", "SAC", "SEM"))
 @pytest.mark.parametrize(
     ("transform", "family", "proper"),
     [("row", "normal", False), (None, "normal", True), (None, "student", False)],
@@ -100,7 +102,7 @@ def test_every_specification_matches_the_oracle(kind, transform, family, proper)
 
 
 @pytest.mark.parametrize("kind", slow_if(KINDS, "OLS", "SAR", "SEM", "SAC"))
-@pytest.mark.parametrize("proper", [False, True])
+@pytest.mark.parametrize("proper", slow_if([False, True], True))
 def test_missing_outcomes_and_groups_match_the_oracle(kind, proper):
     data, C = awkward(10 + KINDS.index(kind), 24, symmetric=kind == "CAR")
     data.loc[[2, 3, 11], "y"] = np.nan
@@ -226,6 +228,7 @@ def test_strong_dependence_alone_is_not_taken_for_an_infinite_variance(kind, mon
     assert loo.pointwise.loo_sd.max() < 5
 
 
+@pytest.mark.slow
 def test_a_wholly_missing_component_is_known_to_have_infinite_variance():
     C = sparse.block_diag([lattice(3), lattice(3), lattice(2)], format="csr")
     data = simulated(lattice(11, 2), np.random.default_rng(1), rho=0.8)
@@ -238,7 +241,8 @@ def test_a_wholly_missing_component_is_known_to_have_infinite_variance():
     assert_allclose(found.sd, (upper - lower) / 2, rtol=0, atol=1e-5)
 
 
-@pytest.mark.parametrize(("kind", "k"), [("SAR", 45), pytest.param("SEM", 90, marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize(("kind", "k"), [("SAR", 45), ("SEM", 90)])
 def test_folds_of_many_neighbours_match_the_oracle(kind, k, monkeypatch):
     monkeypatch.setattr("spatialloo.crossval.exact._MOST_ENTRIES", 2**17)  # several walks
     rng = np.random.default_rng(k)

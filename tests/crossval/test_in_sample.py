@@ -8,7 +8,7 @@ from scipy import stats
 from scipy.special import logsumexp
 
 import spatialloo as sl
-from tests.examples import KINDS, assert_within_monte_carlo_error, awkward, build, lattice, simulated
+from tests.examples import KINDS, assert_within_monte_carlo_error, awkward, build, lattice, simulated, slow_if
 
 pytestmark = pytest.mark.filterwarnings("ignore:Some areas have a predictive distribution of infinite")
 COLUMNS = ["p_loo", "influence"]
@@ -30,7 +30,7 @@ def test_they_are_the_limits_of_the_means_over_draws(kind, family):
         assert_within_monte_carlo_error(found - values.mean(axis=0), values.std(axis=0) / np.sqrt(8000))
 
 
-@pytest.mark.parametrize("family", ["normal", "student"])
+@pytest.mark.parametrize("family", slow_if(["normal", "student"], "student"))
 def test_neither_the_seed_nor_the_row_order_changes_them(family):
     C, rng = lattice(50), np.random.default_rng(1)
     data, order = simulated(C, rng, rho=0.5), rng.permutation(2500)

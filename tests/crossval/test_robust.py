@@ -13,7 +13,15 @@ import spatialloo as sl
 from spatialloo.crossval.refits import refit
 from spatialloo.crossval.robust import t_product
 from spatialloo.crossval.scores import Fold
-from tests.examples import assert_within_monte_carlo_error, build, design, lattice, reference, simulated
+from tests.examples import (
+    assert_within_monte_carlo_error,
+    build,
+    design,
+    lattice,
+    reference,
+    simulated,
+    slow_if,
+)
 from tests.oracle import standardised
 
 
@@ -46,7 +54,7 @@ class Product:
         return self.log_f(0.0) - self.top - np.log(self.total)
 
 
-@pytest.mark.parametrize("kind", ["SAR", "SEM", "SAC"])
+@pytest.mark.parametrize("kind", slow_if(["SAR", "SEM", "SAC"], "SEM", "SAC"))
 @pytest.mark.parametrize(("nu", "dependence"), [(2.5, 0.85), (1.05, -0.6), (40, 0.3)])
 def test_the_density_matches_adaptive_quadrature_a_hundred_sigma_out(kind, nu, dependence):
     C = lattice(5).toarray()

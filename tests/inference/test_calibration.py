@@ -7,7 +7,7 @@ from scipy import stats
 
 import spatialloo as sl
 from spatialloo.inference.mcmc import convergence, gibbs
-from tests.examples import awkward, build, design, lattice, nearest, simulated
+from tests.examples import awkward, build, design, lattice, nearest, simulated, slow_if
 from tests.oracle import Oracle
 
 pytestmark = pytest.mark.filterwarnings("ignore:The chains have not mixed")
@@ -72,7 +72,7 @@ def test_intervals_are_calibrated(family, runs, draws):
 
 
 @pytest.mark.parametrize(("kind", "truth"), [("SAR", {"rho": 0.6}), ("SEM", {"lam": 0.6})])
-@pytest.mark.parametrize("seed", [1, 2, 3])
+@pytest.mark.parametrize("seed", slow_if([1, 2, 3], 2, 3))
 def test_the_true_model_wins_and_has_uniform_pit(kind, truth, seed):
     rng = np.random.default_rng(seed)
     C = nearest(1000, 6, rng)
@@ -110,6 +110,7 @@ def test_robust_chains_mix_on_the_bundled_data(name):
     assert summary.ess.min() > 400
 
 
+@pytest.mark.slow
 def test_robust_medians_on_columbus_are_the_reference_ones(robust_sar):
     summary = robust_sar.summary().loc[["INC", "HOVAL", "rho", "sigma", "nu"]]
     error = 1.25 * summary.sd / np.sqrt(summary.ess)

@@ -52,7 +52,7 @@ def test_scores_and_predictions_match_the_oracle(kind, layout):
 @pytest.mark.parametrize(
     ("layout", "costly"), [("strewn", False), pytest.param("near", True, marks=pytest.mark.slow)]
 )
-@pytest.mark.parametrize("kind", slow_if(KINDS, "SLX", "SDM", "SDEM", "SAC"))
+@pytest.mark.parametrize("kind", slow_if(KINDS, "SLX", "SDM", "SDEM", "SAC", "CAR"))
 def test_every_specification_scores_as_with_dense_columns(kind, layout, costly, monkeypatch):
     if costly:  # as on a large map, where functions of φ are interpolated
         monkeypatch.setattr("spatialloo.inference.regression._COSTLY", 0)
@@ -134,7 +134,8 @@ def test_the_log_likelihood_counts_the_categories_and_the_missing_outcomes():
     assert_allclose(np.asarray(fit.log_likelihood())[7], expected, rtol=0, atol=1e-7)
 
 
-@pytest.mark.parametrize("alone", slow_if(["a first", "the last"], "the last"))
+@pytest.mark.slow
+@pytest.mark.parametrize("alone", ["a first", "the last"])
 def test_categories_of_one_area_or_one_group_are_treated_as_dense_ones_are(alone, monkeypatch):
     data = regions("near")
     data.loc[30, "region"] = alone

@@ -49,7 +49,7 @@ def test_names_and_codes_change_no_score(kind, formula, names, seed):
         assert expected[code == 0].isna().all()
 
 
-@pytest.mark.parametrize("kind", ["SAR", "SEM", "SDM", "SLX"])
+@pytest.mark.parametrize("kind", slow_if(["SAR", "SEM", "SDM", "SLX"], "SEM", "SDM"))
 @pytest.mark.parametrize("term", ["a + {}", "a * {}"])
 def test_it_is_the_model_with_averaged_dummies(kind, term):
     data, code = soils(1)

@@ -55,7 +55,7 @@ def oracle_for(kind, data, C, **options):
     return Oracle(kind, data.y, design(data), C, case_weights=data.w, **options)
 
 
-@pytest.mark.parametrize("kind", ["SAR", "SEM"])
+@pytest.mark.parametrize("kind", slow_if(["SAR", "SEM"], "SEM"))
 @pytest.mark.parametrize("option", [{"case_weights": "HOVAL"}, {"sigma": "~ INC"}])
 def test_columbus_matches_brute_force(crime, kind, option):
     loo = crime(kind, **option).fit(draws=25).loo(diagnostics=False)
@@ -63,7 +63,7 @@ def test_columbus_matches_brute_force(crime, kind, option):
     assert (loo.method, loo.pointwise.mcse.max()) == ("exact", 0)
 
 
-@pytest.mark.parametrize("kind", slow_if(KINDS, "SLX", "SDM", "SDEM", "SAC"))
+@pytest.mark.parametrize("kind", slow_if(KINDS, "SLX", "SDM", "SDEM", "SAC", "SEM"))
 def test_case_weights_match_the_oracle_with_missing_outcomes_and_groups(kind):
     data, C = uneven(kind, 20)
     data.loc[[2, 9], "y"] = np.nan
@@ -96,7 +96,7 @@ def test_one_sigma_term_matches_the_oracle_with_missing_outcomes_and_groups(kind
     assert_allclose(fit.predict(), oracle.predict(), atol=1e-4)
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", slow_if(KINDS, "SLX", "SDM", "SDEM", "SAC"))
 @pytest.mark.parametrize(("family", "missing"), [("normal", []), ("student", [3, 4])])
 def test_imported_draws_and_matrices_match_the_oracle(kind, family, missing):
     data, C = uneven(kind)

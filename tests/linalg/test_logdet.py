@@ -13,7 +13,7 @@ from spatialloo.linalg import factor
 from spatialloo.linalg.logdet import Cover, LogDeterminant
 from spatialloo.linalg.spectrum import spectral_radius, symmetric_form
 from spatialloo.linalg.strips import Bands, Strips
-from tests.examples import awkward, build, lattice, nearest, simulated
+from tests.examples import awkward, build, lattice, nearest, simulated, slow_if
 from tests.oracle import standardised
 
 WEIGHTS = {
@@ -25,7 +25,7 @@ WEIGHTS = {
 }
 
 
-@pytest.mark.parametrize("name", WEIGHTS)
+@pytest.mark.parametrize("name", slow_if(WEIGHTS, "binary", "components"))
 @pytest.mark.parametrize("span", [(0.4, 0.45), (-2, 4), (3.7, 3.9)])
 def test_the_interpolant_matches_the_eigenvalues(name, span, monkeypatch):
     W = WEIGHTS[name]()
@@ -77,7 +77,7 @@ def test_models_on_the_same_weights_share_factorisations(monkeypatch):
 
 
 @pytest.mark.skipif(not (factor.cholmod() or os.environ.get("CI")), reason="scikit-sparse is not installed")
-@pytest.mark.parametrize("kind", ["SAR", "CAR"])
+@pytest.mark.parametrize("kind", slow_if(["SAR", "CAR"], "CAR"))
 def test_cholmod_and_superlu_agree(kind, monkeypatch):
     monkeypatch.setattr(Strips, "if_cheaper", lambda *_: None)
     C = lattice(50)

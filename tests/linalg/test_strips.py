@@ -55,6 +55,7 @@ def test_strips_miss_only_walks_longer_than_twice_their_overlap_and_one(overlap)
     assert np.log2(high / low) == pytest.approx(2 * overlap + 2, abs=0.2)
 
 
+@pytest.mark.slow
 def test_a_wide_map_is_cut_unless_its_dependence_reaches_far():
     W = lattice(150)
     log_det, t = LogDeterminant(W), np.array([0.301, 0.317])

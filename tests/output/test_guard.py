@@ -14,7 +14,7 @@ from spatialloo.cli import main
 from spatialloo.output import guard
 from spatialloo.output.files import staged
 from spatialloo.output.formats import write_layers, write_table
-from tests.examples import ROOT
+from tests.examples import ROOT, slow_if
 
 STORED = ROOT / "tests" / "reference" / "format_1"
 pytestmark = pytest.mark.filterwarnings("ignore:'crs' was not provided")
@@ -141,6 +141,7 @@ def test_results_of_earlier_versions_and_processes_are_replaced_whatever_their_i
     assert list(sl.read_data(f"scores{suffix}")["area"]) == list(range(49))
 
 
+@pytest.mark.slow
 def test_the_command_replaces_its_last_run_and_stops_early_at_other_data(
     crime, tmp_path, monkeypatch, capsys
 ):
@@ -165,7 +166,7 @@ def in_a_folder(frames):
     return write
 
 
-@pytest.mark.parametrize("neighbour", [False, True])
+@pytest.mark.parametrize("neighbour", slow_if([False, True], False))
 @pytest.mark.parametrize("kind", ["layer", "table", "view", "annotated"])
 def test_a_layer_that_is_not_as_we_wrote_it_is_kept(crime, loo, refused, kind, neighbour):
     write_layers({"Study" if kind == "annotated" else "ours": loo.pointwise}, "study.gpkg")

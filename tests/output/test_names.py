@@ -52,7 +52,7 @@ def round_trip(folder, stem):
         assert sl.read_data(source).geom_equals(FRAME.geometry).all()
 
 
-@pytest.mark.parametrize("name", slow_if(NAMES, *NAMES[::2]), ids=lambda name: ascii(name[:12]))
+@pytest.mark.parametrize("name", slow_if(NAMES, *NAMES[::2], *NAMES[3::4]), ids=lambda name: ascii(name[:12]))
 def test_odd_names_work_for_files_and_folders(tmp_path, monkeypatch, name):
     monkeypatch.chdir(tmp_path)
     round_trip(name, name)

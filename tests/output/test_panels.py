@@ -9,7 +9,7 @@ import pytest
 import spatialloo as sl
 from spatialloo.output import guard
 from spatialloo.output.plots import layers
-from tests.examples import build
+from tests.examples import build, slow_if
 from tests.output.panels import OUTLIER, YEARS, long_table, scores, wide
 from tests.output.test_report import data_of, readout, render, section
 
@@ -51,7 +51,9 @@ def test_a_model_and_its_fit_name_the_effects_and_serial():
 
 
 @pytest.mark.filterwarnings("error:While writing")
-@pytest.mark.parametrize("suffix", ["csv", "gpkg", "shp", "geojson", "parquet"])
+@pytest.mark.parametrize(
+    "suffix", slow_if(["csv", "gpkg", "shp", "geojson", "parquet"], "shp", "geojson", "parquet")
+)
 @pytest.mark.parametrize("names", [("area", "a long name of dates"), ("Observed", "elpd")], ids=str)
 def test_scores_are_written_over_those_of_an_earlier_run(tmp_path, suffix, names):
     data = long_table(3, list(pd.date_range("2020-01-01", periods=3, freq="MS")))

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import spatialloo as sl
-from tests.examples import awkward, build, warnings_of
+from tests.examples import awkward, build, slow_if, warnings_of
 from tests.oracle import standardised
 from tests.panel_oracle import PanelOracle, small_panel
 
@@ -49,7 +49,9 @@ def assert_effects(found, fit, W, slopes):
     assert_allclose(found[["mean", "median"]], expected, rtol=1e-5, atol=1e-6)
 
 
-@pytest.mark.parametrize("kind", ["OLS", "SLX", "SAR", "SDM", "SDEM", "SAC"])
+@pytest.mark.parametrize(
+    "kind", slow_if(["OLS", "SLX", "SAR", "SDM", "SDEM", "SAC"], "OLS", "SAR", "SDEM", "SAC")
+)
 def test_effects_by_variable_match_the_dense_inverse(towns, kind):
     data, C = towns
     fit, one = build(kind, data, C, FORMULA).fit(draws=150, seed=1), np.ones(40)

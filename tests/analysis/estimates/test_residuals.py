@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import spatialloo as sl
-from tests.examples import KINDS, awkward, build, design, lattice, reference
+from tests.examples import KINDS, awkward, build, design, lattice, reference, slow_if
 from tests.oracle import Oracle, standardised
 from tests.panel_oracle import PanelOracle, small_panel
 
@@ -98,7 +98,7 @@ def test_they_hold_their_size_at_three_periods(effects, options):
     assert_allclose(np.mean(rejected, axis=0), 0.05, atol=0.04)
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", slow_if(KINDS, "OLS", "SLX", "SAR", "SDEM", "SAC"))
 def test_fitted_values_and_innovations_are_means_over_the_draws(kind):
     data, C = awkward(1, symmetric=kind == "CAR")
     fit = build(kind, data, C, case_weights=np.arange(16) + 5).fit(draws=200, seed=1)

@@ -70,7 +70,9 @@ def simulated(C, periods, rng, rho=0.5, ar=0.0):
     return pd.DataFrame({"place": place, "year": year, "a": a.ravel(), "y": y.ravel()})
 
 
-@pytest.mark.parametrize("column", slow_if(STORED.columns, "sar_random", "sem_random", "sar_both_serial"))
+@pytest.mark.parametrize(
+    "column", slow_if(STORED.columns, "sar_random", "sem_random", "sar_both_serial", "sar_both_gaps")
+)
 def test_produc_matches_brute_force(produc, column):
     kind, effects, *more = column.split("_")
     data = produc.data[produc.data.year <= 1975]
@@ -216,6 +218,7 @@ def test_the_closed_form_has_the_general_marginal_likelihood(kind, monkeypatch):
     assert_allclose(closed, evidence(), atol=1e-6)
 
 
+@pytest.mark.slow
 def test_a_balanced_panel_factorises_one_period(monkeypatch):
     sizes, original = set(), LogDeterminant._fit
     monkeypatch.setattr(
@@ -282,7 +285,7 @@ def test_effects_of_both_kinds_and_random_ones_recover_the_truth():
         random.effects("period")
 
 
-@pytest.mark.parametrize("effects", ["area", "both"])
+@pytest.mark.parametrize("effects", slow_if(["area", "both"], "both"))
 def test_an_area_with_one_row_or_no_outcome_is_left_out_with_a_warning(effects):
     data, C = small_panel(1, 8, 5)
     data = data[(data.place != 2) | (data.year == 2001)]
@@ -312,6 +315,7 @@ def test_levels_however_large_and_a_formula_without_predictors_keep_their_accura
         assert first == pytest.approx(second, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_serial_correlation_is_reported_until_it_is_modelled_and_arviz_keeps_the_cells():
     C, rng = lattice(6), np.random.default_rng(1)
     data = simulated(C, 10, rng, ar=0.7)

@@ -14,7 +14,7 @@ from tests.examples import assert_within_monte_carlo_error, build, lattice, refe
 SIGMA = "~ INC + HOVAL + DISCBD"
 
 
-@pytest.mark.parametrize("kind", ["SAR", "SEM"])
+@pytest.mark.parametrize("kind", slow_if(["SAR", "SEM"], "SEM"))
 def test_they_match_brute_force_also_where_an_area_escapes_them(crime, kind, monkeypatch):
     monkeypatch.setattr(integration, "MOST_AXES", 1)
     loo = crime(kind, sigma="~ INC").fit(draws=25, seed=1).loo(diagnostics=False)

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import spatialloo as sl
-from tests.examples import awkward, build, lattice, simulated, warnings_of
+from tests.examples import awkward, build, lattice, simulated, slow_if, warnings_of
 
 pytestmark = pytest.mark.filterwarnings("error")
 N = 60
@@ -14,7 +14,7 @@ DATA = simulated(GRID, np.random.default_rng(4), rho=0.4)
 
 
 @pytest.mark.parametrize("mark", ["<10", "*", "(D)", "x", "Suppressed", "1-4", "k.A."])
-@pytest.mark.parametrize("hidden", [1, 35, N - 1])
+@pytest.mark.parametrize("hidden", slow_if([1, 35, N - 1], 35))
 def test_suppression_marks_are_refused_in_any_proportion(mark, hidden):
     data = DATA.assign(deaths=[mark] * hidden + [str(10 + i % 4) for i in range(N - hidden)])
     for formula in ("y ~ a + deaths", "deaths ~ a"):

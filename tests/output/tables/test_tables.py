@@ -165,6 +165,7 @@ def test_our_table_is_replaced_until_it_is_edited(table, fits, tmp_path, monkeyp
     assert path.read_bytes() == edited
 
 
+@pytest.mark.slow
 def test_a_run_writes_the_estimates_twice_into_one_folder(tmp_path, monkeypatch):
     for model in ("ols", "sar"):
         monkeypatch.setattr(guard, "_written", set())
