@@ -9,6 +9,7 @@ import pytest
 from scipy import stats
 
 import spatialloo as sl
+from tests.examples import KINDS, slow_if
 
 COLUMNS = ["mean", "sd", "lower", "upper"]
 PANEL = ("farm", "year")
@@ -55,9 +56,7 @@ def fit(data):
 
 
 @pytest.mark.parametrize(
-    "kind",
-    [sl.OLS, sl.SDM, sl.CAR]
-    + [pytest.param(kind, marks=pytest.mark.slow) for kind in (sl.SLX, sl.SAR, sl.SEM, sl.SDEM, sl.SAC)],
+    "kind", slow_if([getattr(sl, name) for name in KINDS], sl.SLX, sl.SAR, sl.SEM, sl.SDEM, sl.SAC)
 )
 def test_every_specification_equals_a_fit_with_missing_outcomes(data, kind):
     data = data.assign(y=data.y.where(data.index != 3), x=data.x.where(data.index != 8))
