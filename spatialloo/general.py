@@ -11,12 +11,12 @@ from scipy.linalg import LinAlgError, cho_factor, cho_solve
 from .analysis.labelling import pointwise
 from .analysis.records import ScoreSet
 from .crossval import psis, streaming
-from .crossval.conditional import log_density
 from .crossval.scores import merged
 from .errors import InputError, first_few
+from .inference.gaussian.conditional import log_density
 from .inputs.options import FEWEST_DRAWS, numbers
 from .linalg.arrays import Floats, slices
-from .linalg.factor import lu
+from .linalg.pencil import lu
 from .results import Loo
 from .runtime.terminal import showing, working
 

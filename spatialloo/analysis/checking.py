@@ -7,10 +7,10 @@ import numpy as np
 
 from ..constants import FAMILIES
 from ..errors import InputError, counted, first_few, warn
-from ..inference.problem import Problem
-from ..inference.process import Process
-from ..inference.quadrature.student import StudentScale
-from ..inference.variances import Variances
+from ..inference.gaussian.problem import Problem
+from ..inference.gaussian.student import StudentScale
+from ..inference.model.process import Process
+from ..inference.model.variances import Variances
 from ..inputs.areas import name_areas
 from ..inputs.design import Design
 from ..inputs.options import choice

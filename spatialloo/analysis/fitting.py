@@ -6,8 +6,8 @@ import numpy as np
 
 from ..errors import AccuracyWarning, counted, first_few, warn
 from ..inference import sampler
+from ..inference.gaussian import drawing
 from ..inference.mcmc import convergence
-from ..inference.quadrature import sampling
 from ..inference.quadrature.integration import integrate
 from ..inputs.options import FEWEST_DRAWS, Seed, fixed_seed, whole_number
 from ..linalg.arrays import Floats
@@ -29,7 +29,7 @@ def fit_model(model: CheckedModel, count: int, seed: Seed, executor: Workers | N
     with working(executor) as notes:
         posterior = None if problem.robust else integrate(problem, seed)
         if posterior and not posterior.degenerate:
-            draws = sampling.draw(posterior, count, rng)
+            draws = drawing.draw(posterior, count, rng)
         else:
             posterior, draws = None, sampler.sample(problem, count, rng)
             _warn_of_poor_mixing(model.parameters, draws.by_chain())

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError, counted
-from ..inference.panels.cells import Cells
+from ..inference.model.cells import Cells
 from ..inputs.areas import find_name, geometry_of, name_areas, variable, variable_names
 from ..inputs.design import Design
 from ..inputs.options import in_row_order, whole_number

@@ -4,8 +4,8 @@ import numpy as np
 from scipy import sparse
 
 from ..errors import warn
-from ..inference.imputation import with_samples
-from ..inference.problem import Draws
+from ..inference.gaussian.imputation import with_samples
+from ..inference.gaussian.problem import Draws
 from ..inputs.draws import Imported, import_draws
 from ..runtime.terminal import showing, working
 from .parameters import check_range, check_temporal

@@ -7,7 +7,7 @@ from scipy import sparse
 
 from ..errors import InputError
 from ..inference.derived import operators
-from ..inference.process import Process
+from ..inference.model.process import Process
 from ..inputs.options import Seed, fixed_seed
 from ..linalg.arrays import Floats
 from ..runtime.terminal import showing

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Protocol
 import numpy as np
 
 from ..errors import InputError
-from ..inference.priors import Axis, Distribution, PriorSet, SpatialAxis, StudentT3, VarianceAxis
-from ..inference.process import Process
+from ..inference.model.priors import Axis, Distribution, PriorSet, SpatialAxis, StudentT3, VarianceAxis
+from ..inference.model.process import Process
 from ..inputs.areas import find_name
 from ..inputs.design import Design
 from ..linalg.arrays import Floats

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from ..errors import Note
-from ..inference.problem import Draws, Problem
-from ..inference.process import Specification
+from ..inference.gaussian.problem import Draws, Problem
+from ..inference.model.process import Specification
 from ..inference.quadrature.integration import Posterior
 from ..inputs.design import Design
 from ..linalg.arrays import Floats, Indices, Mask

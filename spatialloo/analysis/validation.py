@@ -11,7 +11,7 @@ from ..crossval.scores import Fold, Scores, merged
 from ..errors import AccuracyWarning, InputError, Note, counted, first_few, warn
 from ..inference.quadrature.integration import Posterior, integrate
 from ..inference.quadrature.nodes import monte_carlo_error
-from ..inference.quadrature.sampled import SampledPosterior
+from ..inference.quadrature.sobol import SampledPosterior
 from ..inputs.areas import name_areas
 from ..inputs.design import Design
 from ..inputs.options import FEWEST_DRAWS, Seed, choice, fixed_seed, whole_number

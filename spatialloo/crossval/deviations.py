@@ -13,10 +13,10 @@ from operator import imul, isub
 
 import numpy as np
 
-from ..inference.problem import Draws
+from ..inference.gaussian.conditional import NormalConditionals, log_density, with_weighted_rows
+from ..inference.gaussian.problem import Draws
 from ..linalg.arrays import LOG_2PI, Floats, Indices, outer_rows, slices
 from ..linalg.chebyshev import interpolate
-from .conditional import NormalConditionals, log_density, with_weighted_rows
 
 _FEWEST_CELLS = 2**24  # of draws × areas. Fewer take a third of a second in any case
 _TOLERANCE = 1e-9  # of log q

@@ -7,12 +7,12 @@ from operator import itemgetter
 
 import numpy as np
 
-from ..inference.problem import Problem
+from ..inference.gaussian.predictive import Mixture, mixtures, mixtures_on
+from ..inference.gaussian.problem import Problem
 from ..inference.quadrature import hermite
 from ..inference.quadrature.integration import Posterior, integrate_near
 from ..inference.quadrature.nodes import Nodes, deviations
 from ..inference.quadrature.posterior import GridPosterior
-from ..inference.quadrature.predictive import Mixture, mixtures, mixtures_on
 from ..linalg.arrays import Floats, Indices, Mask, slices
 from ..runtime import parallel, progress
 from . import held_out_scores, in_sample

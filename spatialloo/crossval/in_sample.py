@@ -10,11 +10,11 @@ from functools import reduce
 import numpy as np
 from scipy.special import betaln, digamma
 
-from ..inference.marginal import MarginalPrecision
-from ..inference.quadrature import sampling
+from ..inference.gaussian import drawing
+from ..inference.gaussian.conditional import NormalConditionals
+from ..inference.gaussian.observed_precision import MarginalPrecision
 from ..inference.quadrature.integration import Posterior, integrate_near
 from ..linalg.arrays import LOG_2PI, Floats, Indices, log_sum_exp
-from .conditional import NormalConditionals
 from .node_sums import Batch
 from .scores import Scores
 from .shared_nodes import Block, Folds, Walk, tally
@@ -102,7 +102,7 @@ def _scale_factors_part(posterior: Posterior, areas: Indices) -> Floats:
     of order 1/N themselves, so a fixed set of draws gives their means to about a percent: (2, areas).
     """
     count = int(np.clip(4e6 / len(areas), 100, 4000))
-    draws = sampling.draw(posterior, count, np.random.default_rng(0), oriented=True)
+    draws = drawing.draw(posterior, count, np.random.default_rng(0), oriented=True)
     source = NormalConditionals(posterior.problem, draws)
     assert draws.nu is not None
     shape, parts = (draws.nu + source.count) / 2, []

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import ndtr
 
+from ..inference.gaussian.predictive import diverges
 from ..inference.quadrature.nodes import Nodes
-from ..inference.quadrature.predictive import diverges
 from ..linalg.arrays import LOG_2PI, Floats, Indices, Mask
 
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..inference import sampler
+from ..inference.gaussian.problem import Draws, Problem
 from ..inference.mcmc.convergence import r_hat, relative_efficiency
 from ..inference.mcmc.evidence import can_bridge, log_evidence
-from ..inference.problem import Draws, Problem
 from ..linalg.arrays import Floats, Mask, slices
 from ..runtime import parallel
 from .scores import Fold, Scores

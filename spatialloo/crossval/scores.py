@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..inference.problem import Problem
+from ..inference.gaussian.problem import Problem
 from ..inference.quadrature.nodes import monte_carlo_error
 from ..linalg.arrays import Floats, Indices, Mask
 

@@ -14,12 +14,12 @@ from typing import Protocol, TypeVar
 
 import numpy as np
 
-from ..inference.coefficients import Coefficients
-from ..inference.marginal import MarginalPrecision
-from ..inference.problem import Problem
+from ..inference.gaussian.coefficients import Coefficients
+from ..inference.gaussian.observed_precision import MarginalPrecision
+from ..inference.gaussian.problem import Problem
+from ..inference.gaussian.regression import CHUNK, Regression
 from ..inference.quadrature.integration import Posterior
 from ..inference.quadrature.nodes import Nodes
-from ..inference.regression import CHUNK, Regression
 from ..linalg.arrays import Floats, Indices, cholesky_or_nan, diagonal, forward_substitute, slices
 from ..linalg.chebyshev import Interpolant, interpolate
 from ..linalg.polynomial import multiply

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
+from ..inference.gaussian.conditional import Block, NormalConditionals
+from ..inference.gaussian.problem import Draws, Problem
 from ..inference.mcmc.convergence import relative_efficiency
-from ..inference.problem import Draws, Problem
+from ..inference.robust.conditionals import RobustConditionals
 from ..linalg.arrays import Floats, Indices, slices
 from ..runtime import parallel
 from . import psis
-from .conditional import Block, NormalConditionals
 from .deviations import Deviations, Scaled, in_single_precision
-from .robust.conditionals import RobustConditionals
 from .scores import Scores
 
 _CELLS = 2**18  # in a block: few enough for the cache, and enough that threads seldom wait for each other

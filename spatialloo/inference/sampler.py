@@ -7,9 +7,9 @@ from scipy.special import softmax
 
 from ..errors import AccuracyWarning, recording, warn
 from ..linalg.arrays import Indices, back_substitute
+from .gaussian.problem import Draws, Problem
 from .mcmc import gibbs
 from .mcmc.evidence import can_bridge, log_evidence
-from .problem import Draws, Problem
 from .quadrature.posterior import MOST_AXES, peaks
 
 _MOST_MODES = 4

@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import sparse
 
-from ..inference.identification import Coding
+from ..inference.model.identification import Coding
 from ..linalg.arrays import Floats
 from .panels.panel import Panel
 from .variances import Spread

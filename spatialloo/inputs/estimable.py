@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from ..errors import InputError, counted, first_few, warn
-from ..inference.panels.cells import Cells
+from ..inference.model.cells import Cells
 from ..linalg.arrays import Floats
 from .formulas.parsing import ROW_SUM
 from .formulas.rank import redundant_columns

@@ -16,7 +16,7 @@ from ..errors import AccuracyWarning, warn
 from ..runtime import parallel
 from . import eigenvalues
 from .arrays import Floats
-from .factor import Pencil
+from .pencil import Pencil
 from .spectrum import spectral_radius
 from .strips import Bands, Strips
 from .traces import TraceSeries

@@ -17,7 +17,7 @@ from scipy.sparse.csgraph import connected_components
 
 from .arrays import Floats, Indices
 from .dense import superlu_cost
-from .factor import Pencil
+from .pencil import Pencil
 from .spectrum import breadth_first, sum_from_roots
 
 _STRIDE = 4  # from one strip to the next, in overlaps

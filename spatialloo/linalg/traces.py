@@ -5,7 +5,7 @@ from numpy.polynomial.polynomial import polyval
 from scipy.special import spence
 
 from .arrays import Floats
-from .factor import Pencil
+from .pencil import Pencil
 
 _POWERS = 32
 

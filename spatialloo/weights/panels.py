@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import sparse
 
 from ..errors import InputError, counted, first_few, warn
-from ..inference.panels.cells import Cells
+from ..inference.model.cells import Cells
 from ..inputs.areas import name_areas
 from ..inputs.panels.layout import Layout
 from ..inputs.panels.panel import Panel

@@ -11,8 +11,8 @@ from scipy.sparse.linalg import splu
 import spatialloo as sl
 from spatialloo.analysis.validation import leave_one_out
 from spatialloo.inference.quadrature import posterior
-from spatialloo.linalg.factor import cholmod
 from spatialloo.linalg.logdet import LogDeterminant
+from spatialloo.linalg.pencil import cholmod
 from spatialloo.linalg.strips import Strips
 from tests.benchmarks.measure import apart, check, peak_gib, timed, versus
 from tests.examples import lattice

@@ -11,8 +11,8 @@ from scipy.special import logsumexp
 
 import spatialloo as sl
 from spatialloo.crossval.refits import refit
-from spatialloo.crossval.robust import t_product
 from spatialloo.crossval.scores import Fold
+from spatialloo.inference.robust import t_product
 from tests.examples import (
     assert_within_monte_carlo_error,
     build,

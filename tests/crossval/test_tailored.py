@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.integrate import cumulative_trapezoid
 
-from spatialloo.crossval.robust import tailored
+from spatialloo.inference.robust import tailored
 from tests.examples import build, lattice, simulated
 
 DRAWS = 4000

@@ -55,7 +55,7 @@ def test_scores_and_predictions_match_the_oracle(kind, layout):
 @pytest.mark.parametrize("kind", slow_if(KINDS, "SLX", "SDM", "SDEM", "SAC", "CAR"))
 def test_every_specification_scores_as_with_dense_columns(kind, layout, costly, monkeypatch):
     if costly:  # as on a large map, where functions of φ are interpolated
-        monkeypatch.setattr("spatialloo.inference.regression._COSTLY", 0)
+        monkeypatch.setattr("spatialloo.inference.gaussian.regression._COSTLY", 0)
     data = regions(layout, KINDS.index(kind))
 
     def work():

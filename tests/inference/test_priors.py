@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from spatialloo.inference.priors import StudentT3
+from spatialloo.inference.model.priors import StudentT3
 
 
 @pytest.mark.parametrize("scale", [1e-9, 1.0, 3e7])

@@ -12,7 +12,7 @@ from scipy import stats
 
 import spatialloo as sl
 from spatialloo.crossval.node_sums import Batch
-from spatialloo.inference.variances import Variances
+from spatialloo.inference.model.variances import Variances
 from tests.examples import (
     KINDS,
     PREDICTIVE,

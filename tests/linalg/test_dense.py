@@ -9,10 +9,10 @@ from scipy import sparse
 from scipy.linalg import block_diag
 from scipy.spatial.distance import pdist, squareform
 
-from spatialloo.inference import roots
+from spatialloo.inference.model import roots
 from spatialloo.linalg import dense, eigenvalues
-from spatialloo.linalg.factor import Pencil, lu
 from spatialloo.linalg.logdet import LogDeterminant
+from spatialloo.linalg.pencil import Pencil, lu
 from spatialloo.linalg.polynomial import SparseSum
 from spatialloo.linalg.spectrum import spectral_radius
 from spatialloo.linalg.strips import Strips

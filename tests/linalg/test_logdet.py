@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from scipy import sparse
 
 import spatialloo as sl
-from spatialloo.linalg import factor
+from spatialloo.linalg import pencil as factor
 from spatialloo.linalg.logdet import Cover, LogDeterminant
 from spatialloo.linalg.spectrum import spectral_radius, symmetric_form
 from spatialloo.linalg.strips import Bands, Strips

@@ -6,8 +6,8 @@ from numpy.testing import assert_allclose
 from scipy import sparse
 
 from spatialloo.linalg import strips
-from spatialloo.linalg.factor import Pencil
 from spatialloo.linalg.logdet import LogDeterminant
+from spatialloo.linalg.pencil import Pencil
 from spatialloo.linalg.spectrum import spectral_radius
 from spatialloo.linalg.strips import Strips
 from tests.examples import awkward, lattice, nearest

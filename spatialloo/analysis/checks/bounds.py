@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...errors import warn
-from ...inference.priors import SpatialAxis
+from ...inference.model.priors import SpatialAxis
 from ...linalg.arrays import Floats
 from ..records import FittedModel
 

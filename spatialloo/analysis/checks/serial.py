@@ -4,7 +4,7 @@ import numpy as np
 
 from ...errors import warn
 from ...inference.derived.moran import white_innovations
-from ...inference.imputation import with_samples
+from ...inference.gaussian.imputation import with_samples
 from ..records import FittedModel
 
 _CLEAR, _MATERIAL = 3.3, 0.1  # in standard errors, and as a correlation

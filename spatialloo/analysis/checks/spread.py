@@ -9,7 +9,7 @@ from scipy.special import fdtrc, ndtri
 
 from ...errors import warn
 from ...inference.derived.moran import white_innovations
-from ...inference.imputation import with_samples
+from ...inference.gaussian.imputation import with_samples
 from ...inputs.areas import name_areas
 from ...inputs.design import Design
 from ...linalg.arrays import Floats, Mask, triangle

@@ -5,8 +5,8 @@ import pandas as pd
 from scipy import sparse
 
 from ...errors import InputError
-from ...inference.imputation import with_samples
-from ...inference.panels.cells import dummies
+from ...inference.gaussian.imputation import with_samples
+from ...inference.model.cells import dummies
 from ...inputs.areas import by_area
 from ...inputs.options import choice
 from ...inputs.panels.panel import Panel

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from ...crossval.robust.conditionals import central_spread
 from ...errors import AccuracyWarning, InputError, recording, warn
-from ...inference.imputation import with_samples
-from ...inference.quadrature.predictive import mixtures
+from ...inference.gaussian.imputation import with_samples
+from ...inference.gaussian.predictive import mixtures
+from ...inference.robust.conditionals import central_spread
 from ...inputs.areas import by_area
 from ...inputs.replaying import named_table
 from ...linalg.arrays import Floats

@@ -5,7 +5,7 @@ import pandas as pd
 
 from ...errors import counted, warn
 from ...inference.derived.spillovers import unlagged
-from ...inference.regression import CHUNK
+from ...inference.gaussian.regression import CHUNK
 from ...inputs.areas import by_area
 from ...inputs.replaying import Replay, changed_table
 from ...linalg.arrays import Floats, outer_rows, slices

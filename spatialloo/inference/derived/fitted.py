@@ -3,10 +3,10 @@
 import numpy as np
 
 from ...linalg.arrays import Floats, slices
-from ...linalg.factor import lu
-from ..imputation import with_means
-from ..problem import Draws, Problem
-from ..regression import CHUNK
+from ...linalg.pencil import lu
+from ..gaussian.imputation import with_means
+from ..gaussian.problem import Draws, Problem
+from ..gaussian.regression import CHUNK
 from .moran import white_innovations
 from .operators import unlag
 from .spillovers import unlagged

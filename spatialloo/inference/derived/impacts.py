@@ -11,10 +11,10 @@ from scipy import sparse
 from ...linalg.arrays import Floats, Indices, slices
 from ...linalg.banded import Band, BandSum
 from ...linalg.chebyshev import interpolate
-from ...linalg.factor import Pencil, lu
+from ...linalg.pencil import Pencil, lu
 from ...linalg.spectrum import balancing
 from ...runtime import parallel
-from ..process import Process
+from ..model.process import Process
 from .spillovers import one_by_one, over_rho
 
 _WIDEST = 128  # a band that is this wide on average costs about what a few sparse factorisations do

@@ -12,8 +12,8 @@ from scipy.linalg import orth
 from scipy.special import chdtrc, ndtr
 
 from ...linalg.arrays import Floats
-from ..panels.cells import Cells, dummies
-from ..process import Process
+from ..model.cells import Cells, dummies
+from ..model.process import Process
 
 Test = tuple[float, float, float]  # the statistic, its degrees of freedom and its p-value
 

@@ -6,11 +6,11 @@ from scipy.fft import dct
 
 from ...errors import InputError
 from ...linalg.arrays import Floats, slices
-from ..imputation import with_samples
-from ..innovations import Innovations
-from ..problem import Draws, Problem
-from ..process import Process
-from ..regression import CHUNK
+from ..gaussian.imputation import with_samples
+from ..gaussian.innovations import Innovations
+from ..gaussian.problem import Draws, Problem
+from ..gaussian.regression import CHUNK
+from ..model.process import Process
 
 _MOST_CELLS = 2e7  # of draws × areas; larger maps use a part of the draws, but no fewer than 200
 

@@ -4,9 +4,9 @@ import numpy as np
 from scipy import sparse
 
 from ...linalg.arrays import Floats
-from ...linalg.factor import lu
-from ..heldout import HeldOut
-from ..process import Process
+from ...linalg.pencil import lu
+from ..gaussian.unknowns import HeldOut
+from ..model.process import Process
 
 
 def filter_matrix(process: Process, phi: Floats) -> sparse.csr_array:

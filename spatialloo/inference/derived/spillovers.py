@@ -7,9 +7,9 @@ import numpy as np
 
 from ...linalg.arrays import Floats
 from ...linalg.chebyshev import interpolate
-from ...linalg.factor import Pencil, lu
+from ...linalg.pencil import Pencil, lu
 from ...runtime import parallel
-from ..process import Process
+from ..model.process import Process
 
 
 def one_by_one(function: Callable[[Pencil, float], Floats], pencil: Pencil, rho: Floats) -> Floats:

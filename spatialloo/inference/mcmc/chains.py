@@ -11,8 +11,8 @@ import numpy as np
 
 from ...linalg.arrays import Floats, diagonal, outer_rows, slices
 from ...linalg.logdet import Cover
-from ..heldout import HeldOut
-from ..problem import Draws, Problem
+from ..gaussian.problem import Draws, Problem
+from ..gaussian.unknowns import HeldOut
 from .elliptical import EllipticalSlice
 from .evidence import t_log_likelihood
 

@@ -5,10 +5,10 @@ from scipy.special import betaln, expit
 
 from ...linalg.arrays import LOG_2PI, Floats, back_substitute, diagonal, slices, triangle
 from ...linalg.logdet import Cover
-from ..innovations import Innovations
-from ..priors import Axis
-from ..problem import Draws, Problem
-from ..regression import CHUNK
+from ..gaussian.innovations import Innovations
+from ..gaussian.problem import Draws, Problem
+from ..gaussian.regression import CHUNK
+from ..model.priors import Axis
 from .convergence import relative_efficiency
 
 

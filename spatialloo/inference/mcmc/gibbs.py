@@ -7,8 +7,8 @@ import numpy as np
 from ...linalg.arrays import slices
 from ...linalg.logdet import Cover
 from ...runtime import parallel, progress
-from ..imputation import room_for
-from ..problem import Draws, Problem
+from ..gaussian.imputation import room_for
+from ..gaussian.problem import Draws, Problem
 from .chains import Chains
 from .convergence import ENOUGH, poorly_mixed
 

@@ -12,8 +12,8 @@ import numpy as np
 from scipy.special import factorial, softmax
 
 from ...linalg.arrays import Floats, Indices, Mask, log_sum_exp
+from ..gaussian.marginal import Joint
 from .grid import Grid
-from .joint import Joint
 from .nodes import Nodes
 
 _ORDER = 5

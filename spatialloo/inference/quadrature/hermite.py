@@ -12,13 +12,13 @@ import numpy as np
 from scipy.special import softmax
 
 from ...linalg.arrays import LOG_2PI, Floats, log_sum_exp, monomials
-from ..imputation import triangles_and_terms
-from ..problem import Problem
+from ..gaussian.imputation import triangles_and_terms
+from ..gaussian.marginal import Joint
+from ..gaussian.problem import Problem
 from .cubature import Cubature, cubatures
 from .gauss import GaussNodes, over_limits, rule
 from .grid import Target, points_of, settle
 from .integration import Posterior
-from .joint import Joint
 from .nodes import Nodes, near_singular
 from .posterior import GridPosterior, covers_for
 

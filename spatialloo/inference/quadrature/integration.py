@@ -1,9 +1,9 @@
 """Integrate a posterior: on a grid where one can serve, and otherwise on sampled nodes."""
 
-from ..problem import Problem
-from . import posterior, sampled
+from ..gaussian.problem import Problem
+from . import posterior, sobol
 from .posterior import MOST_AXES, GridPosterior
-from .sampled import SampledPosterior
+from .sobol import SampledPosterior
 
 Posterior = GridPosterior | SampledPosterior
 
@@ -11,12 +11,12 @@ Posterior = GridPosterior | SampledPosterior
 def integrate(problem: Problem, seed: int) -> Posterior:
     """The seed matters only to sampled nodes."""
     if problem.process.dimensions > MOST_AXES:
-        return sampled.integrate(problem, None, 0.0, seed)
+        return sobol.integrate(problem, None, 0.0, seed)
     return posterior.integrate(problem)
 
 
 def integrate_near(problem: Problem, near: Posterior, *, deeper: float = 0.0) -> Posterior:
     """For the process of `near`, with other outcomes known. `deeper` reaches further into the tails."""
     if isinstance(near, SampledPosterior):
-        return sampled.integrate(problem, near, deeper, near.seed)
+        return sobol.integrate(problem, near, deeper, near.seed)
     return posterior.integrate(problem, near, deeper=deeper)

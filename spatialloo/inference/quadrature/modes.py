@@ -10,9 +10,9 @@ from dataclasses import replace
 import numpy as np
 
 from ...linalg.arrays import Floats
-from ..priors import Axis
+from ..gaussian.marginal import Joint
+from ..model.priors import Axis
 from .grid import Grid, Target, local_maxima, points_of, settle
-from .joint import Joint
 
 _MOST_STARTS = 12
 _SCALE_STEP = 0.12  # in log s: the valley between two modes is many times as wide

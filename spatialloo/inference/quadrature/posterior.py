@@ -13,12 +13,12 @@ from scipy.ndimage import binary_dilation, minimum_filter1d
 from ...errors import AccuracyWarning, warn
 from ...linalg.arrays import Floats, diagonal, slices
 from ...linalg.logdet import Cover
-from ..priors import FocusedAxis, SpatialAxis
-from ..problem import Problem
-from ..regression import CHUNK
+from ..gaussian.marginal import Joint
+from ..gaussian.problem import Problem
+from ..gaussian.regression import CHUNK
+from ..model.priors import FocusedAxis, SpatialAxis
 from .gauss import GaussNodes, gauss_nodes
 from .grid import Grid, Target, draw_leading, local_maxima, points_of, settle
-from .joint import Joint
 from .modes import other_modes, spanning
 from .nodes import Nodes, near_singular
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from ...errors import InputError, first_few
-from ...inference.identification import Coding
+from ...inference.model.identification import Coding
 from .parsing import ROW_SUM, Formula
 from .terms import Columns
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...constants import EFFECTS
 from ...errors import InputError, counted, first_few, warn
-from ...inference.panels.cells import Cells
+from ...inference.model.cells import Cells
 from ...linalg.arrays import Floats, Mask
 from ..formulas.parsing import Formula
 from ..formulas.rank import redundant_columns

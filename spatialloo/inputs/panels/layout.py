@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ...errors import InputError, counted, first_few
-from ...inference.panels.cells import Cells
+from ...inference.model.cells import Cells
 from ...linalg.arrays import Indices, Mask
 from ..areas import find_name, geometry_of, name_areas, variable, variable_names, variables_of
 from ..rows.places import codes_of

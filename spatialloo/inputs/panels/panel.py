@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
-from ...inference.panels.cells import Cells
+from ...inference.model.cells import Cells
 from ...linalg.arrays import Floats, Indices
 
 

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import spatialloo as sl
-from spatialloo.inference.quadrature import integration, sampled
+from spatialloo.inference.quadrature import integration, sobol
 from tests.examples import assert_within_monte_carlo_error, build, lattice, reference, simulated, slow_if
 
 SIGMA = "~ INC + HOVAL + DISCBD"
@@ -90,7 +90,7 @@ def test_intervals_for_gamma_are_calibrated():
 def test_the_sampler_takes_over_where_the_weights_degenerate(crime, monkeypatch):
     model = crime(sigma=SIGMA)
     expected = model.fit(seed=1).summary()
-    monkeypatch.setattr(sampled, "_DEGENERATE", 0.99)
+    monkeypatch.setattr(sobol, "_DEGENERATE", 0.99)
     fit = model.fit(draws=1200, seed=1)
     found = fit.summary()
     assert_within_monte_carlo_error(

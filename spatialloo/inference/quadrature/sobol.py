@@ -13,9 +13,9 @@ from scipy.special import softmax
 from ...linalg.arrays import Floats, log_sum_exp
 from ...linalg.logdet import Cover
 from ...runtime import progress
-from ..problem import Problem
+from ..gaussian.marginal import Joint
+from ..gaussian.problem import Problem
 from .grid import Grid, Target, settle
-from .joint import Joint
 from .nodes import Nodes, deviations, near_singular
 from .posterior import MOST_AXES, covers_for, peaks
 from .proposal import Proposal, climb, covariance_at, with_floor

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...linalg.arrays import Floats
-from ..problem import Problem
-from .grid import points_of
+from ..quadrature.grid import points_of
+from .problem import Problem
 
 _NOTHING = -1e100  # stands for the log of zero, and survives arithmetic
 

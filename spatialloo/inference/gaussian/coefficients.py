@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..linalg.arrays import Floats, back_substitute, diagonal
+from ...linalg.arrays import Floats, back_substitute, diagonal
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,11 +3,11 @@
 import numpy as np
 
 from ...linalg.arrays import back_substitute, slices
-from ..categories import category_coefficients
-from ..problem import Draws
-from ..regression import CHUNK
-from .grid import choose, floored, refined, within
-from .integration import Posterior
+from ..quadrature.grid import choose, floored, refined, within
+from ..quadrature.integration import Posterior
+from .categories import category_coefficients
+from .problem import Draws
+from .regression import CHUNK
 from .student import StudentScale
 
 

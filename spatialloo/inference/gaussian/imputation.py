@@ -5,14 +5,14 @@ from functools import partial
 
 import numpy as np
 
-from ..errors import counted
-from ..linalg.arrays import Floats, slices
-from ..linalg.chebyshev import Interpolant, interpolate
-from ..runtime import memory
-from .heldout import HeldOut
+from ...errors import counted
+from ...linalg.arrays import Floats, slices
+from ...linalg.chebyshev import Interpolant, interpolate
+from ...runtime import memory
 from .innovations import Innovations
 from .problem import Draws, Problem
 from .regression import CHUNK, Regression
+from .unknowns import HeldOut
 
 _SWEEPS = 40  # of weights and outcomes in turn, for independent t innovations
 

@@ -10,15 +10,15 @@ from typing import Protocol
 import numpy as np
 from scipy.special import betaln, ndtr, stdtr
 
-from ..inference.imputation import with_means
-from ..inference.innovations import Innovations
-from ..inference.marginal import MarginalPrecision
-from ..inference.problem import Draws, Problem
-from ..inference.regression import CHUNK
-from ..linalg.arrays import LOG_2PI, Floats, Indices, outer_rows, slices
-from ..linalg.chebyshev import interpolate
-from ..linalg.polynomial import SparseSum
-from ..runtime import memory
+from ...linalg.arrays import LOG_2PI, Floats, Indices, outer_rows, slices
+from ...linalg.chebyshev import interpolate
+from ...linalg.polynomial import SparseSum
+from ...runtime import memory
+from .imputation import with_means
+from .innovations import Innovations
+from .observed_precision import MarginalPrecision
+from .problem import Draws, Problem
+from .regression import CHUNK
 
 
 class Block(Protocol):

@@ -6,8 +6,8 @@ from typing import Protocol
 import numpy as np
 from scipy import sparse
 
-from ..linalg.arrays import Floats
-from ..linalg.dense import FLOP, Components, semidefinite_root, to_sparse
+from ...linalg.arrays import Floats
+from ...linalg.dense import FLOP, Components, semidefinite_root, to_sparse
 
 _PER_LINK, _SETTING_UP = 1e-6, 2e-3  # the seconds that a row for each link adds to a fit, and dense roots do
 

@@ -7,11 +7,11 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from ..linalg.arrays import Floats, Indices, Mask
-from ..linalg.sparse_columns import SparseColumns
-from .identification import Coding, Leverage, Shortfall, shortfall
-from .priors import Axis, PriorSet
-from .process import Process
+from ...linalg.arrays import Floats, Indices, Mask
+from ...linalg.sparse_columns import SparseColumns
+from ..model.identification import Coding, Leverage, Shortfall, shortfall
+from ..model.priors import Axis, PriorSet
+from ..model.process import Process
 from .regression import Regression
 
 

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from ..linalg.arrays import Floats, Indices, slices
+from ...linalg.arrays import Floats, Indices, slices
 from .problem import Draws, Problem
 from .regression import CHUNK
 

@@ -10,8 +10,8 @@ import numpy as np
 from scipy import sparse
 
 from ...linalg.arrays import Floats, Indices
-from ..priors import Axis, SpatialAxis
 from .cells import Cells
+from .priors import Axis, SpatialAxis
 
 
 class Temporal:

@@ -8,10 +8,10 @@ from scipy.special import ndtr
 
 from ...errors import AccuracyWarning, warn
 from ...linalg.arrays import LOG_2PI, Floats, Indices, Mask, log_sum_exp, slices
-from ..imputation import all_unknown_terms, interpolated_terms
-from ..regression import CHUNK, Regression
-from .integration import Posterior
-from .nodes import Nodes
+from ..quadrature.integration import Posterior
+from ..quadrature.nodes import Nodes
+from .imputation import all_unknown_terms, interpolated_terms
+from .regression import CHUNK, Regression
 
 
 def diverges(variance: Floats, extreme_part: Floats, extreme_weight: Floats) -> Mask:

@@ -9,8 +9,8 @@ from scipy.interpolate import CubicSpline
 from scipy.special import gammaln, log_expit
 
 from ...linalg.arrays import Floats, log_sum_exp, slices
-from ..priors import Axis
-from .grid import choose
+from ..model.priors import Axis
+from ..quadrature.grid import choose
 
 _POINTS, _WEIGHTS = leggauss(8)
 

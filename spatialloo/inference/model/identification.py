@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.linalg import qr
 
-from ..linalg.arrays import Floats, Indices, Mask, slices, triangle
-from ..linalg.sparse_columns import SparseColumns
+from ...linalg.arrays import Floats, Indices, Mask, slices, triangle
+from ...linalg.sparse_columns import SparseColumns
 
 _NEGLIGIBLE = 1e-13  # singular values of columns scaled to unit length
 

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import expit, log_expit, logit, stdtr, stdtrit
 
-from ..linalg.arrays import Floats, Mask
-from ..linalg.logdet import LIMIT
+from ...linalg.arrays import Floats, Mask
+from ...linalg.logdet import LIMIT
 
 
 class Distribution(Protocol):

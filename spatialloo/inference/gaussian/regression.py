@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import qr
 
-from ..linalg.arrays import (
+from ...linalg.arrays import (
     LOG_2PI,
     Floats,
     Indices,
@@ -18,13 +18,13 @@ from ..linalg.arrays import (
     slices,
     triangle,
 )
-from ..linalg.chebyshev import Interpolant, interpolate
-from ..runtime import parallel
+from ...linalg.chebyshev import Interpolant, interpolate
+from ...runtime import parallel
+from ..model.cells import Cells
+from ..model.priors import PriorSet
+from ..model.process import Process
 from .coefficients import Coefficients
-from .heldout import HeldOut, Projection
-from .panels.cells import Cells
-from .priors import PriorSet
-from .process import Process
+from .unknowns import HeldOut, Projection
 from .within import Within
 
 CHUNK = 2**20  # numbers in one working array

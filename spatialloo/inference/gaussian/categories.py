@@ -5,9 +5,9 @@ from functools import partial
 
 import numpy as np
 
-from ..linalg.arrays import Floats, outer_rows, slices
-from ..linalg.chebyshev import Interpolant, interpolate
-from ..runtime import parallel, progress
+from ...linalg.arrays import Floats, outer_rows, slices
+from ...linalg.chebyshev import Interpolant, interpolate
+from ...runtime import parallel, progress
 from .regression import CHUNK, Regression
 
 _PROBES = 12  # draws that show how smooth all of them are in φ

@@ -13,10 +13,10 @@ import numpy as np
 from scipy.special import ndtr
 
 from ...errors import AccuracyWarning, warn
-from ...inference.innovations import Innovations
-from ...inference.problem import Draws, Problem
 from ...linalg.arrays import Floats, Indices, slices
-from ..conditional import Block
+from ..gaussian.conditional import Block
+from ..gaussian.innovations import Innovations
+from ..gaussian.problem import Draws, Problem
 from . import t_product, tailored
 
 _GOLDEN = (np.sqrt(5) - 1) / 2

@@ -7,11 +7,11 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from ..linalg.arrays import Floats, Indices, outer_rows
-from ..linalg.chebyshev import Interpolant, interpolate
-from ..linalg.dense import product
-from .heldout import HeldPrecision, checked_band, product_pattern, require_product
+from ...linalg.arrays import Floats, Indices, outer_rows
+from ...linalg.chebyshev import Interpolant, interpolate
+from ...linalg.dense import product
 from .regression import Regression
+from .unknowns import HeldPrecision, checked_band, product_pattern, require_product
 
 _FEW_TERMS = 4  # of M. More have too many pairs to hold
 

@@ -7,9 +7,9 @@ those levels taken out already. Period levels also project v = M1 out of each pe
 import numpy as np
 from scipy import sparse
 
-from ..linalg.arrays import Floats, Indices, root_of, triangle
-from .panels.cells import Cells, dummies
-from .process import Process
+from ...linalg.arrays import Floats, Indices, root_of, triangle
+from ..model.cells import Cells, dummies
+from ..model.process import Process
 
 
 class Within:

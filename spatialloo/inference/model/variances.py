@@ -5,7 +5,7 @@ from math import comb
 
 import numpy as np
 
-from ..linalg.arrays import Floats, Indices, monomials, weighted_products
+from ...linalg.arrays import Floats, Indices, monomials, weighted_products
 
 _DEGREE, _REACH = 6, 0.15  # the series of exp to that degree is good to 4e-10 that far from zero
 

@@ -6,14 +6,14 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from ..errors import InputError, counted
-from ..linalg.arrays import Floats, Indices, diagonal
-from ..linalg.banded import Band
-from ..linalg.bordered import BorderedFactor, BorderedSum
-from ..linalg.dense import product
-from ..linalg.polynomial import SparseSum, multiply
-from ..runtime import memory
-from .process import Process
+from ...errors import InputError, counted
+from ...linalg.arrays import Floats, Indices, diagonal
+from ...linalg.banded import Band
+from ...linalg.bordered import BorderedFactor, BorderedSum
+from ...linalg.dense import product
+from ...linalg.polynomial import SparseSum, multiply
+from ...runtime import memory
+from ..model.process import Process
 
 _TINY = 600  # entries of M_H, if it were dense
 _MOST_OPERATIONS = 2e11  # in one factorisation: 100,000 areas of a lattice take a third of this

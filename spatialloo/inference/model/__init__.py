@@ -1,0 +1,1 @@
+"""What a model is: its specification, filter, innovations, panel cells and priors. It knows no method."""
