@@ -1,7 +1,7 @@
 """The eight specifications. Each is a few facts for the one engine, B(Ay − Xβ) = ε."""
 
 from collections.abc import Hashable, Iterable
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 from numpy.typing import ArrayLike
 from scipy import sparse
@@ -11,7 +11,7 @@ from .analysis.checking import check_model
 from .analysis.fitting import fit_model
 from .analysis.importing import import_fit
 from .analysis.parameters import Parameters
-from .analysis.records import Kind, Options
+from .analysis.records import CheckedModel, Kind, Options
 from .fit import Fit
 from .inference.model.process import Specification
 from .inputs.options import Seed
@@ -19,6 +19,11 @@ from .linalg.arrays import Floats
 from .output.printouts import model_text
 from .priors import Priors
 from .runtime.parallel import Workers
+
+
+def _checked(self: "Model", formula: str, data: object, weights: object, **options: Any) -> CheckedModel:
+    """The checked model for a constructor's arguments. Each keyword is the field of `Options` so named."""
+    return check_model(self._kind(), formula, data, weights, Options(**options))
 
 
 class Model:
@@ -87,18 +92,7 @@ class Model:
         effects: str | None = None,
         serial: bool = False,
     ) -> None:
-        options = Options(
-            family=family,
-            priors=priors,
-            transform=transform,
-            missing=missing,
-            case_weights=case_weights,
-            sigma=sigma,
-            panel=panel,
-            effects=effects,
-            serial=serial,
-        )
-        self._record = check_model(self._kind(), formula, data, weights, options)
+        self._record = _checked(**locals())
 
     @classmethod
     def _kind(cls) -> Kind:
@@ -171,19 +165,7 @@ class DurbinModel(Model):
         effects: str | None = None,
         serial: bool = False,
     ) -> None:
-        options = Options(
-            durbin=durbin,
-            family=family,
-            priors=priors,
-            transform=transform,
-            missing=missing,
-            case_weights=case_weights,
-            sigma=sigma,
-            panel=panel,
-            effects=effects,
-            serial=serial,
-        )
-        self._record = check_model(self._kind(), formula, data, weights, options)
+        self._record = _checked(**locals())
 
 
 class OLS(Model):

@@ -5,8 +5,8 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from spatialloo.analysis.preparing import prepare
 from spatialloo.errors import recording
+from tests.designs import prepare
 
 PANEL = ("zone", "year")
 ZONES = [f"z{i:02}" for i in range(20)]

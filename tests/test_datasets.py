@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import spatialloo as sl
-from spatialloo.analysis.preparing import prepare
 from spatialloo.errors import recording
+from tests.designs import prepare
 
 
 @pytest.mark.slow

@@ -26,10 +26,9 @@ from .records import CheckedModel, Kind, Options
 def check_model(kind: Kind, formula: str, data: object, weights: object, options: Options) -> CheckedModel:
     """Check the input, and set up the engine's problem."""
     choice("family", options.family, FAMILIES)
-    conditional = kind.specification.error == "conditional"
     if weights is None and kind.needs_weights:
         raise InputError(f'{kind.name} needs weights. Pass some, such as "queen" or "knn:6".')
-    if conditional and options.family == "robust":
+    if kind.conditional and options.family == "robust":
         raise InputError('CAR has no innovations to make independent t, so it cannot be "robust". Use SEM.')
     if options.family == "robust" and options.serial is True and options.panel is not None:
         raise InputError(
@@ -37,23 +36,7 @@ def check_model(kind: Kind, formula: str, data: object, weights: object, options
             'family="student" or "normal", or leave out serial=.'
         )
     with working() as notes:
-        design = prepare(
-            formula,
-            data,
-            weights,
-            transform=options.transform,
-            missing=options.missing,
-            durbin=kind.lags_predictors if options.durbin is None else options.durbin,
-            lag=kind.specification.lag,
-            symmetric=conditional,
-            uses_weights=kind.needs_weights,
-            excluded=options.excluded,
-            case_weights=options.case_weights,
-            sigma=options.sigma,
-            panel=options.panel,
-            effects=options.effects,
-            serial=options.serial,
-        )
+        design = prepare(kind, formula, data, weights, options)
         problem, columns, unpredicted = _determined(_problem(kind, design, options), design)
     spec = str(weights) if is_spec(weights) else None
     return CheckedModel(

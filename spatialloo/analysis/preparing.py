@@ -1,6 +1,6 @@
 """From a formula, data and weights to a checked `Design`."""
 
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -25,7 +25,7 @@ from ..inputs.formulas.terms import (
 )
 from ..inputs.formulas.variables import Variables
 from ..inputs.panels.effects import (
-    checked_effects,
+    check_effects,
     has_levels,
     less_levels,
     require_every_row,
@@ -42,6 +42,7 @@ from ..linalg.arrays import Floats, Mask
 from ..weights.links import Links
 from ..weights.matrix import is_unstandardised_matrix, model_matrix, resolve
 from ..weights.panels import area_links, panel_matrix
+from .records import Kind, Options
 
 
 def unlocated_for(table: pd.DataFrame, weights: object, panel: object = None) -> Mask:
@@ -181,37 +182,16 @@ def _own_columns(
     return columns, Regression(outcome, y, columns.terms[0] == "1"), panel
 
 
-def prepare(
-    formula: str,
-    data: object,
-    weights: object,
-    *,
-    transform: str | None = "row",
-    missing: str = "drop",
-    durbin: bool | Iterable[str] = False,
-    lag: bool = False,
-    symmetric: bool = False,
-    uses_weights: bool = True,
-    excluded: Mask | None = None,
-    case_weights: object = None,
-    sigma: object = None,
-    panel: object = None,
-    effects: object = None,
-    serial: bool = False,
-) -> Design:
-    """Check a model's input, and turn it into arrays.
-
-    `durbin` gives the terms to lag, or True for all. `lag` says that the outcome is lagged, `symmetric`
-    that the model needs symmetric weights, and `uses_weights` that they are part of it. Rows where
-    `excluded` is true are dropped as if a predictor were missing.
-    """
+def prepare(kind: Kind, formula: str, data: object, weights: object, options: Options) -> Design:
+    """Check a model's formula, data, weights and options, and turn them into labelled arrays."""
+    transform, missing, panel = options.transform, options.missing, options.panel
     if not (transform is None or (isinstance(transform, str) and transform in ("row", "spectral"))):
         raise InputError(f'transform must be "row", "spectral" or None, not {transform!r}.')
     if not isinstance(missing, str) or missing not in ("drop", "raise"):
         raise InputError(f'missing must be "drop" or "raise", not {missing!r}.')
-    effects = checked_effects(panel, effects, serial, conditional=symmetric)
+    check_effects(panel, options.effects, options.serial, conditional=kind.conditional)
     table: pd.DataFrame = as_table(data).copy()
-    layout = None if panel is None else read_layout(table, panel, serial=serial)
+    layout = None if panel is None else read_layout(table, panel, serial=options.serial)
     # A misspelt column should not wait for the weights, but `.` must know the column that keys them.
     with recording(silent=True):
         parsed = parse_formula(formula, table, panel=layout.names if layout else ())
@@ -224,38 +204,22 @@ def prepare(
             formula, table, links.id_columns if links else (), layout.names if layout else ()
         )
     variables = Variables(table)
-    request = SpreadRequest.of(case_weights, sigma, formula, variables)
+    request = SpreadRequest.of(options.case_weights, options.sigma, formula, variables)
     gaps = missing_values(parsed.factors, variables) | request.gaps(variables)
     name_rows = layout.name_rows if layout else partial(name_areas, table.index)
-    kept, dropped = _kept_rows(gaps, name_rows, missing, excluded, areas.unlocated)
+    kept, dropped = _kept_rows(gaps, name_rows, missing, options.excluded, areas.unlocated)
     y = outcome_values(parsed, variables, kept)
-    return assemble(
-        Reading(formula, parsed, variables, layout, areas, request, kept, dropped, y),
-        transform=transform,
-        durbin=durbin,
-        lag=lag,
-        symmetric=symmetric,
-        uses_weights=uses_weights,
-        effects=effects,
-        serial=bool(serial),
-    )
+    reading = Reading(formula, parsed, variables, layout, areas, request, kept, dropped, y)
+    return assemble(kind, reading, options)
 
 
-def assemble(
-    reading: Reading,
-    *,
-    transform: str | None,
-    durbin: bool | Iterable[str],
-    lag: bool,
-    symmetric: bool,
-    uses_weights: bool,
-    effects: str,
-    serial: bool,
-) -> Design:
-    """Make and check the arrays. The options are `prepare`'s."""
+def assemble(kind: Kind, reading: Reading, options: Options) -> Design:
+    """Make and check W, X and the variances' columns for the rows read. `options` are already checked."""
+    transform, durbin = options.transform, kind.lags_predictors if options.durbin is None else options.durbin
+    lag, symmetric, uses_weights = kind.specification.lag, kind.conditional, kind.needs_weights
     parsed, variables, layout, areas = reading.formula, reading.variables, reading.layout, reading.areas
     table, links, kept, dropped, y = variables.data, areas.links, reading.kept, reading.dropped, reading.y
-    in_model = layout.panel(kept, effects, serial) if layout else None
+    in_model = layout.panel(kept, options.effects or "area", bool(options.serial)) if layout else None
     if in_model and uses_weights:
         require_every_row(in_model)
 

@@ -25,6 +25,11 @@ class Kind:
     lags_predictors: bool
     needs_weights: bool
 
+    @property
+    def conditional(self) -> bool:
+        """Whether the model is CAR, which needs symmetric weights and has no innovations."""
+        return self.specification.error == "conditional"
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Options:

@@ -6,9 +6,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import spatialloo as sl
-from spatialloo.analysis.preparing import prepare
 from spatialloo.errors import recording
 from spatialloo.inputs.formulas.terms import usable_rows
+from tests.designs import prepare
 
 N = 30
 CHAIN = np.eye(N, k=1) + np.eye(N, k=-1)

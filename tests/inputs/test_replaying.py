@@ -8,8 +8,8 @@ import pytest
 from scipy import sparse
 
 from spatialloo import InputError, InputWarning
-from spatialloo.analysis.preparing import prepare
 from spatialloo.inputs.replaying import changed_table, numeric_variables, predictors_for, stepwise_variables
+from tests.designs import prepare
 
 N = 40
 

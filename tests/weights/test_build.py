@@ -13,10 +13,10 @@ from scipy.spatial import ConvexHull
 from scipy.spatial.distance import cdist
 
 import spatialloo as sl
-from spatialloo.analysis.preparing import prepare
 from spatialloo.inputs.areas import default_weights
 from spatialloo.weights import specs
 from spatialloo.weights.geometry import EARTH_RADIUS, coordinates
+from tests.designs import prepare
 
 
 def points(xy, crs=None):

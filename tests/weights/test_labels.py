@@ -7,8 +7,8 @@ from libpysal.graph import Graph, read_parquet
 from scipy import sparse
 
 import spatialloo as sl
-from spatialloo.analysis.preparing import prepare
 from spatialloo.inputs.areas import label_areas
+from tests.designs import prepare
 
 ORDER = np.random.default_rng(0).permutation(36)
 

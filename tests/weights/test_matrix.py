@@ -1,5 +1,6 @@
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -7,7 +8,7 @@ import pytest
 from scipy import linalg, sparse
 
 import spatialloo as sl
-from spatialloo.analysis.preparing import prepare
+from tests.designs import prepare
 
 
 @pytest.fixture
@@ -92,7 +93,7 @@ CAPPED = """
 import resource, sys
 import geopandas, numpy as np, psutil, shapely
 import spatialloo as sl
-from spatialloo.analysis.preparing import prepare
+from tests.designs import prepare
 
 rng = np.random.default_rng(0)
 xy = rng.uniform(0, 1000, (40_000, 2))
@@ -119,7 +120,13 @@ print("libpysal" in sys.modules or "matplotlib" in sys.modules)
 @pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="needs a limit on address space")
 def test_work_that_cannot_fit_is_refused_and_nothing_slow_is_imported():
-    run = subprocess.run([sys.executable, "-c", CAPPED], capture_output=True, text=True, timeout=60)
+    run = subprocess.run(
+        [sys.executable, "-c", CAPPED],
+        cwd=Path(__file__).parents[2],
+        capture_output=True,
+        text=True,
+        timeout=60,
+    )
     *refusals, imported = run.stdout.splitlines()
     assert run.returncode == 0, run.stderr
     assert len(refusals) == 7 and all("GiB of memory" in line for line in refusals)

@@ -105,17 +105,10 @@ def with_new_rows(model: CheckedModel, new: pd.DataFrame) -> tuple[CheckedModel,
     usable = reading.kept[len(design.kept) :] - len(design.table)
     if not len(usable):
         return model, usable
+    if options.durbin is not None:
+        # The terms may have come from an iterator, which the fit used up.
+        options = replace(options, durbin=[design.terms[j] for j in design.lags])
     try:
-        extended = assemble(
-            reading,
-            transform=options.transform,
-            durbin=kind.lags_predictors if options.durbin is None else [design.terms[j] for j in design.lags],
-            lag=kind.specification.lag,
-            symmetric=kind.specification.error == "conditional",
-            uses_weights=kind.needs_weights,
-            effects=design.panel.cells.effects if design.panel else "none",
-            serial=bool(options.serial),
-        )
-        return with_design(model, extended), usable
+        return with_design(model, assemble(kind, reading, options)), usable
     except InputError as error:
         raise InputError(f"With the new rows: {error}") from error

@@ -15,8 +15,8 @@ from ..options import choice
 from .panel import Panel
 
 
-def checked_effects(panel: object, effects: object, serial: object, *, conditional: bool) -> str:
-    """The kind of effects. `conditional` says that the model is CAR."""
+def check_effects(panel: object, effects: object, serial: object, *, conditional: bool) -> None:
+    """Refuse an `effects` or `serial` that the model cannot have. `conditional` is true for CAR."""
     if not isinstance(serial, bool | np.bool_):
         raise InputError(f"serial must be True or False, not {serial!r}.")
     if panel is None:
@@ -25,13 +25,13 @@ def checked_effects(panel: object, effects: object, serial: object, *, condition
                 f"{'serial=' if effects is None else 'effects='} is for panels. Name the area's and the "
                 'period\'s columns too, as in panel=("state", "year"), or leave it out.'
             )
-        return "none"
-    kind = "area" if effects is None else choice("effects", effects, EFFECTS)
-    if conditional and kind == "random":
+        return
+    if effects is not None:
+        choice("effects", effects, EFFECTS)
+    if conditional and effects == "random":
         raise InputError('CAR has no innovations to give random effects. Use SEM, or effects="area".')
     if conditional and serial:
         raise InputError("CAR has no innovations to make serially correlated. Use SEM, or leave out serial=.")
-    return kind
 
 
 def require_every_row(panel: Panel) -> None:

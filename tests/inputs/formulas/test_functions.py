@@ -4,7 +4,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import spatialloo as sl
-from spatialloo.analysis.preparing import prepare
+from tests.designs import prepare
 
 pytestmark = pytest.mark.filterwarnings("error")
 N = 24

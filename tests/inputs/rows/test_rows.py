@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 from scipy import sparse
 
 import spatialloo as sl
-from spatialloo.analysis.preparing import prepare
+from tests.designs import prepare
 from tests.examples import lattice, simulated, warnings_of
 
 pytestmark = pytest.mark.filterwarnings("error")

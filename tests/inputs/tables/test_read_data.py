@@ -10,11 +10,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import spatialloo as sl
-from spatialloo.analysis.preparing import prepare
 from spatialloo.errors import recording
 from spatialloo.inputs.areas import sources_of
 from spatialloo.inputs.tables.delimited import parse_delimited
 from spatialloo.inputs.tables.text import decode
+from tests.designs import prepare
 
 COLUMNS = {
     "fips": ["01001", "01003", "12005", "12007"],
