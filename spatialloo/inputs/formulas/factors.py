@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ...errors import first_few, warn
+from .internals import unwrapped
 from .operators import Value, among, number
 
 
@@ -27,7 +28,7 @@ def categories(values: object, term: str) -> pd.Series:
 
 
 def _categorical(values: object) -> pd.Series:
-    series = pd.Series(getattr(values, "__wrapped__", values))
+    series = pd.Series(unwrapped(values))
     if series.dtype.kind == "f" and ((series % 1 == 0) & (series.abs() < 2**53)).all():
         series = series.astype(np.int64)
     series = series.astype("category")
@@ -126,7 +127,7 @@ def interaction(first: Value, *others: Value, sep: str = ".", drop: bool = True)
 
 def as_numeric(x: Value) -> pd.Series:
     """Numbers. As in R, categories give their positions, counted from 1."""
-    series = pd.Series(number(getattr(x, "__wrapped__", x)))
+    series = pd.Series(number(unwrapped(x)))
     if series.dtype != "category":
         return series.astype(np.float64)
     levels = pd.to_numeric(series.cat.categories.astype(str), errors="coerce")

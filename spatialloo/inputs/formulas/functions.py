@@ -8,6 +8,7 @@ import pandas as pd
 from scipy import linalg, special
 
 from . import factors
+from .internals import is_stateful_transform
 from .operators import Value, number, truth
 
 # Those whose first argument is read as categories or text, so that a code such as 01001 stays one.
@@ -80,7 +81,7 @@ def _natural_spline(
     _state: dict[str, np.ndarray] | None = None,
 ) -> object:
     """The basis of R's ns(): cubic B-splines with no curvature at the ends, and straight beyond them."""
-    from formulaic.materializers.types import FactorValues
+    from formulaic import FactorValues
     from scipy.interpolate import BSpline
 
     values, learnt = np.asarray(x, np.float64), {} if _state is None else _state
@@ -99,7 +100,7 @@ def _natural_spline(
 
 def has_state(function: object) -> bool:
     """Whether it keeps what it learns from a column in a dict `_state`, as formulaic's transforms do."""
-    return function in (factors.cut, _natural_spline) or hasattr(function, "__is_stateful_transform__")
+    return function in (factors.cut, _natural_spline) or is_stateful_transform(function)
 
 
 @cache

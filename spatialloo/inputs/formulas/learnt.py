@@ -17,6 +17,7 @@ from ...errors import InputError, Note, first_few, recording, warn
 from ...linalg.arrays import Floats, Indices, Mask
 from ..areas import name_areas
 from .expressions import Factor
+from .internals import metadata_of, unwrapped
 from .memory import Memory
 from .operators import Value
 from .parsing import Formula
@@ -42,7 +43,7 @@ class _Stacked(Variables):
 
 def _array(values: Value) -> Value:
     """What `evaluate` gave, as a categorical or an array."""
-    inner: Value = getattr(values, "__wrapped__", values)
+    inner: Value = unwrapped(values)
     if isinstance(inner, dict):
         return np.column_stack(list(inner.values()))
     return inner.array if getattr(inner, "dtype", None) == "category" else np.asarray(inner)
@@ -50,14 +51,14 @@ def _array(values: Value) -> Value:
 
 def _like(fitted: Value, array: Value) -> Value:
     """The reverse of `_array`, with the contrasts and names of the `fitted` values."""
-    from formulaic.materializers.types import FactorValues
+    from formulaic import FactorValues
 
-    inner = getattr(fitted, "__wrapped__", fitted)
+    inner = unwrapped(fitted)
     if isinstance(inner, dict):
         array = dict(zip(inner, array.T, strict=True))
     elif isinstance(array, pd.Categorical):
         array = pd.Series(array)
-    return array if inner is fitted else FactorValues(array, metadata=fitted.__formulaic_metadata__)
+    return array if inner is fitted else FactorValues(array, metadata=metadata_of(fitted))
 
 
 def _same(found: Value, fitted: Value) -> bool:
@@ -92,7 +93,7 @@ class LearntFormula:
 
     def fitted(self) -> Floats:
         """All the formula's columns on the fitted rows."""
-        return np.asarray(self._coded.__wrapped__, np.float64)
+        return np.asarray(unwrapped(self._coded), np.float64)
 
     def positions(self, terms: Collection[str]) -> Indices:
         """Where the columns of these terms are among all."""
@@ -110,7 +111,7 @@ class LearntFormula:
                 found = self._factor(factor, other, rows, row_sums)
                 values[factor.text] = _like(fitted, _among_fitted(factor, found, _array(fitted), labels))
         matrix = coded_as(spec.subset(coded, ordering="none"), values, len(rows))
-        X = np.asarray(matrix.__wrapped__, np.float64)
+        X = np.asarray(unwrapped(matrix), np.float64)
         if not (finite := np.asarray(np.isfinite(X).all(axis=1))).all():
             raise InputError(
                 f"An interaction overflows in {name_areas(labels, ~finite)}. Check their values."

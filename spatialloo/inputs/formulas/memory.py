@@ -9,6 +9,7 @@ import pandas as pd
 
 from ...errors import counted, warn
 from .functions import has_state, transforms
+from .internals import spline_range, unwrapped, with_state
 from .operators import Value
 from .terms import Learning
 
@@ -36,11 +37,11 @@ class Memory:
         if isinstance(function, np.ufunc):
             return function
         if has_state(function):
-            return partial(function, _state=lesson.state)
+            return with_state(function, lesson.state)
 
         def noting(*arguments: Value, **options: Value) -> Value:
             result = function(*arguments, **options)
-            inner: Value = getattr(result, "__wrapped__", result)
+            inner: Value = unwrapped(result)
             is_array = isinstance(inner, np.ndarray | pd.Series | pd.DataFrame | pd.Categorical)
             if not (is_array and inner.shape[:1] == (self._size,)):
                 lesson.summary.append(result)
@@ -58,7 +59,7 @@ class Memory:
                 return lambda *arguments, **options: lesson.summary[0]
             if function is transforms()["bs"]:
                 return partial(self._continued_spline, function, lesson.state)
-            return partial(function, _state=lesson.state) if has_state(function) else function
+            return with_state(function, lesson.state) if has_state(function) else function
 
         return recall
 
@@ -66,7 +67,7 @@ class Memory:
         self, spline: Function, state: dict[str, Value], x: Value, *arguments: Value, **options: Value
     ) -> Value:
         """As in R, bs() goes on beyond its range as the polynomials at its ends, with a warning."""
-        low, high = state["lower_bound"], state["upper_bound"]
+        low, high = spline_range(state)
         if "extrapolation" not in options:
             options["extrapolation"], slack = "extend", 1e-3 * (high - low)
             if beyond := int(((x < low - slack) | (x > high + slack)).sum()):
@@ -76,4 +77,4 @@ class Memory:
                 )
         elif options["extrapolation"] == "raise":  # the rows are then named as undefined
             options["extrapolation"] = "na"
-        return spline(x, *arguments, _state=state, **options)
+        return with_state(spline, state)(x, *arguments, **options)

@@ -4,7 +4,6 @@ import re
 from collections.abc import Collection, Hashable
 from dataclasses import dataclass
 from keyword import iskeyword
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
@@ -12,9 +11,7 @@ from ...errors import InputError
 from ..areas import find_name, variable_names
 from .dot import expand_dot, report_dot
 from .expressions import QUOTED, Factor, expression, lookup, restored, tidied
-
-if TYPE_CHECKING:
-    from formulaic.parser.types import Token
+from .internals import Token, right_side, tokens_of
 
 ROW_SUM = "row_sum()"
 
@@ -61,9 +58,9 @@ class Formula:
         }
 
 
-def _check_operators(tokens: list["Token"], quoted: dict[str, str]) -> None:
+def _check_operators(tokens: list[Token], quoted: dict[str, str]) -> None:
     """Refuse arithmetic that the formula language would silently take for something else."""
-    texts = [token.token if token.kind.value in ("operator", "context") else None for token in tokens]
+    texts = [token.text if token.kind in ("operator", "context") else None for token in tokens]
     for i, text in enumerate(texts):
         if text != "**" or i == 0 or i + 1 == len(texts):
             continue
@@ -71,9 +68,9 @@ def _check_operators(tokens: list["Token"], quoted: dict[str, str]) -> None:
         while depth and start:
             start -= 1
             depth += (texts[start] == ")") - (texts[start] == "(")
-        power = tokens[i + 1].token
-        if not {"+", "*"} & set(texts[start:i]) and tokens[i - 1].token != ".":
-            base = restored("".join(token.token for token in tokens[start:i]), quoted)
+        power = tokens[i + 1].text
+        if not {"+", "*"} & set(texts[start:i]) and tokens[i - 1].text != ".":
+            base = restored("".join(token.text for token in tokens[start:i]), quoted)
             raise InputError(
                 f"In a formula, {base}^{power} means interactions, and is just {base}. "
                 f"For the power, write I({base}**{power})."
@@ -84,30 +81,25 @@ def _check_operators(tokens: list["Token"], quoted: dict[str, str]) -> None:
 
 
 def _with_stand_ins(
-    text: str, tokens: list["Token"], columns: list[Hashable], quoted: dict[str, str]
+    text: str, tokens: list[Token], columns: list[Hashable], quoted: dict[str, str]
 ) -> tuple[str, dict[str, Factor]]:
     """`text` with a plain name for each expression, since formulaic refuses R's, and the factors so named."""
     names: dict[str, str] = {}
     computed: dict[str, Factor] = {}
     parts, end = [], 0
     for token in tokens:
-        if token.kind.value == "python":
-            label = tidied(token.token)
+        if token.kind == "python":
+            label = tidied(token.text)
             name = names.setdefault(label, f"_computed{len(names)}_")
-            computed[name] = expression(token.token, label, columns, quoted)
-            # The span of an expression in braces has the first of them, and not the last.
-            braced = text[token.source_start] == "{"
-            parts += [text[end : token.source_start], f" {name} "]
-            end = token.source_end + 1 + braced
+            computed[name] = expression(token.text, label, columns, quoted)
+            parts += [text[end : token.span.start], f" {name} "]
+            end = token.span.stop
     return "".join([*parts, text[end:]]), computed
 
 
 def _parse(
     formula: str, data: pd.DataFrame, ids: Collection[Hashable], panel: Collection[Hashable]
 ) -> Formula:
-    from formulaic import Formula as Parsed
-    from formulaic.parser.algos.tokenize import tokenize
-
     quoted: dict[str, str] = {}
 
     def alias(name: str) -> str:
@@ -125,33 +117,31 @@ def _parse(
         return "**" if match[0] == "^" else alias(match[0][1:-1]) if match[0][0] == "`" else match[0]
 
     text = re.sub(rf"{QUOTED}|\^|\b\w+::(?=\w)", rewrite, formula)
-    tokens = list(tokenize(text))
-    tildes = [i for i, token in enumerate(tokens) if token.kind.value == "operator" and "~" in token.token]
-    if len(tildes) != 1 or tildes[0] == 0 or tokens[-1].token == "~":
+    tokens = tokens_of(text)
+    tildes = [i for i, token in enumerate(tokens) if token.kind == "operator" and "~" in token.text]
+    if len(tildes) != 1 or tildes[0] == 0 or tokens[-1].text == "~":
         raise InputError(f"The formula {formula!r} needs an outcome, one ~ and predictors, as in {_EXAMPLE}.")
     columns = variable_names(data)
-    left = [token for token in tokens[: tildes[0]] if token.kind.value != "context"]
-    if len(left) != 1 or left[0].kind.value not in ("name", "python"):
+    left = [token for token in tokens[: tildes[0]] if token.kind != "context"]
+    if len(left) != 1 or left[0].kind not in ("name", "python"):
         side = formula.split("~")[0].strip()
         raise InputError(f"The formula must have one outcome left of ~. For arithmetic, write I({side}).")
-    side = left[0].token
-    is_code = left[0].kind.value == "python"
+    side = left[0].text
+    is_code = left[0].kind == "python"
     outcome = expression(side, side, columns, quoted) if is_code else lookup(quoted.get(side, side), columns)
     right = tokens[tildes[0] :]
     _check_operators(right, quoted)
     dotted = [
-        token
-        for token in right
-        if token.token == "." or (token.kind.value == "operator" and "." in token.token)
+        token for token in right if token.text == "." or (token.kind == "operator" and "." in token.text)
     ]
-    named = [quoted.get(t.token, t.token) for t in right if t.kind.value == "name" and t not in dotted]
+    named = [quoted.get(t.text, t.text) for t in right if t.kind == "name" and t not in dotted]
     # A misspelt name after a minus sign would otherwise be removed without a word.
     for name in named:
         find_name(name, columns)
     dot = expand_dot(data, [*(name for name, _ in outcome.inputs.values()), *panel], ids) if dotted else None
     available = [*map(alias, dot.columns)] if dot else []
     text, computed = _with_stand_ins(text, tokens, columns, quoted)
-    parsed = Parsed(text, _context={"__formulaic_variables_available__": available}).rhs
+    parsed = right_side(text, available)
     if isinstance(parsed, tuple):
         raise InputError(f"The formula {formula!r} has a |. Random effects are not supported: use C(group).")
     terms: dict[str, tuple[Factor, ...]] = {}

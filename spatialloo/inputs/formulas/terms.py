@@ -19,6 +19,7 @@ from . import operators
 from .expressions import Factor
 from .factors import categories
 from .functions import functions
+from .internals import formula_from, metadata_of, unwrapped
 from .levels import level_blocks
 from .parsing import Formula, parse_formula
 from .variables import Variables
@@ -119,10 +120,10 @@ def evaluate(
 ) -> Any:
     """A categorical series, an array of finite floats, or what one of formulaic's transforms returned."""
     values = _run(factor, variables, rows, row_sums, learning)
-    metadata = getattr(values, "__formulaic_metadata__", None)
+    metadata = metadata_of(values)
     if metadata and metadata.kind.value == "categorical":
         return values
-    inner = getattr(values, "__wrapped__", values)
+    inner = unwrapped(values)
     # Splines return a mapping of columns.
     array = pd.DataFrame(inner) if metadata and isinstance(inner, dict) else inner
     if (
@@ -170,7 +171,7 @@ def _is_categorical(values: Any) -> bool:
 
 def _as_ones(values: Any) -> NDArray[np.float64]:
     """Ones in the place of a factor's numbers."""
-    inner = getattr(values, "__wrapped__", values)
+    inner = unwrapped(values)
     return np.ones(np.shape(pd.DataFrame(inner) if isinstance(inner, dict) else inner))
 
 
@@ -191,15 +192,10 @@ def _width(factor: Factor, values: Any) -> int:
 
 def coded_matrix(formula: Formula, values: dict[str, Any], size: int, output: str = "numpy") -> Any:
     """formulaic's model matrix of `size` rows. It only codes and multiplies the factors' checked `values`."""
-    from formulaic import ModelSpec, SimpleFormula
-    from formulaic.parser.types import Factor as Lookup
-    from formulaic.parser.types import Term
+    from formulaic import ModelSpec
 
-    terms = [
-        Term([Lookup(f.text, eval_method="lookup") for f in term] or [Lookup("1", eval_method="literal")])
-        for term in formula.terms.values()
-    ]
-    spec = ModelSpec(SimpleFormula(terms, _ordering="none"), na_action="ignore", output=output)
+    terms = formula_from([factor.text for factor in term] for term in formula.terms.values())
+    spec = ModelSpec(terms, na_action="ignore", output=output)
     return coded_as(spec, values, size)
 
 
@@ -235,7 +231,7 @@ def predictor_columns(
     # formulaic fills a dense matrix row by row, which is slow for the columns of many categories.
     matrix = coded_matrix(formula, values, len(kept), "sparse" if total > 100 else "numpy")
     structure = list(zip(formula.terms, matrix.model_spec.structure, strict=True))
-    X = matrix.__wrapped__
+    X = unwrapped(matrix)
     X = np.asarray(X.toarray() if sparse.issparse(X) else X, np.float64)
     names = [str(name) for _, part in structure for name in part.columns]
     labels = [label for label, part in structure for _ in part.columns]
