@@ -170,7 +170,15 @@ def _dispatch(
         yield from _in_batches(executor, task, shared, items, len(items))
     else:
         # A plain executor has no shared store, so each worker gets one batch and one copy of the input.
-        yield from _in_batches(executor, task, shared, items, getattr(executor, "_max_workers", CORES))
+        yield from _in_batches(executor, task, shared, items, _worker_count(executor))
+
+
+def _worker_count(executor: Executor) -> int:
+    """How many workers `executor` has, or this machine's cores if it does not say.
+
+    `concurrent.futures` has no public way to ask. A wrong count costs time, and changes no result.
+    """
+    return getattr(executor, "_max_workers", CORES)
 
 
 def _in_batches(

@@ -4,7 +4,7 @@ import json
 import multiprocessing
 import os
 import time
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
 from functools import cache, partial
 
 import numpy as np
@@ -135,6 +135,12 @@ def test_the_large_input_goes_to_each_process_once():
     ):
         assert parallel.run(str.count, Counted(), list("sharedxyz")) == [1] * 6 + [0] * 3
     assert Counted.copies == 2
+
+
+def test_a_process_pool_still_tells_its_number_of_workers():
+    with ProcessPoolExecutor(parallel.CORES + 1) as pool:  # which starts none until it has work
+        assert parallel._worker_count(pool) == parallel.CORES + 1, "Python has changed its _max_workers"
+    assert parallel._worker_count(Executor()) == parallel.CORES
 
 
 def test_a_tasks_warning_reaches_the_caller_once():
