@@ -32,7 +32,10 @@ def learnt_formula(design: Design) -> LearntFormula:
 
 
 class Replay:
-    """`predictors_for`, for many tables: the formula learns only once."""
+    """How a design's X changes for tables that have its rows, in order, with other values.
+
+    What the formula learnt from the fitted rows stays, as do row_sum(), the weights and a panel's levels.
+    """
 
     def __init__(self, design: Design) -> None:
         self._design, self._formula = design, learnt_formula(design)
@@ -54,14 +57,6 @@ class Replay:
             if design.W is not None and change[:, column].any():
                 change[:, lag] = design.W @ change[:, column]
         return change
-
-
-def predictors_for(design: Design, table: pd.DataFrame) -> Floats:
-    """(N, K) `design.X` for `table`, which has the rows of `design.table`, in order, with other values.
-
-    What the formula learnt stays, as do row_sum(), the weights and a panel's levels.
-    """
-    return design.X + Replay(design).change(table)
 
 
 def _kept_factors(design: Design) -> list[Factor]:

@@ -8,7 +8,7 @@ import pytest
 from scipy import sparse
 
 from spatialloo import InputError, InputWarning
-from spatialloo.inputs.replaying import changed_table, numeric_variables, predictors_for, stepwise_variables
+from spatialloo.inputs.replaying import Replay, changed_table, numeric_variables, stepwise_variables
 from tests.designs import prepare
 
 N = 40
@@ -51,9 +51,9 @@ def towns():
 def test_rows_that_take_the_values_of_a_few_others_get_their_columns(towns, terms):
     design = pickle.loads(pickle.dumps(prepare(f"y ~ {terms}", towns, None)))
     donors = np.resize([7, 7, 1, 13], N)
-    found = predictors_for(design, towns.iloc[donors].set_axis(towns.index))
+    found = design.X + Replay(design).change(towns.iloc[donors].set_axis(towns.index))
     np.testing.assert_allclose(found, design.X[donors], atol=1e-12)
-    np.testing.assert_array_equal(predictors_for(design, design.table), design.X)
+    np.testing.assert_array_equal(Replay(design).change(design.table), 0)
 
 
 def test_lags_follow_and_dropped_rows_stay_out(towns):
@@ -63,7 +63,7 @@ def test_lags_follow_and_dropped_rows_stay_out(towns):
     step = np.zeros(N)
     step[9] = 2
     own = step[design.kept] / towns.x.iloc[design.kept].std()
-    change = predictors_for(design, towns.assign(x=towns.x + step)) - design.X
+    change = Replay(design).change(towns.assign(x=towns.x + step))
     np.testing.assert_allclose(change.T, [0 * own, own, 0 * own, design.W @ own, 0 * own], atol=1e-12)
 
 
@@ -71,7 +71,7 @@ def test_a_panels_levels_stay_and_what_they_absorb_is_not_read(towns):
     long = towns.assign(town=np.arange(N) // 4, year=np.arange(N) % 4, soil=np.repeat(["a", "b"], N // 2))
     with pytest.warns(InputWarning, match="absorb"):
         design = prepare("y ~ soil + x + C(town)", long, ring(10), panel=("town", "year"), durbin=True)
-    change = predictors_for(design, long.assign(x=long.x + 1, soil="new")) - design.X
+    change = Replay(design).change(long.assign(x=long.x + 1, soil="new"))
     np.testing.assert_allclose(change, np.ones((N, 2)))
     shuffled = long.assign(x=long.x + 1, year=long.year.astype(str)).iloc[::-1].reset_index(drop=True)
     np.testing.assert_array_equal(changed_table(design, shuffled[["year", "town", "x"]]).x, long.x + 1)
@@ -82,9 +82,9 @@ def test_a_panels_levels_stay_and_what_they_absorb_is_not_read(towns):
 )
 def test_what_does_not_go_row_by_row_is_refused_only_if_it_changes(towns, term):
     design = prepare(f"y ~ z + {term}", towns, None)
-    np.testing.assert_array_equal(predictors_for(design, towns.assign(z=0.0))[:, 2], design.X[:, 2])
+    np.testing.assert_array_equal(Replay(design).change(towns.assign(z=0.0))[:, 2], 0)
     with pytest.raises(InputError, match="does not go row by row"):
-        predictors_for(design, towns.assign(x=towns.x + 100))
+        Replay(design).change(towns.assign(x=towns.x + 100))
 
 
 @pytest.mark.parametrize(
@@ -105,21 +105,21 @@ def test_a_value_that_the_fit_cannot_use_is_named(towns, term, column, value, me
     design = prepare(f"y ~ {term}", towns, None)
     values = [value if label == "t6" else old for label, old in towns[column].items()]
     with pytest.raises(InputError, match=rf"{message} 1 area \(t6\)"):
-        predictors_for(design, towns.assign(**{column: values}))
+        Replay(design).change(towns.assign(**{column: values}))
 
 
 def test_a_b_spline_goes_on_as_a_cubic_with_a_warning(towns):
     design = prepare("y ~ bs(x, df=5)", towns, None)
     cube = np.linalg.lstsq(design.X, towns.x**3)[0]
     with pytest.warns(InputWarning, match="extrapolated"):
-        found = predictors_for(design, towns.assign(x=2 * towns.x - 4))
+        found = design.X + Replay(design).change(towns.assign(x=2 * towns.x - 4))
     np.testing.assert_allclose(found @ cube, (2 * towns.x - 4) ** 3, atol=1e-7)
 
 
 def test_storage_does_not_matter(towns):
     design = prepare("y ~ x + zone + port + C(grade)", towns, None)
     stored = towns.astype({"x": str, "zone": str, "port": int, "grade": str}).iloc[::-1]
-    np.testing.assert_allclose(predictors_for(design, stored), design.X[::-1])
+    np.testing.assert_allclose(design.X + Replay(design).change(stored), design.X[::-1])
 
 
 def test_numbers_and_steps_are_told_apart(towns):
