@@ -152,7 +152,7 @@ def compare(
     seed = None if seed is None else fixed_seed(seed)
     with working(executor) as notes:
         pending = {name: entry for name, entry in models.items() if not isinstance(entry, Loo)}
-        done = dict(zip(pending, parallel.spread(_score, seed, list(pending.values())), strict=True))
+        done = dict(zip(pending, parallel.run_whole(_score, seed, list(pending.values())), strict=True))
         loos = {name: entry if isinstance(entry, Loo) else done[name] for name, entry in models.items()}
         return Comparison(rank({name: loo._record for name, loo in loos.items()}, notes))  # noqa: SLF001
 

@@ -68,7 +68,7 @@ def _folder() -> Path:
     return package / "_data" if (package / "_data").is_dir() else package.parent / "datasets"
 
 
-def panel_of(name: str) -> tuple[str, str] | None:
+def panel_columns(name: str) -> tuple[str, str] | None:
     """The area's and the period's columns, if the set is a panel."""
     return _PANELS.get(name)
 
@@ -88,7 +88,7 @@ def load_parts(name: str) -> "tuple[GeoDataFrame, sparse.csr_array, str]":
     weights, formula, _ = _CATALOGUE[name]
     data = read_table(_folder() / f"{name}.parquet")
     matrix = read_links(_folder() / weights, data).matrix
-    if panel := panel_of(name):
+    if panel := panel_columns(name):
         rows = pd.read_parquet(_folder() / f"{name}_rows.parquet")
         long = data.loc[rows[panel[0]]].reset_index(drop=True).join(rows)
         long.attrs = data.attrs
@@ -108,6 +108,6 @@ def load(name: str) -> Dataset:
     from .weights.links import Links
 
     data, matrix, formula = load_parts(name)
-    panel = panel_of(name)
+    panel = panel_columns(name)
     labels = data.set_index(panel[0]).index.unique() if panel else data.index
     return Dataset(data, to_graph(Links(matrix), labels), formula, _CATALOGUE[name][2], panel)

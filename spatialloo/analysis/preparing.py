@@ -12,7 +12,7 @@ from scipy import sparse
 from ..errors import InputError, first_few, recording, warn
 from ..inputs.areas import geometry_of, name_areas, sources_of
 from ..inputs.design import Design, Recipe
-from ..inputs.estimable import Regression, check_outcome, independent_columns, warn_of_origin
+from ..inputs.estimable import RankCheck, check_outcome, independent_columns, warn_of_origin
 from ..inputs.formulas.columns import coding_of, columns_to_lag, unique_names
 from ..inputs.formulas.parsing import Formula, parse_formula
 from ..inputs.formulas.terms import (
@@ -31,7 +31,7 @@ from ..inputs.panels.effects import (
     require_every_row,
     without_dummies,
 )
-from ..inputs.panels.layout import Layout, read_layout
+from ..inputs.panels.layout import PanelLayout, read_layout
 from ..inputs.panels.panel import Panel
 from ..inputs.rows.checks import warn_of_repeated_areas
 from ..inputs.rows.places import unlocated_rows
@@ -40,7 +40,7 @@ from ..inputs.tables.frames import as_table
 from ..inputs.variances import SpreadRequest
 from ..linalg.arrays import Floats, Mask
 from ..weights.links import Links
-from ..weights.matrix import is_unstandardised_matrix, model_matrix, resolve
+from ..weights.matrix import is_unstandardised_matrix, links_of, model_matrix
 from ..weights.panels import area_links, panel_matrix
 from .records import Kind, Options
 
@@ -61,7 +61,7 @@ def unlocated_for(table: pd.DataFrame, weights: object, panel: object = None) ->
 
 def _links(weights: object, table: pd.DataFrame, formula: Formula | None) -> Links:
     try:
-        return resolve(weights, table)
+        return links_of(weights, table)
     except InputError:
         # Repeated areas are a common reason why weights do not match the rows.
         if formula:
@@ -70,7 +70,7 @@ def _links(weights: object, table: pd.DataFrame, formula: Formula | None) -> Lin
 
 
 @dataclass(frozen=True, eq=False)
-class Areas:
+class LinkedAreas:
     """The areas that have what the weights need, and their links."""
 
     labels: pd.Index
@@ -79,27 +79,29 @@ class Areas:
 
 
 def linked_areas(
-    weights: object, table: pd.DataFrame, formula: Formula | None, layout: Layout | None
-) -> Areas:
+    weights: object, table: pd.DataFrame, formula: Formula | None, layout: PanelLayout | None
+) -> LinkedAreas:
     """Match or build the weights. If that fails, repeats in the columns of any `formula` are reported."""
     if layout:
         absent = unlocated_for(layout.one_row_an_area(table), weights)
         links = None if weights is None else area_links(weights, table, layout, ~absent)
-        return Areas(layout.areas[~absent], links, absent[layout.area])
+        return LinkedAreas(layout.areas[~absent], links, absent[layout.area])
     unlocated = unlocated_for(table, weights)
     located = table[~unlocated] if unlocated.any() else table
-    return Areas(located.index, None if weights is None else _links(weights, located, formula), unlocated)
+    return LinkedAreas(
+        located.index, None if weights is None else _links(weights, located, formula), unlocated
+    )
 
 
 @dataclass(frozen=True, eq=False)
-class Reading:
+class ModelInput:
     """A table read against a formula and weights, before any column is made."""
 
     text: str  # the formula as it was written
     formula: Formula
     variables: Variables
-    layout: Layout | None
-    areas: Areas
+    layout: PanelLayout | None
+    areas: LinkedAreas
     request: SpreadRequest
     kept: NDArray[np.intp]
     dropped: str  # the warning about the other rows
@@ -142,7 +144,7 @@ def _kept_rows(
 
 
 def _matrix(
-    areas: Areas,
+    areas: LinkedAreas,
     kept: NDArray[np.intp],
     panel: Panel | None,
     dropped: str,
@@ -166,20 +168,20 @@ def _matrix(
 
 
 def _own_columns(
-    reading: Reading, row_sums: Floats | None, panel: Panel | None
-) -> tuple[Columns, Regression, Panel | None]:
+    model_input: ModelInput, row_sums: Floats | None, panel: Panel | None
+) -> tuple[Columns, RankCheck, Panel | None]:
     """The formula's columns, less a panel's levels, and the panel with the levels that were taken."""
-    formula, variables, kept, y = reading.formula, reading.variables, reading.kept, reading.y
-    outcome, evaluator = formula.outcome.text, reading.learnt or evaluate
+    formula, variables, kept, y = model_input.formula, model_input.variables, model_input.kept, model_input.y
+    outcome, evaluator = formula.outcome.text, model_input.learnt or evaluate
     if panel and has_levels(panel.cells):
         columns = predictor_columns(without_dummies(formula, panel), variables, kept, row_sums, evaluator)
         columns, panel, rounding = less_levels(columns, formula, panel)
-        return columns, Regression(outcome, y, False, panel.cells, rounding), panel
+        return columns, RankCheck(outcome, y, False, panel.cells, rounding), panel
     columns = predictor_columns(formula, variables, kept, row_sums, evaluator)
     if panel:
         of_area, of_period = (np.zeros((size, len(columns.names))) for size in panel.cells.shape)
         panel = replace(panel, area_levels=of_area, period_levels=of_period)
-    return columns, Regression(outcome, y, columns.terms[0] == "1"), panel
+    return columns, RankCheck(outcome, y, columns.terms[0] == "1"), panel
 
 
 def prepare(kind: Kind, formula: str, data: object, weights: object, options: Options) -> Design:
@@ -209,53 +211,66 @@ def prepare(kind: Kind, formula: str, data: object, weights: object, options: Op
     name_rows = layout.name_rows if layout else partial(name_areas, table.index)
     kept, dropped = _kept_rows(gaps, name_rows, missing, options.excluded, areas.unlocated)
     y = outcome_values(parsed, variables, kept)
-    reading = Reading(formula, parsed, variables, layout, areas, request, kept, dropped, y)
-    return assemble(kind, reading, options)
+    model_input = ModelInput(formula, parsed, variables, layout, areas, request, kept, dropped, y)
+    return assemble(kind, model_input, options)
 
 
-def assemble(kind: Kind, reading: Reading, options: Options) -> Design:
+def assemble(kind: Kind, model_input: ModelInput, options: Options) -> Design:
     """Make and check W, X and the variances' columns for the rows read. `options` are already checked."""
     transform, durbin = options.transform, kind.lags_predictors if options.durbin is None else options.durbin
     lag, symmetric, uses_weights = kind.specification.lag, kind.conditional, kind.needs_weights
-    parsed, variables, layout, areas = reading.formula, reading.variables, reading.layout, reading.areas
-    table, links, kept, dropped, y = variables.data, areas.links, reading.kept, reading.dropped, reading.y
+    parsed, variables, layout, areas = (
+        model_input.formula,
+        model_input.variables,
+        model_input.layout,
+        model_input.areas,
+    )
+    table, links, kept, dropped, y = (
+        variables.data,
+        areas.links,
+        model_input.kept,
+        model_input.dropped,
+        model_input.y,
+    )
     in_model = layout.panel(kept, options.effects or "area", bool(options.serial)) if layout else None
     if in_model and uses_weights:
         require_every_row(in_model)
 
     W, row_sums = _matrix(areas, kept, in_model, dropped, transform, symmetric, not uses_weights), None
-    if W is not None and reading.uses_row_sums:
+    if W is not None and model_input.uses_row_sums:
         row_sums = (
             np.sign(np.diff(W.indptr)).astype(float)
             if transform == "row" and not symmetric
             else W.sum(axis=1)
         )
-    if not (layout or reading.learnt):
+    if not (layout or model_input.learnt):
         rows = table.iloc[kept] if dropped else table
         warn_of_repeated_areas(rows, parsed.columns, ~np.isnan(y), W if uses_weights else None)
 
-    columns, model, in_model = _own_columns(reading, row_sums, in_model)
+    columns, check, in_model = _own_columns(model_input, row_sums, in_model)
     X, n_own, noun = columns.X, len(columns.names), "row" if layout else "area"
-    check_outcome(model, n_own, noun)
+    check_outcome(check, n_own, noun)
     lagged = columns_to_lag(durbin, columns, parsed)
     source = np.array([*range(n_own), *lagged], np.intp)
     if lagged:
         if W is None:
             raise InputError('Lagged predictors need weights. Pass some, such as "queen".')
         X = np.hstack([X, W @ X[:, lagged]])
-        if model.rounding is not None:
-            model = replace(
-                model, rounding=np.append(model.rounding, model.rounding[lagged] * W.sum(axis=1).max())
+        if check.rounding is not None:
+            check = replace(
+                check, rounding=np.append(check.rounding, check.rounding[lagged] * W.sum(axis=1).max())
             )
-    unique = partial(unique_names, intercept=model.intercept, panel=layout is not None)
+    unique = partial(unique_names, intercept=check.intercept, panel=layout is not None)
     names = unique([*columns.names, *(f"W_{columns.names[j]}" for j in lagged)])
-    keep = independent_columns(model, X, names, n_own, W if lag else None, noun)
+    keep = independent_columns(check, X, names, n_own, W if lag else None, noun)
     if len(keep) < len(names):
         X, source = X[:, keep], source[keep]
     # Levels take up any constant before a lag is taken.
-    if (lag or lagged) and W is not None and model.cells is None:
-        warn_of_origin(W, X, transform, model.intercept, lag, bool(lagged))
-    spread = reading.request.on(variables, kept, row_sums, X, model.net_outcome, reading.learnt or evaluate)
+    if (lag or lagged) and W is not None and check.cells is None:
+        warn_of_origin(W, X, transform, check.intercept, lag, bool(lagged))
+    spread = model_input.request.on(
+        variables, kept, row_sums, X, check.net_outcome, model_input.learnt or evaluate
+    )
     return Design(
         table=table,
         kept=kept,
@@ -268,7 +283,9 @@ def assemble(kind: Kind, reading: Reading, options: Options) -> Design:
         W=W,
         coding=coding_of(columns, lagged, keep),
         spread=replace(spread, names=tuple(unique([*names, *spread.names])[len(names) :])),
-        recipe=Recipe(reading.text, tuple(links.id_columns) if links else (), columns.positions, row_sums),
+        recipe=Recipe(
+            model_input.text, tuple(links.id_columns) if links else (), columns.positions, row_sums
+        ),
         rescaled=bool(links and transform == "row" and not symmetric and is_unstandardised_matrix(links)),
         sources=(*sources_of(table), *(links.sources if links else ())),
         reads={term: read for term, read in parsed.reads.items() if term in columns.terms},

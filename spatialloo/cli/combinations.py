@@ -86,7 +86,9 @@ def _with_none(values: Sequence[str] | None) -> list[str | None]:
     return list(dict.fromkeys(None if value.lower() == "none" else value for value in values or ["none"]))
 
 
-def build(combinations: list[Combination], inputs: Inputs) -> tuple[dict[str, CheckedModel], dict[str, str]]:
+def build_models(
+    combinations: list[Combination], inputs: Inputs
+) -> tuple[dict[str, CheckedModel], dict[str, str]]:
     """The models, all on the areas that every one can use, and why any could not be built."""
     data, weights, excluded = inputs.data, inputs.weights, _unusable(combinations, inputs)
     built, failures = {}, {}

@@ -40,13 +40,13 @@ def main(argv: Sequence[str] | None = None) -> int:
         if own_process and options.out:
             second.start(_FOR_WRITING)  # first, so that its imports take the core that ours leave idle
         with without_collecting() if own_process else nullcontext():
-            from .run import run
+            from .run import run_comparison
 
         with warnings.catch_warnings():
             warnings.showwarning = show
             for category in (InputWarning, AccuracyWarning):
                 warnings.simplefilter("always", category)
-            outcome = run(options, shlex.join(["spatialloo", *argv]), second)
+            outcome = run_comparison(options, shlex.join(["spatialloo", *argv]), second)
         for name, reason in outcome.failures.items():
             _say(f"error: {name} could not be fitted. {reason}")
         print(_plain(outcome.text), flush=True)

@@ -48,7 +48,7 @@ def read_inputs(options: Namespace) -> Inputs:
             )
         data, matrix, formula = datasets.load_parts(options.data)
         formulas, weights = formulas or [formula], weights or {"bundled": matrix}
-        panel = panel or datasets.panel_of(options.data)
+        panel = panel or datasets.panel_columns(options.data)
         shapes = None
     else:
         data, shapes = _read_files(options)

@@ -26,7 +26,7 @@ from ..runtime import parallel, progress
 from ..runtime.parallel import Workers
 from ..runtime.second_process import SecondProcess
 from ..runtime.terminal import Display, showing, working
-from .combinations import build, combine, legend
+from .combinations import build_models, combine, legend
 from .reading import Inputs, read_inputs
 from .writing import prepare_to_write, write_results
 
@@ -34,14 +34,14 @@ _NEWER = ["case_weights", "sigma", "effects", "serial"]  # columns that go after
 
 
 @dataclass(frozen=True)
-class Outcome:
+class RunOutput:
     """What to print."""
 
     text: str
     failures: dict[str, str]
 
 
-def run(options: Namespace, command: str, second: SecondProcess) -> Outcome:
+def run_comparison(options: Namespace, command: str, second: SecondProcess) -> RunOutput:
     """Do what the options of `spatialloo compare` ask."""
     whole_number("--draws", options.draws, FEWEST_DRAWS)
     whole_number("--seed", options.seed, 0)
@@ -54,14 +54,14 @@ def run(options: Namespace, command: str, second: SecondProcess) -> Outcome:
         inputs = read_inputs(options)
         prepare_to_write(inputs.data, second)
         combinations = combine(options, inputs)
-        built, failures = build(combinations, inputs)
+        built, failures = build_models(combinations, inputs)
         _check_one_outcome(list(built.values()))
         if folder:
             _check_outputs(folder, inputs)
         groups = options.groups
         if groups and groups.isdecimal() and groups not in inputs.data.columns:
             groups = int(groups)
-        results = parallel.spread(_score, (options.draws, options.seed, groups), list(built.items()))
+        results = parallel.run_whole(_score, (options.draws, options.seed, groups), list(built.items()))
         loos = {
             name: result for name, result in zip(built, results, strict=True) if isinstance(result, ScoreSet)
         }
@@ -76,7 +76,7 @@ def run(options: Namespace, command: str, second: SecondProcess) -> Outcome:
         if folder:
             write_results(ranking, table, folder, second)
         lines = [_as_json(table)] if options.json else [*legend(options, inputs), ranking_text(ranking)]
-    return Outcome("\n".join(lines), failures)
+    return RunOutput("\n".join(lines), failures)
 
 
 def _as_json(table: pd.DataFrame) -> str:

@@ -33,7 +33,7 @@ def sources_of(data: pd.DataFrame) -> tuple[Path, ...]:
     return tuple(Path(name) for name in data.attrs.get(SOURCES, ()))
 
 
-def codes_of(data: pd.DataFrame, name: Hashable) -> dict[str, float]:
+def value_label_codes(data: pd.DataFrame, name: Hashable) -> dict[str, float]:
     """The number behind each label, if variable `name` had value labels in a Stata or SPSS file."""
     return json.loads(data.attrs.get(CODES, "{}")).get(name, {})
 
@@ -52,7 +52,7 @@ def name_areas(labels: pd.Index, chosen: np.ndarray) -> str:
     return f"{counted(int(chosen.sum()))} ({first_few(labels[chosen][:6])})"
 
 
-def plain(name: object) -> str:
+def bare_name(name: object) -> str:
     """`name` without case, accents, spaces or punctuation."""
     return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", str(name)))).casefold()
 
@@ -67,11 +67,13 @@ def find_name(name: Hashable, known: Iterable[Hashable], noun: str = "column") -
         return found[0]
     if found:
         raise InputError(f"The data has {counted(len(found), noun)} called {name!r}. Rename all but one.")
-    by_plain = {plain(label): label for label in known}
-    cut = by_plain.get(plain(wanted[:10])) if len(wanted) > 10 and plain(name) not in by_plain else None
+    by_plain = {bare_name(label): label for label in known}
+    cut = (
+        by_plain.get(bare_name(wanted[:10])) if len(wanted) > 10 and bare_name(name) not in by_plain else None
+    )
     if cut is not None:
         hint = f"Did you mean {cut!r}? Shapefiles cut names to ten characters."
-    elif near := difflib.get_close_matches(plain(name), by_plain, n=1):
+    elif near := difflib.get_close_matches(bare_name(name), by_plain, n=1):
         hint = f"Did you mean {by_plain[near[0]]!r}?"
     else:
         hint = f"The {noun}s are: {first_few(known, 20)}."

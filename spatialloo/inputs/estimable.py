@@ -15,7 +15,7 @@ from .panels.effects import name_levels, rounding_of, split_levels
 
 
 @dataclass(frozen=True, eq=False)
-class Regression:
+class RankCheck:
     """The outcome, and what the columns are judged beside."""
 
     outcome: str
@@ -43,10 +43,10 @@ class Regression:
         return redundant_columns(left if known is None else left[known], intercept=False, rounding=rounding)
 
 
-def check_outcome(model: Regression, n_columns: int, noun: str) -> None:
+def check_outcome(check: RankCheck, n_columns: int, noun: str) -> None:
     """Refuse too few outcomes, or constant ones. `noun` is what a row is called."""
-    known, cells = ~np.isnan(model.y), model.cells
-    observed, n_levels = model.y[known], int(cells.determined(known)[0].sum()) if cells else 0
+    known, cells = ~np.isnan(check.y), check.cells
+    observed, n_levels = check.y[known], int(cells.determined(known)[0].sum()) if cells else 0
     # With one area held out, one more than the coefficients must remain to say anything about sigma.
     if len(observed) < (least := n_columns + n_levels + 2):
         levels = f" and {counted(n_levels, 'level')} of {name_levels(cells)}" if cells else ""
@@ -58,7 +58,7 @@ def check_outcome(model: Regression, n_columns: int, noun: str) -> None:
     low, high = observed.min(), observed.max()
     if high - low <= 4 * np.spacing(abs(high)):
         raise InputError(
-            f"The outcome {model.outcome} is constant ({high:g}), so there is nothing to predict. "
+            f"The outcome {check.outcome} is constant ({high:g}), so there is nothing to predict. "
             "Check the column."
         )
 
@@ -75,39 +75,39 @@ def _refuse_collinear(redundant: dict[int, list[int]], names: list[str], cells: 
         raise InputError(f"The predictors are collinear{net}: {'; '.join(causes[:5])}. Remove one of them.")
 
 
-def _refuse_perfect_fit(model: Regression, parts: list[str]) -> None:
-    if model.cells and not parts:
+def _refuse_perfect_fit(check: RankCheck, parts: list[str]) -> None:
+    if check.cells and not parts:
         raise InputError(
-            f"A perfect fit: {name_levels(model.cells)} absorb the outcome {model.outcome}, which is "
+            f"A perfect fit: {name_levels(check.cells)} absorb the outcome {check.outcome}, which is "
             'constant but for them. Check the column, or use effects="none".'
         )
-    levels = f" and {name_levels(model.cells)}" if model.cells else ""
+    levels = f" and {name_levels(check.cells)}" if check.cells else ""
     raise InputError(
-        f"A perfect fit: {model.outcome} is an exact combination of {first_few(parts)}{levels}, which "
+        f"A perfect fit: {check.outcome} is an exact combination of {first_few(parts)}{levels}, which "
         "leaves no error to model. Remove the predictor that was computed from the outcome."
     )
 
 
 def independent_columns(
-    model: Regression, X: Floats, names: list[str], n_own: int, lag: sparse.csr_array | None, noun: str
+    check: RankCheck, X: Floats, names: list[str], n_own: int, lag: sparse.csr_array | None, noun: str
 ) -> list[int]:
     """The columns of `X` to keep. The first `n_own` are the formula's, and the rest are lags.
 
     `lag` is W if the model lags the outcome, which can then take part in a perfect fit.
     """
-    K, y = X.shape[1], model.y
+    K, y = X.shape[1], check.y
     complete = not np.isnan(y).any()
-    responses = [] if not complete else [y] if lag is None else [y, lag @ model.net_outcome]
-    redundant = model.redundant(X, *responses) if K or complete else {}
+    responses = [] if not complete else [y] if lag is None else [y, lag @ check.net_outcome]
+    redundant = check.redundant(X, *responses) if K or complete else {}
     fit, lag_fit = redundant.pop(K, None), redundant.pop(K + 1, [])
     if fit is None and K in lag_fit:
         fit, names = lag_fit, [*names, "its own spatial lag"]
-    _refuse_collinear({j: parts for j, parts in redundant.items() if j < n_own}, names, model.cells)
-    check_outcome(model, K - len(redundant), noun)
+    _refuse_collinear({j: parts for j, parts in redundant.items() if j < n_own}, names, check.cells)
+    check_outcome(check, K - len(redundant), noun)
     if not complete:
-        fit = model.redundant(X, y, observed=True).get(K)
+        fit = check.redundant(X, y, observed=True).get(K)
     if fit is not None:
-        _refuse_perfect_fit(model, [names[i] for i in fit])
+        _refuse_perfect_fit(check, [names[i] for i in fit])
     if redundant:
         warn(
             f"Dropped {counted(len(redundant), 'lagged column')} that the other columns already hold: "

@@ -9,7 +9,7 @@ from ..analysis.estimates import summaries
 from ..analysis.records import FittedModel
 from ..constants import VERSION
 from ..errors import import_extra
-from ..inputs.draws import IMPUTED, INDEPENDENT, storable
+from ..inputs.draws import IMPUTED, INDEPENDENT, netcdf_name
 from ..linalg.arrays import Floats
 from ..runtime.terminal import showing
 
@@ -22,7 +22,7 @@ def to_datatree(fit: FittedModel) -> "DataTree":
     """Areas without a score are left out, since ArviZ would carry their NaN into every total."""
     xarray = import_extra("xarray", "arviz")
     model, problem, draws = fit.model, fit.problem, fit.draws
-    chains, outcome = draws.chains or 1, storable(model.design.outcome)
+    chains, outcome = draws.chains or 1, netcdf_name(model.design.outcome)
 
     def by_chain(values: Floats, *more: str) -> tuple[tuple[str, ...], Floats]:
         return ("chain", "draw", *more), values.reshape(chains, -1, *values.shape[1:])
@@ -30,7 +30,7 @@ def to_datatree(fit: FittedModel) -> "DataTree":
     samples = {"chain": np.arange(chains), "draw": np.arange(len(draws) // chains)}
     attributes = {"inference_library": "spatialloo", "inference_library_version": VERSION}
     variables = {
-        storable(str(name)): by_chain(values.to_numpy())
+        netcdf_name(str(name)): by_chain(values.to_numpy())
         for name, values in summaries.draws_table(fit).items()
     }
     posterior = xarray.Dataset(variables, samples, attributes | {INDEPENDENT: int(draws.chains is None)})

@@ -45,8 +45,8 @@ class PanelView:
     def size(self, rows: Mask | Indices) -> str:
         """Some rows, counted: "816 rows (48 areas × 17 periods)"."""
         count, (areas, periods) = len(self.area[rows]), self.shape(rows)
-        grid = f"{counted(areas)} × {counted(periods, 'period')}"
-        return f"{counted(count, 'row')} ({grid}{', with gaps' * (count < areas * periods)})"
+        extent = f"{counted(areas)} × {counted(periods, 'period')}"
+        return f"{counted(count, 'row')} ({extent}{', with gaps' * (count < areas * periods)})"
 
     def shape(self, rows: Mask | Indices) -> tuple[int, int]:
         """The numbers of areas and periods among some rows."""

@@ -22,35 +22,37 @@ def fit_text(fit: FittedModel) -> str:
     """For a terminal."""
     formats = {"ess": "{:.0f}".format, "r_hat": "{:.3f}".format}
     table = _medians(fit).to_string(float_format="{:.4g}".format, formatters=formats)
-    return "\n\n".join([sentences.fit_heading(fit), table, *sentences.of_spread(fit)])
+    return "\n\n".join([sentences.fit_heading(fit), table, *sentences.spread_hint(fit)])
 
 
 def fit_card(fit: FittedModel) -> str:
     """For a notebook."""
-    return _card(sentences.fit_heading(fit), _medians(fit), sentences.of_spread(fit))
+    return _card(sentences.fit_heading(fit), _medians(fit), sentences.spread_hint(fit))
 
 
 def scores_text(scores: ScoreSet) -> str:
     """For a terminal."""
     figures = "".join(f"  {name:<6}{value:>10.1f}\n" for name, value in _totals(scores).items())
-    return "\n".join([sentences.scores_heading(scores), "", figures, *sentences.of_scores(scores)])
+    return "\n".join([sentences.scores_heading(scores), "", figures, *sentences.scores_verdict(scores)])
 
 
 def scores_card(scores: ScoreSet) -> str:
     """For a notebook."""
     totals = pd.DataFrame(_totals(scores), index=[""])
-    return _card(sentences.scores_heading(scores), totals, sentences.of_scores(scores))
+    return _card(sentences.scores_heading(scores), totals, sentences.scores_verdict(scores))
 
 
 def ranking_text(ranking: Ranking) -> str:
     """For a terminal."""
     table = ranking_cells(ranking).to_string()
-    return "\n".join([sentences.ranking_heading(ranking), "", table, "", *sentences.of_ranking(ranking)])
+    return "\n".join([sentences.ranking_heading(ranking), "", table, "", *sentences.ranking_verdict(ranking)])
 
 
 def ranking_card(ranking: Ranking) -> str:
     """For a notebook."""
-    return _card(sentences.ranking_heading(ranking), ranking_cells(ranking), sentences.of_ranking(ranking))
+    return _card(
+        sentences.ranking_heading(ranking), ranking_cells(ranking), sentences.ranking_verdict(ranking)
+    )
 
 
 def ranking_cells(ranking: Ranking) -> pd.DataFrame:

@@ -50,13 +50,13 @@ def render(ranking: Ranking, estimates: SideBySide | None = None) -> str:
     first = np.array([row for row in turns if row is not None], dtype=np.intp)
     mapped = map_data(areas, columns, {name: loo.threshold for name, loo in loos.items()}, first, view)
     labels = row_names(areas, view)
-    verdict = sentences.of_ranking(ranking)
+    verdict = sentences.ranking_verdict(ranking)
     settings = {name: _settings(loo) for name, loo in loos.items()}
     models = [
         {
             "name": name,
             "heading": sentences.scores_heading(loo),
-            "sentences": [line for line in sentences.of_scores(loo, "the map") if line not in verdict],
+            "sentences": [line for line in sentences.scores_verdict(loo, "the map") if line not in verdict],
             "areas": _listed(labels, columns[name], notable[name][:_LISTED_AREAS], mapped, loo.threshold),
             "title": loo.fit and sentences.title(loo.fit.model),
             "estimates": loo.fit and _estimates(estimates.columns[name].parameters),

@@ -75,7 +75,7 @@ def variance_settings(model: CheckedModel) -> dict[str, str]:
     return found
 
 
-def of_spread(fit: FittedModel | None, subject: str = "The innovations' spread") -> list[str]:
+def spread_hint(fit: FittedModel | None, subject: str = "The innovations' spread") -> list[str]:
     """A hint, if the innovations' spread clearly follows a predictor."""
     terms, formula = suggested_sigma(fit) if fit else ([], "")
     if not terms:
@@ -112,7 +112,7 @@ def scores_heading(loo: ScoreSet) -> str:
     return f"{title(loo.fit.model)}: {text}" if loo.fit else text
 
 
-def of_scores(loo: ScoreSet, the_map: str = '.plot("pareto_k")') -> list[str]:
+def scores_verdict(loo: ScoreSet, the_map: str = '.plot("pareto_k")') -> list[str]:
     """How far one model's scores can be trusted, and what to look at next."""
     view, scored, lines = scores_view(loo), loo.pointwise["elpd"].notna().to_numpy(), []
     unit = unit_of(view)
@@ -131,7 +131,7 @@ def of_scores(loo: ScoreSet, the_map: str = '.plot("pareto_k")') -> list[str]:
         lines += _of_flags(loo, view, loo.threshold, the_map)
     if loo.mcse is not None:
         lines.append(f"The total has a Monte Carlo error of {loo.mcse:.2g}, from sampling the nodes.")
-    return lines + of_spread(loo.fit) + _of_size(scored, view)
+    return lines + spread_hint(loo.fit) + _of_size(scored, view)
 
 
 def _of_flags(loo: ScoreSet, view: PanelView | None, threshold: float, the_map: str) -> list[str]:
@@ -169,7 +169,7 @@ def indistinct(table: pd.DataFrame) -> pd.Series:
     return (-table["elpd_diff"] <= SMALL_DIFFERENCE) | ~(table["p_worse"] > SURE)
 
 
-def of_ranking(ranking: Ranking) -> list[str]:
+def ranking_verdict(ranking: Ranking) -> list[str]:
     """Which model predicts best and how sure that is; then the cautions."""
     table, view = ranking.table, ranking_view(ranking)
     unit = unit_of(view)
@@ -204,7 +204,7 @@ def of_ranking(ranking: Ranking) -> list[str]:
         lines.append(
             f"PSIS is unreliable for some {unit}s of {_listed(shaky)}: redo them before relying on this."
         )
-    lines += of_spread(ranking.scores[best].fit, f"In {best}, the innovations' spread")
+    lines += spread_hint(ranking.scores[best].fit, f"In {best}, the innovations' spread")
     return lines + _of_size(_compared(ranking), view)
 
 

@@ -19,7 +19,7 @@ Shared = TypeVar("Shared")
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 Task = Callable[[Shared, Item], Result]
-Outcome = tuple[Result, list[Note]]
+WithNotes = tuple[Result, list[Note]]
 
 
 @runtime_checkable
@@ -147,7 +147,7 @@ def fits_at_once(areas: int) -> int:
     return CORES if 2000 < areas < 200_000 else 1
 
 
-def spread(task: Task[Shared, Item, Result], shared: Shared, items: Sequence[Item]) -> list[Result]:
+def run_whole(task: Task[Shared, Item, Result], shared: Shared, items: Sequence[Item]) -> list[Result]:
     """Like `run`, for tasks that are parallel inside: they go to an executor whole, or run here in turn."""
     if _executor.get() is None or len(items) == 1:
         return [task(shared, item) for item in items]
@@ -160,7 +160,7 @@ def _dispatch(
     shared: Shared,
     items: Sequence[Item],
     threads: int,
-) -> Iterator[Outcome[Result]]:
+) -> Iterator[WithNotes[Result]]:
     if executor is None:
         with ThreadPoolExecutor(min(threads, CORES)) as pool:
             yield from _in_batches(pool, task, shared, items, len(items))
@@ -183,7 +183,7 @@ def _worker_count(executor: Executor) -> int:
 
 def _in_batches(
     executor: Executor, task: Task[Shared, Item, Result], shared: Shared, items: Sequence[Item], n: int
-) -> Iterator[Outcome[Result]]:
+) -> Iterator[WithNotes[Result]]:
     n = min(n, len(items))
     futures = [executor.submit(_perform, task, shared, items[start::n]) for start in range(n)]
     try:
@@ -196,7 +196,7 @@ def _in_batches(
 
 def _on_dask(
     client: Cluster, task: Task[Shared, Item, Result], shared: Shared, items: Sequence[Item]
-) -> Iterator[Outcome[Result]]:
+) -> Iterator[WithNotes[Result]]:
     """Dask reruns the tasks of a lost worker, but cannot rebuild scattered data: send that again."""
     from concurrent.futures import CancelledError
 
@@ -226,14 +226,14 @@ class _Box(Generic[Item]):
         self.content = content
 
 
-def _unbox(task: Task[Shared, Item, Result], shared: _Box[Shared], item: _Box[Item]) -> Outcome[Result]:
+def _unbox(task: Task[Shared, Item, Result], shared: _Box[Shared], item: _Box[Item]) -> WithNotes[Result]:
     return _perform(task, shared.content, [item.content])[0]
 
 
 def _perform(
     task: Task[Shared, Item, Result], shared: Shared, items: Sequence[Item]
-) -> list[Outcome[Result]]:
-    def one(item: Item) -> Outcome[Result]:
+) -> list[WithNotes[Result]]:
+    def one(item: Item) -> WithNotes[Result]:
         _inside_a_task.set(True)
         with using(None), progress.as_one_step("task"), recording(silent=True) as notes:
             return task(shared, item), notes

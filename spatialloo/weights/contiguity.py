@@ -12,12 +12,12 @@ from ..errors import counted
 from .geometry import EARTH_RADIUS, arc, on_sphere
 from .links import from_pairs, require_links, sharing
 
-Shapes = NDArray[np.object_]
+Geometries = NDArray[np.object_]
 
 _SPDEP_SNAP = float(np.sqrt(np.finfo(float).eps))
 
 
-def _snap(shapes: Shapes) -> float:
+def _snap(shapes: Geometries) -> float:
     """Vertices no further apart than this, along each axis, differ only by rounding."""
     bounds = shapely.bounds(shapes)
     # spdep's distance, but less on a map drawn in tiny units, and more where coordinates are too large.
@@ -55,13 +55,13 @@ def _number_vertices(points: NDArray[np.float64], unit: float | None, snap: floa
     return numbers
 
 
-def queen(shapes: Shapes, unit: float | None) -> sparse.csr_array:
+def queen(shapes: Geometries, unit: float | None) -> sparse.csr_array:
     """Link shapes that share a vertex. Only coordinates are compared, so invalid polygons work."""
     points, owners = shapely.get_coordinates(shapes, return_index=True)
     return sharing(owners, _number_vertices(points, unit, _snap(shapes)), len(shapes))
 
 
-def _outlines(shapes: Shapes) -> tuple[NDArray[np.float64], NDArray[np.intp], NDArray[np.intp]]:
+def _outlines(shapes: Geometries) -> tuple[NDArray[np.float64], NDArray[np.intp], NDArray[np.intp]]:
     """The vertices ring by ring, the ring of each, and the shape of each ring."""
     parts, owners = shapes, np.arange(len(shapes))
     while (shapely.get_type_id(parts) >= shapely.GeometryType.MULTIPOINT).any():
@@ -74,14 +74,14 @@ def _outlines(shapes: Shapes) -> tuple[NDArray[np.float64], NDArray[np.intp], ND
     return points, ring, np.concatenate([owners[~holed], owners[holed][whole]])
 
 
-def _run_together(first: Shapes, second: Shapes, snap: float) -> NDArray[np.bool_]:
+def _run_together(first: Geometries, second: Geometries, snap: float) -> NDArray[np.bool_]:
     """Whether each pair of shapes has a stretch of border in common, however its vertices divide it."""
     first, second = shapely.boundary(first), shapely.boundary(second)
     first = shapely.snap(first, second, 2 * snap)
     return shapely.length(shapely.intersection(first, shapely.snap(second, first, 2 * snap))) > 4 * snap
 
 
-def rook(shapes: Shapes, unit: float | None) -> sparse.csr_array:
+def rook(shapes: Geometries, unit: float | None) -> sparse.csr_array:
     """Link shapes that share an edge, or two vertices and the border between them."""
     n, snap = len(shapes), _snap(shapes)
     points, ring, owners = _outlines(shapes)
@@ -100,7 +100,7 @@ def rook(shapes: Shapes, unit: float | None) -> sparse.csr_array:
     return links + upper + upper.T if upper.nnz else links
 
 
-def _gaps(first: Shapes, second: Shapes, unit: float | None) -> NDArray[np.float64]:
+def _gaps(first: Geometries, second: Geometries, unit: float | None) -> NDArray[np.float64]:
     """The distances between pairs of shapes, in metres on the sphere."""
     if not unit:
         return shapely.distance(first, second)
@@ -108,7 +108,7 @@ def _gaps(first: Shapes, second: Shapes, unit: float | None) -> NDArray[np.float
     return arc(np.linalg.norm(ends[0::2] - ends[1::2], axis=1))
 
 
-def near(shapes: Shapes, unit: float | None, tolerance: float) -> sparse.csr_array:
+def near(shapes: Geometries, unit: float | None, tolerance: float) -> sparse.csr_array:
     """Link shapes that are no more than `tolerance` apart."""
     n = len(shapes)
     reach, snap = np.full(n, tolerance), _snap(shapes)
@@ -133,7 +133,7 @@ def near(shapes: Shapes, unit: float | None, tolerance: float) -> sparse.csr_arr
     return (upper + upper.T).maximum(queen(shapes, unit))
 
 
-def false_islands(shapes: Shapes, unit: float | None, matrix: sparse.csr_array) -> str:
+def false_islands(shapes: Geometries, unit: float | None, matrix: sparse.csr_array) -> str:
     """A sentence on the islands that all but touch another shape, or "" if none does."""
     islands = shapes[np.diff(matrix.indptr) == 0]
     if not len(islands):

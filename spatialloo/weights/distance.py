@@ -69,7 +69,7 @@ def _distances(points: NDArray[np.float64], pairs: NDArray[np.int32] | None) -> 
     return arc(chords) if points.shape[1] == 3 else chords
 
 
-def within(points: NDArray[np.float64], reach: float, *, kernel: bool) -> sparse.csr_array:
+def within_distance(points: NDArray[np.float64], reach: float, *, kernel: bool) -> sparse.csr_array:
     """Link points no more than `reach` apart: by 1, or with `kernel` by 1 − distance / reach."""
     pairs, values = _pairs_within(points, reach), None
     if kernel:

@@ -14,10 +14,10 @@ from ..inputs.tables.files import DELIMITED, read_table
 from ..inputs.tables.text import FilePath, locate, read_bytes, read_text
 from ..inputs.tables.workbooks import WORKBOOKS, sheet_rows
 from ..runtime.terminal import showing
-from .formats.cells import Grid, Known, from_rows, from_table
+from .formats.cells import CellTable, DataIds, cells_of_frame, cells_of_rows
 from .formats.gal import parse_gal
 from .formats.gwt import parse_gwt
-from .formats.layouts import LAYOUTS, Weights, from_grid
+from .formats.layouts import LAYOUTS, Weights, from_cells
 from .formats.matlab import read_mat
 from .formats.swm import parse_swm
 from .matching.ids import possible_keys
@@ -68,12 +68,12 @@ def _check_options(file: WeightsFile, source: Path) -> None:
             raise InputError(f"{name}= has no meaning for a {suffix} file. Leave it out.")
 
 
-def _grid(source: Path, sheet: str | None, known: Known) -> Grid:
+def _cell_table(source: Path, sheet: str | None, known: DataIds) -> CellTable:
     suffix = source.suffix.lower()
     if suffix in WORKBOOKS:
-        return from_rows(sheet_rows(source, sheet), source.name)
+        return cells_of_rows(sheet_rows(source, sheet), source.name)
     if suffix not in DELIMITED:
-        return from_table(read_table(source), source.name, known)
+        return cells_of_frame(read_table(source), source.name, known)
     text = read_text(source)
     rows = delimited_rows(text, source.name)[0]
     if 2 * sum(len(cells) == 1 for _, cells in rows) > sum(bool(cells) for _, cells in rows):
@@ -81,11 +81,11 @@ def _grid(source: Path, sheet: str | None, known: Known) -> Grid:
         rows = (
             spaced if sum(len(cells) for _, cells in spaced) > sum(len(cells) for _, cells in rows) else rows
         )
-    return from_rows(rows, source.name)
+    return cells_of_rows(rows, source.name)
 
 
 def _parse(file: WeightsFile, source: Path, data: pd.DataFrame) -> Weights:
-    suffix, name, known = source.suffix.lower(), source.name, Known(data)
+    suffix, name, known = source.suffix.lower(), source.name, DataIds(data)
     if suffix == ".gal":
         return parse_gal(read_text(source), name)
     if suffix in (".gwt", ".kwt"):
@@ -95,7 +95,7 @@ def _parse(file: WeightsFile, source: Path, data: pd.DataFrame) -> Weights:
     try:
         if suffix == ".mat":
             return read_mat(source, known, file.layer, file.layout)
-        grid = _grid(source, file.layer, known)
+        table = _cell_table(source, file.layer, known)
     except InputError as error:
         # On the command line, --layer is the data's.
         raise InputError(
@@ -108,7 +108,7 @@ def _parse(file: WeightsFile, source: Path, data: pd.DataFrame) -> Weights:
         raise InputError(
             f"Cannot read {name}: {str(error).rstrip('.')}. Check that it is whole, with the suffix to match."
         ) from error
-    return from_grid(grid, known, file.layout, file.labels, file.values)
+    return from_cells(table, known, file.layout, file.labels, file.values)
 
 
 @showing("Reading weights")

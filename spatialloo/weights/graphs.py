@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError, first_few
-from .links import Labelled, Links, from_pairs
+from .links import Links, SuppliedWeights, from_pairs
 
 if TYPE_CHECKING:
     from libpysal.graph import Graph
     from libpysal.weights import W
 
 # The attributes in which a Graph remembers the file that it was read from, and what its labels are.
-SOURCES = "_spatialloo_sources"
+SOURCES_ATTRIBUTE = "_spatialloo_sources"
 _INDEX_NAME = "_spatialloo_index_name"
 
 
@@ -35,13 +35,13 @@ def to_graph(links: Links, index: pd.Index) -> "Graph":
         name="weight",
     )
     graph = Graph(adjacency, is_sorted=True)
-    setattr(graph, SOURCES, links.sources)
+    setattr(graph, SOURCES_ATTRIBUTE, links.sources)
     # So that the areas are still found after reset_index() and a sort.
     setattr(graph, _INDEX_NAME, index.name if isinstance(index.name, str) else None)
     return graph
 
 
-def from_graph(graph: "Graph") -> Labelled:
+def from_graph(graph: "Graph") -> SuppliedWeights:
     """Read `adjacency`: the cached `sparse` can be in another order than the labels."""
     adjacency = graph.adjacency
     (rows, columns), (focal, neighbor) = adjacency.index.codes, adjacency.index.levels
@@ -64,10 +64,12 @@ def from_graph(graph: "Graph") -> Labelled:
             "with no repeated ids."
         )
     name, made_here = getattr(graph, _INDEX_NAME, None), hasattr(graph, _INDEX_NAME)
-    return Labelled(matrix, focal[used], "the weights", columns=(name,) if name else (), made_here=made_here)
+    return SuppliedWeights(
+        matrix, focal[used], "the weights", columns=(name,) if name else (), made_here=made_here
+    )
 
 
-def from_w(w: "W") -> Labelled:
+def from_w(w: "W") -> SuppliedWeights:
     """Read the dictionaries of libpysal's older class, leaving its caches alone."""
     order = list(w.id_order)
     place = {label: i for i, label in enumerate(order)}
@@ -77,6 +79,6 @@ def from_w(w: "W") -> Labelled:
         raise InputError(f"The weights name a neighbour, {error}, that is not one of their areas.") from error
     rows = np.repeat(np.arange(len(order)), [len(w.neighbors[label]) for label in order])
     values = [value for label in order for value in w.weights[label]]
-    return Labelled(
+    return SuppliedWeights(
         from_pairs(rows, columns, len(order), values), pd.Index(order, tupleize_cols=False), "the weights"
     )

@@ -11,11 +11,11 @@ import pandas as pd
 from ..errors import InputError, counted, first_few, warn
 from ..inputs.areas import (
     SOURCES,
-    codes_of,
+    bare_name,
     find_name,
     geometry_of,
     name_areas,
-    plain,
+    value_label_codes,
     variable,
     variable_names,
     variables_of,
@@ -25,7 +25,7 @@ from ..inputs.tables.frames import as_table
 from ..inputs.tables.text import FilePath
 from ..inputs.tables.workbooks import WORKBOOKS
 from ..runtime.terminal import showing
-from .matching.ids import Positions, find, integers
+from .matching.ids import Positions, find_ids, integers
 
 if TYPE_CHECKING:
     from pyproj import CRS
@@ -43,7 +43,7 @@ def _map_rows(ids: pd.Index, column: pd.Series) -> Positions:
     if not len(theirs):
         return np.full(len(ids), -1)
     first = np.flatnonzero(~pd.Index(codes).duplicated() & (codes >= 0))
-    return np.append(first, -1)[find(ids, theirs)]
+    return np.append(first, -1)[find_ids(ids, theirs)]
 
 
 def _could_be_ids(column: pd.Series) -> bool:
@@ -62,7 +62,7 @@ def _map_key(ids: pd.Index, key: Hashable, shapes: pd.DataFrame) -> Hashable:
     rows = {name: _map_rows(ids, column) for name, column in columns.items()}
     counts = {name: int((found >= 0).sum()) for name, found in rows.items()}
     half = min(len(ids), len(shapes)) / 2
-    alike = [name for name in columns if plain(name) in (plain(key), plain(str(key)[:10]))]
+    alike = [name for name in columns if bare_name(name) in (bare_name(key), bare_name(str(key)[:10]))]
     for name in sorted(alike, key=lambda name: name != key):
         if counts[name] > half or 0 < counts[name] == max(counts.values()):
             return name
@@ -177,8 +177,8 @@ def with_geometry(
         raise InputError(f"The id column {key!r} is empty. Fill it in, or choose another.")
     map_key = None if map_key is None else _named_key(map_key, areas)
     usable = {name: column for name, column in variables_of(areas) if _could_be_ids(column)}
-    named = [column for name, column in usable.items() if plain(name) == plain(map_key or key)]
-    ids = _labels_or_codes(ids, codes_of(data, key), named or list(usable.values()))
+    named = [column for name, column in usable.items() if bare_name(name) == bare_name(map_key or key)]
+    ids = _labels_or_codes(ids, value_label_codes(data, key), named or list(usable.values()))
     map_key = _map_key(ids, key, areas) if map_key is None else map_key
     column = variable(areas, map_key)
     rows = _map_rows(ids, column)

@@ -25,7 +25,7 @@ class Links:
 
 
 @dataclass(frozen=True, eq=False)
-class Labelled:
+class SuppliedWeights:
     """Supplied weights, in their own order."""
 
     matrix: sparse.csr_array

@@ -20,8 +20,8 @@ from ..linalg.spectrum import spectral_radius
 from .files import SUFFIXES, read_file
 from .formats.lists import from_dict
 from .formats.square import from_frame
-from .graphs import SOURCES, from_graph, from_w
-from .links import Labelled, Links
+from .graphs import SOURCES_ATTRIBUTE, from_graph, from_w
+from .links import Links, SuppliedWeights
 from .matching.labels import align
 from .matching.locality import misfit, warn_of_distances
 
@@ -67,7 +67,9 @@ def is_spec(weights: object) -> bool:
     return isinstance(weights, str) and not _is_path(weights)
 
 
-def supplied(weights: object, data: pd.DataFrame) -> tuple[Labelled | sparse.csr_array, tuple[Path, ...]]:
+def supplied_weights(
+    weights: object, data: pd.DataFrame
+) -> tuple[SuppliedWeights | sparse.csr_array, tuple[Path, ...]]:
     """Weights that are not to be built, in their own order, and the files that they came from."""
     if _is_path(weights):
         given, source = read_file(weights, data)
@@ -77,15 +79,15 @@ def supplied(weights: object, data: pd.DataFrame) -> tuple[Labelled | sparse.csr
     # By class name, since libpysal is slow to import. Asking a Graph for `neighbors` would compute them.
     classes = {kind.__name__ for kind in type(weights).__mro__ if kind.__module__.startswith("libpysal")}
     if "Graph" in classes:
-        return from_graph(weights), getattr(weights, SOURCES, ())
+        return from_graph(weights), getattr(weights, SOURCES_ATTRIBUTE, ())
     if "W" in classes:
         return from_w(weights), ()
     return from_frame(weights) if isinstance(weights, pd.DataFrame) else _as_csr(weights), ()
 
 
-def matched(given: Labelled | sparse.csr_array, data: pd.DataFrame) -> Links:
+def matched_links(given: SuppliedWeights | sparse.csr_array, data: pd.DataFrame) -> Links:
     """Supplied weights in the row order of `data`, checked against its geometry."""
-    links = align(given, data) if isinstance(given, Labelled) else _in_row_order(given, data)
+    links = align(given, data) if isinstance(given, SuppliedWeights) else _in_row_order(given, data)
     warn_of_distances(links.matrix, data)
     return links
 
@@ -93,7 +95,7 @@ def matched(given: Labelled | sparse.csr_array, data: pd.DataFrame) -> Links:
 def read_links(path: FilePath, data: pd.DataFrame, ids: Hashable | None = None) -> Links:
     """The weights in a file, in the row order of `data`."""
     given, source = read_file(path, data)
-    if isinstance(given, Labelled):
+    if isinstance(given, SuppliedWeights):
         return replace(align(given, data, ids), sources=(source,))
     if ids is not None:
         raise InputError(
@@ -103,14 +105,14 @@ def read_links(path: FilePath, data: pd.DataFrame, ids: Hashable | None = None) 
     return replace(_in_row_order(given, data), sources=(source,))
 
 
-def resolve(weights: object, data: pd.DataFrame) -> Links:
+def links_of(weights: object, data: pd.DataFrame) -> Links:
     """A model's `weights` argument, in the row order of `data`."""
     if is_spec(weights):
         from .specs import build_links
 
         return build_links(data, weights)
-    given, sources = supplied(weights, data)
-    return replace(matched(given, data), sources=sources)
+    given, sources = supplied_weights(weights, data)
+    return replace(matched_links(given, data), sources=sources)
 
 
 def _rows_with(matrix: sparse.csr_array, entries: NDArray[np.bool_]) -> NDArray[np.bool_]:

@@ -10,18 +10,18 @@ from scipy import sparse
 from ..errors import InputError, counted, first_few, warn
 from ..inference.model.cells import Cells
 from ..inputs.areas import name_areas
-from ..inputs.panels.layout import Layout
+from ..inputs.panels.layout import PanelLayout
 from ..inputs.panels.panel import Panel
 from ..inputs.panels.periods import natural_order
 from ..linalg.arrays import Indices, Mask
 from ..linalg.spectrum import spectral_radius
-from .links import Labelled, Links, reordered, require_links
-from .matching.ids import find
+from .links import Links, SuppliedWeights, reordered, require_links
+from .matching.ids import find_ids
 from .matching.labels import goes_by_position
-from .matrix import is_spec, matched, model_matrix, resolve, supplied
+from .matrix import is_spec, links_of, matched_links, model_matrix, supplied_weights
 
 
-def _first_appearance(layout: Layout) -> Indices:
+def _first_appearance(layout: PanelLayout) -> Indices:
     """The areas as they first appear, which must be sorted for weights that have no labels to follow it."""
     first, name = pd.unique(layout.area), layout.areas.name
     values = pd.Index(np.asarray(layout.areas)[first], tupleize_cols=False)
@@ -39,14 +39,14 @@ def _first_appearance(layout: Layout) -> Indices:
     )
 
 
-def _describes_rows(given: Labelled, table: pd.DataFrame, layout: Layout) -> bool:
+def _describes_rows(given: SuppliedWeights, table: pd.DataFrame, layout: PanelLayout) -> bool:
     """Whether labelled weights were built on the long table, and not on its areas."""
     index = table.index.to_flat_index()
     if len(given.ids) != len(table) or not given.ids.equals(
         index if index.is_unique else pd.RangeIndex(len(index))
     ):
         return False
-    if (find(layout.areas, given.ids) < 0).any():
+    if (find_ids(layout.areas, given.ids) < 0).any():
         return True
     # Numbered areas are among the row numbers. But such weights link an area's copies or keep periods apart.
     (rows, columns), counts = given.matrix.nonzero(), np.bincount(layout.area)
@@ -54,7 +54,7 @@ def _describes_rows(given: Labelled, table: pd.DataFrame, layout: Layout) -> boo
     return bool(copies == counts @ (counts - 1) or (layout.period[rows] == layout.period[columns]).all())
 
 
-def _refuse_size(size: int, layout: Layout) -> NoReturn:
+def _refuse_size(size: int, layout: PanelLayout) -> NoReturn:
     name = layout.areas.name
     raise InputError(
         f"The weights have {counted(size, 'row')}, but the panel has {counted(len(layout.areas))}. They must "
@@ -63,16 +63,18 @@ def _refuse_size(size: int, layout: Layout) -> NoReturn:
     )
 
 
-def _order_to_match(given: Labelled | sparse.csr_array, areas: pd.DataFrame, layout: Layout) -> Indices:
+def _order_to_match(
+    given: SuppliedWeights | sparse.csr_array, areas: pd.DataFrame, layout: PanelLayout
+) -> Indices:
     """The order in which to match the areas to the weights, which matters where those have no labels."""
-    if not isinstance(given, Labelled):
+    if not isinstance(given, SuppliedWeights):
         if given.shape[0] != len(areas):
             _refuse_size(given.shape[0], layout)
         return _first_appearance(layout)
     if not goes_by_position(given, areas):
         return np.arange(len(areas))
     # Ids that hold nearly all the labels were meant as labels.
-    absent = find(layout.areas, given.ids) < 0
+    absent = find_ids(layout.areas, given.ids) < 0
     if 0 < absent.sum() <= min(max(2, len(areas) / 20), len(areas) / 2):
         raise InputError(
             f"{name_areas(layout.areas, absent)} of the panel cannot be found in {given.name}. {given.remedy}"
@@ -80,15 +82,15 @@ def _order_to_match(given: Labelled | sparse.csr_array, areas: pd.DataFrame, lay
     return _first_appearance(layout)
 
 
-def area_links(weights: object, table: pd.DataFrame, layout: Layout, located: Mask) -> Links:
+def area_links(weights: object, table: pd.DataFrame, layout: PanelLayout, located: Mask) -> Links:
     """A model's `weights` argument, among the areas that are `located`, in the layout's order."""
     areas = layout.one_row_an_area(table)
     if is_spec(weights):
-        return resolve(weights, areas[located])
+        return links_of(weights, areas[located])
     for name, column in layout.other_ids(table).items():
         areas[name] = column.array
     try:
-        given, sources = supplied(weights, areas)
+        given, sources = supplied_weights(weights, areas)
     except InputError as error:
         if "sl.weights.read(" not in str(error):
             raise
@@ -97,7 +99,7 @@ def area_links(weights: object, table: pd.DataFrame, layout: Layout, located: Ma
             f"{error} For a panel, its data is one row an area: data.drop_duplicates({name!r})"
             f".set_index({name!r})."
         ) from None
-    if isinstance(given, Labelled):
+    if isinstance(given, SuppliedWeights):
         if given.ids.is_unique and _describes_rows(given, table, layout):
             _refuse_size(given.size, layout)
         advice = (
@@ -105,7 +107,7 @@ def area_links(weights: object, table: pd.DataFrame, layout: Layout, located: Ma
         )
         given = replace(given, advice=advice)
     order = _order_to_match(given, areas, layout)
-    links = matched(given, areas.iloc[order])
+    links = matched_links(given, areas.iloc[order])
     return replace(links, matrix=reordered(links.matrix, np.argsort(order)), sources=sources)
 
 

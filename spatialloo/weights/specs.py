@@ -122,7 +122,7 @@ def _construct(shapes: np.ndarray, unit: float | None, spec: Spec, labels: pd.In
     elif kind == "knn":
         return Links(distance.nearest(points, int(number)))
     else:
-        matrix = distance.within(points, number, kernel=kind == "kernel")
+        matrix = distance.within_distance(points, number, kernel=kind == "kernel")
     if (
         number
         and not unit

@@ -17,7 +17,7 @@ import spatialloo as sl
 from spatialloo.cli import areas, main
 from spatialloo.cli.arguments import argument_parser
 from spatialloo.cli.command import _FOR_WRITING
-from spatialloo.cli.run import run
+from spatialloo.cli.run import run_comparison
 from spatialloo.runtime import second_process
 from tests.examples import ROOT, reference
 
@@ -209,7 +209,7 @@ def test_the_areas_are_written_here_only_if_the_second_process_is_killed(tmp_pat
     monkeypatch.setattr(areas, "write_layers", lambda *given: here.append(write(*given)))
     second = second_process.SecondProcess()
     second.start(["mishap"])
-    run(argument_parser().parse_args(["compare", "columbus", "--out", str(out)]), "", second)
+    run_comparison(argument_parser().parse_args(["compare", "columbus", "--out", str(out)]), "", second)
     assert len(here) == killed and len(os.listdir(out)) == 7
     assert_allclose(gpd.read_file(out / "areas.gpkg", layer="sar").elpd.sum(), -187.774, atol=1e-3)
 

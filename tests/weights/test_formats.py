@@ -14,7 +14,7 @@ from scipy import io, sparse
 
 import spatialloo as sl
 from spatialloo.cli import main
-from spatialloo.weights.matrix import resolve
+from spatialloo.weights.matrix import links_of
 
 EXAMPLES = Path(libpysal.__file__).parent / "examples"
 
@@ -57,7 +57,7 @@ def test_every_format_gives_the_same_scores(grid, W, names, tmp_path, monkeypatc
     grid["fips"] = names or grid.fips
     saved = [each for each in save_all(W, list(grid.fips)) if not (names and each == Path("both.dta"))]
     for weights in saved:
-        np.testing.assert_allclose(resolve(weights, grid).matrix.toarray(), W, 1e-14, err_msg=str(weights))
+        np.testing.assert_allclose(links_of(weights, grid).matrix.toarray(), W, 1e-14, err_msg=str(weights))
     if not names:
         a, b = (sl.SAR("y ~ x", grid, each).fit(draws=200, seed=1).loo().elpd for each in (W, "links.dta"))
         assert a == pytest.approx(b, abs=1e-8)
@@ -68,7 +68,7 @@ def test_every_format_gives_the_same_scores(grid, W, names, tmp_path, monkeypatc
 def test_matrices_that_r_wrote(name):
     folder = Path(__file__).parents[1] / "reference" / "from_r"
     towns = sl.read_data(folder / "map.rds").iloc[[3, 0, 5, 1, 4, 2]].set_index("code")
-    assert (resolve(folder / name, towns).matrix != resolve("rook", towns).matrix).nnz == 0
+    assert (links_of(folder / name, towns).matrix != links_of("rook", towns).matrix).nnz == 0
 
 
 @pytest.mark.parametrize(
@@ -87,7 +87,7 @@ def test_matrices_that_r_wrote(name):
 @pytest.mark.filterwarnings("ignore")
 def test_files_of_arcgis_matlab_and_stata_agree_with_libpysal(name, kind):
     theirs, ids = libpysal.io.open(str(EXAMPLES / name), "r", kind).read().full()
-    ours = resolve(EXAMPLES / name, pd.DataFrame({"x": 0.5}, pd.Index(ids, name="id"))).matrix.toarray()
+    ours = links_of(EXAMPLES / name, pd.DataFrame({"x": 0.5}, pd.Index(ids, name="id"))).matrix.toarray()
     np.testing.assert_allclose(ours, theirs)
 
 
@@ -123,11 +123,11 @@ def test_inverse_distances_and_higher_orders(grid, notes):
     expected = {"inverse": 1 / d, "inverse:2,power=2": (d <= 2) / d**2}
     expected |= {"rook:order=3": steps.sum(2) <= 3, "queen:order=2": steps.max(2) <= 2}
     for spec, matrix in expected.items():
-        np.testing.assert_allclose(resolve(spec, grid).matrix.toarray(), matrix * (1 - np.eye(36)))
-    resolve("queen:2", grid.set_geometry(grid.scale(9, 9, origin=(0, 0))))
+        np.testing.assert_allclose(links_of(spec, grid).matrix.toarray(), matrix * (1 - np.eye(36)))
+    links_of("queen:2", grid.set_geometry(grid.scale(9, 9, origin=(0, 0))))
     assert len(notes) == 1 and "queen:order=2" in notes[0][0]
     with pytest.raises(sl.InputError, match=r"coincide, as they do in 2 areas \(5, 5"):
-        resolve("inverse", grid.iloc[[1, 5, 5]])
+        links_of("inverse", grid.iloc[[1, 5, 5]])
 
 
 def test_spectral_weights_in_a_panel_with_a_gap_and_a_cross_section(grid, rook, notes):
@@ -161,7 +161,7 @@ def test_inverse_distances_are_great_circles_in_metres():
     lon, lat = np.array([179.5, -179.5, 170, 10]), np.array([60, 61, 50, 0])
     places = gpd.GeoDataFrame(geometry=gpd.points_from_xy(lon, lat), crs=4326)
     metres = pyproj.Geod(a=6371008.8, b=6371008.8).inv(lon[[0, 0, 0]], lat[[0, 0, 0]], lon[1:], lat[1:])[2]
-    np.testing.assert_allclose(resolve("inverse", places).matrix.toarray()[0, 1:], 1 / metres)
+    np.testing.assert_allclose(links_of("inverse", places).matrix.toarray()[0, 1:], 1 / metres)
 
 
 @settings(max_examples=20)
@@ -187,5 +187,5 @@ def test_a_labelled_matrix_and_its_links_read_back_in_any_order(
     links = matrix.stack().loc[lambda weight: weight > 0].rename_axis(["from", "to"]).rename("weight")
     links.sample(frac=1, random_state=seed).to_csv(folder / "links.csv", sep=separator)
     for name in ("matrix.csv", "links.csv"):
-        found = resolve(str(folder / name), pd.DataFrame({"x": 0.5}, pd.Index(ids, name="id"))).matrix
+        found = links_of(str(folder / name), pd.DataFrame({"x": 0.5}, pd.Index(ids, name="id"))).matrix
         np.testing.assert_allclose(found.toarray(), matrix)

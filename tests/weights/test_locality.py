@@ -8,7 +8,7 @@ from scipy.spatial.distance import cdist
 
 import spatialloo as sl
 from spatialloo.weights.geometry import coordinates
-from spatialloo.weights.matrix import resolve
+from spatialloo.weights.matrix import links_of
 from spatialloo.weights.specs import build_links
 
 
@@ -40,7 +40,7 @@ def weights_of(data, kind):
 
 def said(notes, weights, data, order=slice(None)):
     notes.clear()
-    resolve(weights, data.iloc[order].reset_index(drop=True))
+    links_of(weights, data.iloc[order].reset_index(drop=True))
     return " ".join(message for message, _ in notes)
 
 
@@ -95,7 +95,7 @@ def test_areas_without_a_location_are_passed_over(parcels, notes, kind):
 @pytest.mark.parametrize("name", sl.datasets.NAMES)
 def test_bundled_weights_pass_as_plain_matrices_until_the_rows_move(notes, name):
     data, matrix, _ = sl.datasets.load_parts(name)
-    if panel := sl.datasets.panel_of(name):
+    if panel := sl.datasets.panel_columns(name):
         data = data.drop_duplicates(panel[0])
     assert not said(notes, matrix, data)
     assert said(notes, matrix, data, np.roll(np.arange(len(data)), 1))

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import spatialloo as sl
-from spatialloo.weights.matrix import resolve
+from spatialloo.weights.matrix import links_of
 
 TOWNS = [f"St. Ann {i}" for i in range(36)]
 ORDER = np.random.default_rng(2).permutation(36)
@@ -35,7 +35,7 @@ IDS = {
 def test_labels_are_found_however_the_table_was_read(grid, rook, notes, ids, written, read):
     valued = rook * np.arange(1, 37) ** (np.arange(36) % 2)
     table = pd.read_csv(io.StringIO(pd.DataFrame(valued, ids, ids).to_csv(**written)), **read)
-    found = resolve(table, grid.set_axis(ids).iloc[ORDER]).matrix.toarray()
+    found = links_of(table, grid.set_axis(ids).iloc[ORDER]).matrix.toarray()
     np.testing.assert_array_equal(found, valued[ORDER][:, ORDER])
     assert not notes
 
@@ -51,7 +51,7 @@ def test_labels_are_found_however_the_table_was_read(grid, rook, notes, ids, wri
 def test_column_names_as_r_makes_them(grid, rook, ids, columns):
     table = pd.read_csv(io.StringIO(pd.DataFrame(rook, ids, columns).to_csv()))
     np.testing.assert_array_equal(
-        resolve(table, grid.assign(key=ids).iloc[ORDER]).matrix.toarray(), rook[ORDER][:, ORDER]
+        links_of(table, grid.assign(key=ids).iloc[ORDER]).matrix.toarray(), rook[ORDER][:, ORDER]
     )
 
 
@@ -66,4 +66,4 @@ def test_column_names_as_r_makes_them(grid, rook, ids, columns):
 )
 def test_tables_that_are_no_weights_are_refused(grid, rook, change, message):
     with pytest.raises(sl.InputError, match=message):
-        resolve(change(pd.DataFrame(rook, IDS["zeros"], IDS["zeros"])), grid.set_axis(IDS["zeros"]))
+        links_of(change(pd.DataFrame(rook, IDS["zeros"], IDS["zeros"])), grid.set_axis(IDS["zeros"]))

@@ -21,7 +21,7 @@ from ...inputs.replaying import formula_of
 from ...inputs.variances import SpreadRequest
 from ...linalg.arrays import Floats, Indices, Mask
 from ..checking import with_design
-from ..preparing import Reading, assemble, linked_areas
+from ..preparing import ModelInput, assemble, linked_areas
 from ..records import CheckedModel
 
 _REFIT = "add the new rows to the data with missing outcomes, fit again, and call predict()"
@@ -76,7 +76,7 @@ def _evaluator(learnt: LearntFormula, new: Variables, usable: Indices) -> Evalua
     return evaluator
 
 
-def _reading(model: CheckedModel, new: pd.DataFrame) -> Reading:
+def _extended_input(model: CheckedModel, new: pd.DataFrame) -> ModelInput:
     design, weights, size = model.design, _weights(model), len(model.design.table)
     formula, own, other = formula_of(design), Variables(design.table), Variables(new)
     request, names = _spread_request(model, own), design.panel.names if design.panel else ()
@@ -95,20 +95,22 @@ def _reading(model: CheckedModel, new: pd.DataFrame) -> Reading:
     kept = np.append(design.kept, size + usable).astype(np.intp)
     y = np.append(design.y, np.full(len(usable), np.nan))
     evaluator = _evaluator(learnt, other, usable)
-    return Reading(model.formula, formula, Variables(places), layout, areas, request, kept, "", y, evaluator)
+    return ModelInput(
+        model.formula, formula, Variables(places), layout, areas, request, kept, "", y, evaluator
+    )
 
 
 def with_new_rows(model: CheckedModel, new: pd.DataFrame) -> tuple[CheckedModel, Indices]:
     """The model whose last rows are those of `new` that it can use, and their positions in `new`."""
     design, kind, options = model.design, model.kind, model.options
-    reading = _reading(model, new)
-    usable = reading.kept[len(design.kept) :] - len(design.table)
+    model_input = _extended_input(model, new)
+    usable = model_input.kept[len(design.kept) :] - len(design.table)
     if not len(usable):
         return model, usable
     if options.durbin is not None:
         # The terms may have come from an iterator, which the fit used up.
         options = replace(options, durbin=[design.terms[j] for j in design.lags])
     try:
-        return with_design(model, assemble(kind, reading, options)), usable
+        return with_design(model, assemble(kind, model_input, options)), usable
     except InputError as error:
         raise InputError(f"With the new rows: {error}") from error

@@ -12,7 +12,7 @@ from ...errors import InputError, first_few
 from ...linalg.arrays import Floats
 from ..design import Design
 from ..options import numbers, warn_if_counting
-from .containers import CHAIN, CHAIN_COLUMNS, Unmatched, from_mapping, from_table, from_tree
+from .containers import CHAIN, CHAIN_COLUMNS, RawDraws, from_mapping, from_table, from_tree
 from .files import read_draws
 from .names import BRMS_SPATIAL, brms_coefficients, match, usual_case, warn_of_others
 
@@ -55,7 +55,7 @@ def import_draws(source: object, names: Sequence[str], eta: object, design: Desi
     )
 
 
-def _opened(source: object, design: Design) -> Unmatched:
+def _opened(source: object, design: Design) -> RawDraws:
     if isinstance(source, str | PathLike):
         return read_draws(source, design)
     if isinstance(source, pd.DataFrame):
@@ -70,7 +70,7 @@ def _opened(source: object, design: Design) -> Unmatched:
     )
 
 
-def _chains(sources: Sequence[object], design: Design) -> Unmatched:
+def _chains(sources: Sequence[object], design: Design) -> RawDraws:
     """Several files or tables, each with one chain or more, one after another."""
     if not sources or not all(isinstance(source, str | PathLike | pd.DataFrame) for source in sources):
         raise InputError("A list of draws must hold paths or DataFrames, one a chain, and at least one.")

@@ -22,7 +22,7 @@ CHAIN_COLUMNS = ("chain", ".chain", CHAIN)
 
 
 @dataclass(frozen=True, eq=False)
-class Unmatched:
+class RawDraws:
     """Draws as they were given."""
 
     table: pd.DataFrame  # one row a draw
@@ -32,20 +32,20 @@ class Unmatched:
     rivals: dict[Hashable, Hashable] = field(default_factory=dict)  # column -> another variable that has it
 
 
-def storable(name: str) -> str:
+def netcdf_name(name: str) -> str:
     """A name as a netCDF variable may have it: a slash there separates groups."""
     return name.replace("/", "∕")
 
 
-def from_table(table: pd.DataFrame) -> Unmatched:
+def from_table(table: pd.DataFrame) -> RawDraws:
     if not table.columns.is_unique:
         raise InputError(
             f"The draws repeat the column {table.columns[table.columns.duplicated()][0]}. Keep one."
         )
-    return Unmatched(table.reset_index(level=[name for name in table.index.names if name in CHAIN_COLUMNS]))
+    return RawDraws(table.reset_index(level=[name for name in table.index.names if name in CHAIN_COLUMNS]))
 
 
-def from_mapping(source: Mapping[str, object]) -> Unmatched:
+def from_mapping(source: Mapping[str, object]) -> RawDraws:
     arrays = {name: np.atleast_1d(np.asarray(values)) for name, values in source.items()}
     shape = arrays["sigma"].shape if "sigma" in arrays else next(iter(arrays.values()), np.empty(0)).shape
     if odd := [name for name, values in arrays.items() if values.shape[: len(shape)] != shape]:
@@ -59,7 +59,7 @@ def from_mapping(source: Mapping[str, object]) -> Unmatched:
                 f"The draws have shape {shape}, which should be (chains, draws). Transpose them."
             )
         table[CHAIN] = np.repeat(np.arange(shape[0]), shape[1])
-    return Unmatched(table, arrays=tuple(str(name) for name in arrays if name not in table))
+    return RawDraws(table, arrays=tuple(str(name) for name in arrays if name not in table))
 
 
 def _columns_of(name: Hashable, labels: list[str], values: Floats, design: Design) -> list[Hashable]:
@@ -71,7 +71,7 @@ def _columns_of(name: Hashable, labels: list[str], values: Floats, design: Desig
     return list(labels) if named and not all(label.isdigit() for label in labels) else []
 
 
-def from_tree(source: "DataTree | Dataset", design: Design) -> Unmatched:
+def from_tree(source: "DataTree | Dataset", design: Design) -> RawDraws:
     posterior = getattr(source, "posterior", source)
     if not {"chain", "draw"} <= set(posterior.sizes):
         raise InputError(
@@ -101,4 +101,4 @@ def from_tree(source: "DataTree | Dataset", design: Design) -> Unmatched:
     if not posterior.attrs.get(INDEPENDENT):
         columns[CHAIN] = np.repeat(np.arange(chains), length)
     arrays = tuple(str(name) for name in posterior.data_vars if name not in columns)
-    return Unmatched(pd.DataFrame(columns), imputed, arrays, origins, rivals)
+    return RawDraws(pd.DataFrame(columns), imputed, arrays, origins, rivals)

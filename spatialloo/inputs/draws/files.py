@@ -9,7 +9,7 @@ from ...errors import InputError, import_extra
 from ..design import Design
 from ..tables.delimited import parse_delimited
 from ..tables.text import FilePath, locate, read_text
-from .containers import CHAIN, CHAIN_COLUMNS, Unmatched, from_table, from_tree
+from .containers import CHAIN, CHAIN_COLUMNS, RawDraws, from_table, from_tree
 
 # A spreadsheet's #DIV/0! or #N/A in the first column is a bad value, and no comment.
 _COMMENT = re.compile(r'[ \t]*"?#(?![A-Z/0]+[!?,;\t"])')
@@ -38,7 +38,7 @@ def _warm_up(lines: list[str], rows: list[int], settings: dict[str, str], name: 
     return math.ceil(int(length) / max(int(thin), 1))
 
 
-def _from_csv(path: Path) -> Unmatched:
+def _from_csv(path: Path) -> RawDraws:
     lines = read_text(path).split("\n")
     comments = [i for i, line in enumerate(lines) if _COMMENT.match(line)]
     settings = {found[1].lower(): found[2].lower() for i in comments if (found := _SETTING.match(lines[i]))}
@@ -64,7 +64,7 @@ def _is_netcdf(path: Path) -> bool:
         return file.read(4) in _NETCDF_MARKS
 
 
-def read_draws(path: FilePath, design: Design) -> Unmatched:
+def read_draws(path: FilePath, design: Design) -> RawDraws:
     """The draws in one file."""
     source = locate(path)
     try:

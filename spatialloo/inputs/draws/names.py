@@ -9,7 +9,7 @@ from ...errors import InputError, first_few, warn
 from ..areas import variable_names
 from ..design import Design
 from . import brms
-from .containers import CHAIN_COLUMNS, Unmatched, storable
+from .containers import CHAIN_COLUMNS, RawDraws, netcdf_name
 
 BRMS_SPATIAL = {"rho": ("lagsar", "lagsar[1]", "lagsar.1"), "lam": ("errorsar", "errorsar[1]", "errorsar.1")}
 _SCALARS = {
@@ -47,9 +47,9 @@ def _candidates(table: pd.DataFrame, names: Sequence[str], design: Design) -> di
         elif name == "Intercept" and from_brms:
             spellings = ["b_Intercept"]  # beside brms's names, plain Intercept is the centred one
         elif name in design.spread.names:
-            spellings = [name, storable(name), brms.literal(name)]
+            spellings = [name, netcdf_name(name), brms.literal(name)]
         else:
-            spellings = [name, storable(name), *([f"b_{name}", *speller.find(name)] if from_brms else [])]
+            spellings = [name, netcdf_name(name), *([f"b_{name}", *speller.find(name)] if from_brms else [])]
         candidates[name] = [spelling for spelling in dict.fromkeys(spellings) if spelling in table]
     return candidates
 
@@ -66,7 +66,7 @@ def _absent(absent: list[str], table: pd.DataFrame, names: Sequence[str], design
     )
 
 
-def match(given: Unmatched, names: Sequence[str], design: Design) -> dict[str, str]:
+def match(given: RawDraws, names: Sequence[str], design: Design) -> dict[str, str]:
     """The table's column for each name."""
     candidates = _candidates(given.table, names, design)
     if absent := [name for name in names if not candidates[name]]:
@@ -90,7 +90,7 @@ def match(given: Unmatched, names: Sequence[str], design: Design) -> dict[str, s
     return {name: column for column, name in owners.items()}
 
 
-def _is_coefficient(column: str, given: Unmatched, found: dict[str, str], design: Design) -> bool:
+def _is_coefficient(column: str, given: RawDraws, found: dict[str, str], design: Design) -> bool:
     """Whether a column that the model does not use belongs to the predictor of the model that made it."""
     if brms.PREDICTOR_TERMS.match(column) or "|" in column:  # Bambi's group-level effects are 1|town
         return True
@@ -106,7 +106,7 @@ def _is_coefficient(column: str, given: Unmatched, found: dict[str, str], design
     return is_term and values.dtype.kind == "f" and not (values % 1 == 0).all()
 
 
-def warn_of_others(given: Unmatched, found: dict[str, str], design: Design, *, has_eta: bool) -> None:
+def warn_of_others(given: RawDraws, found: dict[str, str], design: Design, *, has_eta: bool) -> None:
     """Report parameters that the model lacks. With η, those of the predictor are accounted for."""
     table, used = given.table, set(found.values())
     from_brms = bool(brms_coefficients(table, design))

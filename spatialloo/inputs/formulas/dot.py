@@ -22,7 +22,7 @@ _CODE_NAME = re.compile(
 
 
 @dataclass(frozen=True)
-class Dot:
+class DotColumns:
     columns: list[str]  # what it stands for
     codes: list[str]  # left out, because they name the rows
     doubtful: list[str]  # among `columns`, although they look like codes
@@ -69,21 +69,21 @@ def _role(name: str, column: pd.Series) -> str:
     )
 
 
-def expand_dot(data: pd.DataFrame, outcome: Collection[Hashable], ids: Collection[Hashable]) -> Dot:
+def expand_dot(data: pd.DataFrame, outcome: Collection[Hashable], ids: Collection[Hashable]) -> DotColumns:
     """Every column but the outcome's, the geometry, `ids` and the others that only name the rows."""
     roles = [
         (str(name), "code" if name in ids else _role(str(name), plainly_stored(column)))
         for name, column in data.items()
         if name not in outcome and column.dtype.name != "geometry"
     ]
-    return Dot(
+    return DotColumns(
         [name for name, role in roles if role != "code"],
         [name for name, role in roles if role == "code"],
         [name for name, role in roles if role == "doubtful"],
     )
 
 
-def report_dot(dot: Dot, named: Collection[str]) -> None:
+def report_dot(dot: DotColumns, named: Collection[str]) -> None:
     """Say what was taken for a code, and what may be one. The formula settles those that it has `named`."""
     if codes := [name for name in dot.codes if name not in named]:
         warn(

@@ -67,11 +67,11 @@ def _call(function: Callable[..., object], *arguments: ast.expr) -> ast.Call:
 
 
 def _learning(call: ast.Call) -> ast.Call:
-    """The same call, of the function that `_learning` gives for its own: see `Memory`."""
+    """The same call, of the function that `_learning` gives for its own: see `Lessons`."""
     return ast.Call(ast.Call(ast.Name("_learning", ast.Load()), [call.func], []), call.args, call.keywords)
 
 
-class _Columns(ast.NodeTransformer):
+class _ColumnAliases(ast.NodeTransformer):
     """Give each column a private name, so that one called C or log does not hide the function."""
 
     def __init__(self, tree: ast.AST, columns: list[Hashable], quoted: dict[str, str]) -> None:
@@ -129,13 +129,13 @@ class _Operators(ast.NodeTransformer):
     """Route arithmetic, logic and comparisons through `operators`, and calls through `_learning`."""
 
     def visit_BinOp(self, node: ast.BinOp) -> ast.AST:
-        left, right = (_call(operators.number, self.visit(side)) for side in (node.left, node.right))
+        left, right = (_call(operators.as_number, self.visit(side)) for side in (node.left, node.right))
         return ast.BinOp(left, node.op, right)
 
     def visit_UnaryOp(self, node: ast.UnaryOp) -> ast.AST:
         if isinstance(node.op, ast.Not | ast.Invert):
             return _call(operators.negation, self.visit(node.operand))
-        return ast.UnaryOp(node.op, _call(operators.number, self.visit(node.operand)))
+        return ast.UnaryOp(node.op, _call(operators.as_number, self.visit(node.operand)))
 
     def visit_BoolOp(self, node: ast.BoolOp) -> ast.AST:
         joined = operators.every if isinstance(node.op, ast.And) else operators.either
@@ -146,7 +146,7 @@ class _Operators(ast.NodeTransformer):
             raise InputError("`in` and `is` do not go area by area. Write x %in% c(1, 2), or is.na(x).")
         sides = [self.visit(side) for side in (node.left, *node.comparators)]
         tests = [
-            _call(operators.compare, ast.Constant(_COMPARISONS[type(op)]), *sides[i : i + 2])
+            _call(operators.compare_values, ast.Constant(_COMPARISONS[type(op)]), *sides[i : i + 2])
             for i, op in enumerate(node.ops)
         ]
         return _call(operators.every, *tests) if len(tests) > 1 else tests[0]
@@ -165,7 +165,7 @@ class _Operators(ast.NodeTransformer):
                 return _call(operators.among, owner, *node.args)
             if method not in _ARITHMETIC_METHODS:
                 return _learning(node)
-            node.func.value = _call(operators.number, owner)
+            node.func.value = _call(operators.as_number, owner)
         if name in _TAKES_TRUTH or (name in transforms() and name[0].isupper()):
             return node
         wrapped = _call(operators.numerically, _learning(node).func, *node.args)
@@ -242,7 +242,7 @@ def expression(text: str, label: str, columns: list[Hashable], quoted: dict[str,
     python = text if _python_spelling(text) else _outside_quotes(text, _R_ONLY)
     tree = ast.parse(_outside_quotes(python, {**_LOGIC}).strip(), mode="eval")
     categorical = isinstance(tree.body, ast.Call) and _dotted(tree.body.func) in (*CATEGORICAL, "cut")
-    found = _Columns(tree, columns, quoted)
+    found = _ColumnAliases(tree, columns, quoted)
     tree = found.visit(tree)
     may_be_missing, steps = _may_be_missing(tree, found.inputs), _steps(tree, found.inputs)
     code = compile(ast.fix_missing_locations(_Operators().visit(tree)), "<formula>", "eval")

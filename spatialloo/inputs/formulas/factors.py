@@ -8,7 +8,7 @@ import pandas as pd
 
 from ...errors import first_few, warn
 from .internals import unwrapped
-from .operators import Value, among, number
+from .operators import Value, among, as_number
 
 
 def categories(values: object, term: str) -> pd.Series:
@@ -93,7 +93,7 @@ def cut(
     _state: dict[str, np.ndarray] | None = None,
 ) -> pd.Series:
     """The interval that each value lies in. A single number asks for that many, of equal width."""
-    values = np.asarray(number(x), np.float64)
+    values = np.asarray(as_number(x), np.float64)
     if np.size(breaks) == 1:
         edges = np.linspace(values.min(), values.max(), int(np.ravel(breaks)[0]) + 1)
         edges[[0, -1]] += np.array([-1, 1]) * np.ptp(values) / 1000
@@ -127,7 +127,7 @@ def interaction(first: Value, *others: Value, sep: str = ".", drop: bool = True)
 
 def as_numeric(x: Value) -> pd.Series:
     """Numbers. As in R, categories give their positions, counted from 1."""
-    series = pd.Series(number(unwrapped(x)))
+    series = pd.Series(as_number(unwrapped(x)))
     if series.dtype != "category":
         return series.astype(np.float64)
     levels = pd.to_numeric(series.cat.categories.astype(str), errors="coerce")

@@ -9,7 +9,7 @@ from scipy import linalg, special
 
 from . import factors
 from .internals import is_stateful_transform
-from .operators import Value, number, truth
+from .operators import Value, as_number, truth
 
 # Those whose first argument is read as categories or text, so that a code such as 01001 stays one.
 CATEGORICAL = ("C", "factor", "as_factor", "relevel", "droplevels", "interaction")
@@ -43,7 +43,7 @@ def _log(x: Value, base: float | None = None) -> Value:
 
 
 def _ifelse(test: Value, yes: Value, no: Value) -> pd.Series:
-    sides = [np.asarray(number(side)) for side in (yes, no)]
+    sides = [np.asarray(as_number(side)) for side in (yes, no)]
     if all(side.dtype.kind in "biuf" for side in sides):
         return pd.Series(np.where(truth(test), *sides), dtype=np.float64)
     return factors.as_character(np.where(truth(test), *(side.astype(object) for side in sides)))

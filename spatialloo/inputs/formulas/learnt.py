@@ -18,7 +18,7 @@ from ...linalg.arrays import Floats, Indices, Mask
 from ..areas import name_areas
 from .expressions import Factor
 from .internals import metadata_of, unwrapped
-from .memory import Memory
+from .lessons import Lessons
 from .operators import Value
 from .parsing import Formula
 from .stacking import Source, on_rows, stack, stored_alike
@@ -76,11 +76,11 @@ class LearntFormula:
         kept = kept.astype(np.intp, copy=False)
         self._formula, self._row_sums, self._size = formula, row_sums, len(kept)
         self._variables, self._kept = variables, kept
-        self._memories = {f.text: Memory(f.text, len(kept)) for f in formula.factors}
+        self._lessons = {f.text: Lessons(f.text, len(kept)) for f in formula.factors}
         self._row_by_row: set[str] = set()
         with recording(silent=True) as notes:
             self._values = {
-                f.text: evaluate(f, variables, kept, row_sums, self._memories[f.text].learning)
+                f.text: evaluate(f, variables, kept, row_sums, self._lessons[f.text].learning)
                 for f in formula.factors
             }
         self._said: list[Note] = notes
@@ -188,7 +188,7 @@ class LearntFormula:
         stacked = {source: stack(self._columns[source], column) for source, column in columns.items()}
         sums = None if row_sums is None or self._row_sums is None else np.append(self._row_sums, row_sums)
         variables = _Stacked(stacked, labels[np.maximum(rows - size, 0)])
-        found = _array(evaluate(factor, variables, rows, sums, self._memories[factor.text].recalling()))
+        found = _array(evaluate(factor, variables, rows, sums, self._lessons[factor.text].recalling()))
         return found[size:] if _same(found[:size], _array(self._values[factor.text])) else None
 
     def _require_row_by_row(self, factor: Factor) -> None:

@@ -15,7 +15,7 @@ _TRUTH = {"true": 1.0, "false": 0.0}
 Value: TypeAlias = Any
 
 
-def number(values: Value) -> Value:
+def as_number(values: Value) -> Value:
     """Truth values as 0 and 1, and anything else as it is. NumPy adds True and True to True."""
     if not isinstance(values, pd.Series | np.ndarray | np.bool_):
         return values
@@ -31,7 +31,7 @@ def number(values: Value) -> Value:
 
 def truth(values: Value) -> Value:
     """Whether each number is other than zero."""
-    numbers = number(values)
+    numbers = as_number(values)
     if np.asarray(numbers).dtype.kind not in "biuf":
         raise TypeError("it takes text for true or false: compare it first, as in kind == 'urban'")
     return numbers != 0
@@ -51,7 +51,7 @@ def negation(values: Value) -> Value:
 
 def _as_numbers(values: Value) -> Value:
     """Text that spells numbers or truth values, as numbers."""
-    values = number(values)
+    values = as_number(values)
     with suppress(ValueError, TypeError):
         if isinstance(values, str):
             return _TRUTH[values.lower()] if values.lower() in _TRUTH else float(values)
@@ -66,7 +66,7 @@ def _holds_numbers(values: Value) -> bool:
     return np.asarray(values).dtype.kind in "biuf"
 
 
-def compare(name: str, left: Value, right: Value) -> Value:
+def compare_values(name: str, left: Value, right: Value) -> Value:
     """The comparison `name` of `operator`. 2002 equals "2002", since a file's format decides which it is."""
     if _holds_numbers(left) != _holds_numbers(right):
         left, right = _as_numbers(left), _as_numbers(right)
@@ -94,4 +94,4 @@ def numerically(function: Callable[..., Value], *arguments: Value, **options: ob
             )
         if function.__name__.startswith(("bitwise", "invert")):
             return function(*arguments, **options)
-    return function(*map(number, arguments), **options)
+    return function(*map(as_number, arguments), **options)

@@ -11,7 +11,7 @@ from ...linalg.arrays import Indices
 from ..areas import find_name, name_areas, variable_names
 from ..tables.storage import is_text
 from .factors import as_character
-from .operators import number
+from .operators import as_number
 from .variables import Variables
 
 Source = tuple[Hashable, bool]  # a column, and whether text stays text
@@ -44,7 +44,7 @@ def _converted(column: pd.Series, kind: str) -> tuple[pd.Series, str]:
         return pd.to_datetime(column, errors="coerce"), "dates"
     if is_text(column) or column.dtype.kind in "Mm":
         column = column.astype(str).str.lower().replace({"true": "1", "false": "0"})
-    numbers = pd.to_numeric(number(column), errors="coerce")
+    numbers = pd.to_numeric(as_number(column), errors="coerce")
     if kind == "b":
         return numbers.where(numbers.isin((0, 1))).astype("boolean"), "true or false"
     return numbers, "numbers"

@@ -17,7 +17,7 @@ from .periods import natural_order, time_order, warn_of_spacing
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
+class PanelLayout:
     """All the rows of the table, before any is dropped."""
 
     areas: pd.Index  # sorted, and named as the column
@@ -171,7 +171,7 @@ def _area_rows(table: pd.DataFrame, area: Indices, areas: pd.Index) -> Indices:
     return first
 
 
-def read_layout(table: pd.DataFrame, panel: object, *, serial: bool = False) -> Layout:
+def read_layout(table: pd.DataFrame, panel: object, *, serial: bool = False) -> PanelLayout:
     """Check the columns that `panel` names. With `serial`, the periods must tell their order."""
     names = _names(table, panel)
     (area, areas), (period, periods) = _labels(table, names[0], "area"), _labels(table, names[1], "period")
@@ -181,9 +181,9 @@ def read_layout(table: pd.DataFrame, panel: object, *, serial: bool = False) -> 
     area, areas = np.argsort(by_area)[area], areas[by_area]
     period, periods = np.argsort(by_time)[period], periods[by_time]
     if (repeated := pd.Index(area * len(periods) + period).duplicated()).any():
-        rows = Layout(areas, periods, area, period, area[:0]).name_rows(repeated)
+        rows = PanelLayout(areas, periods, area, period, area[:0]).name_rows(repeated)
         raise InputError(
             f"An area and period is repeated in {rows}. A panel has one row for each {names[0]} and "
             f"{names[1]}: remove the duplicates, average them, or name the columns that tell the rows apart."
         )
-    return Layout(areas, periods, area, period, _area_rows(table, area, areas))
+    return PanelLayout(areas, periods, area, period, _area_rows(table, area, areas))

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from ...errors import counted, warn
 from ..areas import variables_of
-from .places import Codes, are_polygons, codes_of, distinct, jointly
+from .places import Codes, are_polygons, codes_of, count_distinct, joint_codes
 
 _TIME_NAME = re.compile(
     r"(?i)(.*[\W_])?(t|yr|time|wave|round|day|qtr|jahr|a[nñ]n?o|ann[eé]e)\d*([\W_].*)?"
@@ -25,7 +25,7 @@ _FILLED_POLYGONS = 0.3
 
 
 @dataclass(frozen=True)
-class Panel:
+class SuspectedPanel:
     areas: int
     column: Hashable | None  # that holds the period, if one does
     area_column: Hashable | None
@@ -45,11 +45,11 @@ def _is_time(name: Hashable, column: pd.Series) -> bool:
 
 def _crossed(areas: Codes, periods: Codes, filled: float) -> bool:
     """Whether most areas recur, about once in each period."""
-    n, count = len(areas), distinct(areas)
+    n, count = len(areas), count_distinct(areas)
     return (
         count >= 3
-        and n >= max(1.4 * count, filled * count * distinct(periods))
-        and distinct(jointly(areas, periods)) >= 0.95 * n
+        and n >= max(1.4 * count, filled * count * count_distinct(periods))
+        and count_distinct(joint_codes(areas, periods)) >= 0.95 * n
     )
 
 
@@ -57,19 +57,23 @@ def _naming(rows: pd.DataFrame, areas: Codes, otherwise: Hashable | None) -> Has
     """The column that has one label for each area. Words and whole numbers go before measurements."""
     columns = sorted(variables_of(rows), key=lambda pair: pair[1].dtype.kind == "f")
     for name, column in columns:
-        if distinct(codes := codes_of(column)) == distinct(areas) == distinct(jointly(codes, areas)):
+        if (
+            count_distinct(codes := codes_of(column))
+            == count_distinct(areas)
+            == count_distinct(joint_codes(codes, areas))
+        ):
             return otherwise if column.dtype.kind == "f" and (column % 1 != 0).any() else name
     return otherwise
 
 
-def find_panel(rows: pd.DataFrame, places: Codes | None) -> Panel | None:
+def find_panel(rows: pd.DataFrame, places: Codes | None) -> SuspectedPanel | None:
     """The panel that `rows` form, with areas known by their `places` or else by a column."""
-    if places is not None and len(rows) < 1.4 * distinct(places):
+    if places is not None and len(rows) < 1.4 * count_distinct(places):
         return None
     columns = variables_of(rows)
     polygons = places is not None and are_polygons(rows)
     for name, column in columns:
-        if not _is_time(name, column) or distinct(periods := codes_of(column)) < 2:
+        if not _is_time(name, column) or count_distinct(periods := codes_of(column)) < 2:
             continue
         # Without geometry the area is a label: not a measurement, nor another part of the date.
         labels = (
@@ -80,16 +84,16 @@ def find_panel(rows: pd.DataFrame, places: Codes | None) -> Panel | None:
         )
         for label, areas in labels if places is None else [(None, places)]:
             if _crossed(areas, periods, _FILLED_POLYGONS if polygons else _FILLED):
-                return Panel(distinct(areas), name, _naming(rows, areas, label), periods)
+                return SuspectedPanel(count_distinct(areas), name, _naming(rows, areas, label), periods)
     if places is not None and polygons:
         counts = np.bincount(places)
         if np.bincount(counts)[2:].max() >= _FILLED * len(counts):
             periods = pd.Series(places).groupby(places).cumcount().to_numpy()
-            return Panel(len(counts), None, _naming(rows, places, None), periods)
+            return SuspectedPanel(len(counts), None, _naming(rows, places, None), periods)
     return None
 
 
-def warn_of_panel(panel: Panel, W: sparse.csr_array | None) -> None:
+def warn_of_panel(panel: SuspectedPanel, W: sparse.csr_array | None) -> None:
     """Report the panel, unless its weights keep the periods apart, which shows that it was meant."""
     if W is not None and (np.repeat(panel.periods, np.diff(W.indptr)) == panel.periods[W.indices]).all():
         return

@@ -18,14 +18,14 @@ def codes_of(values: pd.Series | np.ndarray) -> Codes:
         return pd.factorize(np.array([str(value) for value in values], object))[0]
 
 
-def jointly(first: Codes, *others: Codes) -> Codes:
+def joint_codes(first: Codes, *others: Codes) -> Codes:
     """A code for each combination."""
     for other in others:
         first = codes_of(first * (other.max() + 1) + other)
     return first
 
 
-def distinct(codes: Codes) -> int:
+def count_distinct(codes: Codes) -> int:
     return int(codes.max()) + 1
 
 
@@ -39,14 +39,14 @@ def places_of(table: pd.DataFrame) -> Codes | None:
     bounds = shapely.bounds(shapes)
     corner = bounds[:, 0] + 1j * bounds[:, 1]
     absent = ~np.isfinite(corner)
-    places = jointly(codes_of(np.where(absent, 0, corner)), np.cumsum(absent) * absent)
+    places = joint_codes(codes_of(np.where(absent, 0, corner)), np.cumsum(absent) * absent)
     # Different shapes can have one corner, so those that do are compared further.
     shared = (np.bincount(places)[places] > 1) & (bounds[:, :2] != bounds[:, 2:]).any(axis=1)
     if not shared.any():
         return places
     marks = np.zeros((len(shapes), 4))
     marks[shared] = np.hstack([bounds[shared, 2:], shapely.bounds(shapely.centroid(shapes[shared]))[:, :2]])
-    return jointly(places, *map(codes_of, marks.T))
+    return joint_codes(places, *map(codes_of, marks.T))
 
 
 def are_polygons(table: pd.DataFrame) -> bool:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ...errors import counted, first_few, warn
 from ..areas import variables_of
-from .places import Codes, codes_of, distinct, jointly
+from .places import Codes, codes_of, count_distinct, joint_codes
 
 _HEAD = 2000
 
@@ -24,20 +24,22 @@ def _shown_by_places(outcomes: Codes, places: Codes, records: Codes) -> bool:
     # The outcome alone gives the chance of being alike, since predictors often belong to the place.
     chance = (_pairs(outcomes) - copied) / max(n * (n - 1) / 2 - together, 1)
     beyond_chance = copied > 10 * together * chance or (copied == together and chance**copied < 1e-4)
-    return beyond_chance and 2 * (n - distinct(records)) >= n - distinct(places)
+    return beyond_chance and 2 * (n - count_distinct(records)) >= n - count_distinct(places)
 
 
 def _is_key(column: pd.Series, records: Codes) -> bool:
     """Whether `column` tells all different records apart, and yet has the same value in some copies."""
     head = codes_of(column.iloc[:_HEAD])
-    if distinct(jointly(head, records[:_HEAD])) > distinct(head):
+    if count_distinct(joint_codes(head, records[:_HEAD])) > count_distinct(head):
         return False
     codes = codes_of(column)
     repeated = column[np.bincount(codes)[codes] > 1]
     # Empty areas are alike in having nothing, and are no copies.
     telling = repeated.notna() & (repeated != 0 if column.dtype.kind in "iuf" else True)
     return bool(
-        distinct(codes) >= 5 and telling.any() and distinct(jointly(codes, records)) == distinct(codes)
+        count_distinct(codes) >= 5
+        and telling.any()
+        and count_distinct(joint_codes(codes, records)) == count_distinct(codes)
     )
 
 
@@ -47,9 +49,11 @@ def _shown_by_a_key(rows: pd.DataFrame, records: Codes, used: Sequence[Hashable]
     keys = [(name, column) for name, column in columns if name != used[0] and _is_key(column, records)]
     labels = [column for name, column in keys if name not in used and column.dtype.kind != "f"]
     # With the outcome alone, a label may be just another spelling of it.
-    if len(used) > 1 and any(distinct(codes_of(label)) == distinct(records) for label in labels):
+    if len(used) > 1 and any(count_distinct(codes_of(label)) == count_distinct(records) for label in labels):
         return True
-    return bool(keys) and distinct(jointly(records, *(codes_of(column) for _, column in columns))) < len(rows)
+    return bool(keys) and count_distinct(
+        joint_codes(records, *(codes_of(column) for _, column in columns))
+    ) < len(rows)
 
 
 def _is_coordinate(column: pd.Series, rows: pd.DataFrame) -> bool:
@@ -64,14 +68,14 @@ def _is_coordinate(column: pd.Series, rows: pd.DataFrame) -> bool:
 
 def warn_of_copies(rows: pd.DataFrame, places: Codes | None, used: Sequence[Hashable]) -> bool:
     """Whether rows repeat another's place and its values of `used`, the outcome first. If so, say it."""
-    if not used or (places is not None and distinct(places) == len(rows)):
+    if not used or (places is not None and count_distinct(places) == len(rows)):
         return False
     columns = dict(variables_of(rows))
     outcomes = codes_of(columns[used[0]])
-    records = outcomes if places is None else jointly(outcomes, places)
+    records = outcomes if places is None else joint_codes(outcomes, places)
     for name in used[1:]:
-        if distinct(records) < len(rows):
-            records = jointly(records, codes_of(columns[name]))
+        if count_distinct(records) < len(rows):
+            records = joint_codes(records, codes_of(columns[name]))
     copies = pd.Series(records).duplicated().to_numpy()
     if not copies.any() or (places is not None and _is_coordinate(columns[used[0]], rows)):
         return False

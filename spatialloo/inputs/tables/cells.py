@@ -10,7 +10,7 @@ import pandas as pd
 from ...errors import InputError, first_few, warn
 from .numerals import NUMBER, Numerals
 
-Row = tuple[int, Sequence[str]]  # the line number and the cells
+NumberedRow = tuple[int, Sequence[str]]  # the line number and the cells
 
 _ANY_NUMBER = re.compile("|".join(NUMBER.values()), re.IGNORECASE)
 _TOTAL = re.compile(r"(grand )?totals?:?|sum", re.IGNORECASE)
@@ -24,7 +24,7 @@ def _numbers(cells: Sequence[str]) -> int:
     return sum(bool(_ANY_NUMBER.match(cell)) for cell in _filled(cells))
 
 
-def _header_position(rows: list[Row]) -> int:
+def _header_position(rows: list[NumberedRow]) -> int:
     """The first row that is about as full as the table: titles and notes above it are not."""
     top = [cells for _, cells in rows[:100]]
     # pandas and R leave the corner above the row names empty.
@@ -40,7 +40,7 @@ def _header_position(rows: list[Row]) -> int:
     return position
 
 
-def _without_footer(body: list[Row], width: int, name: str) -> list[Row]:
+def _without_footer(body: list[NumberedRow], width: int, name: str) -> list[NumberedRow]:
     """Drop a closing row of totals, and notes that are shorter than a row or stand below a gap."""
 
     def is_note(cells: Sequence[str]) -> bool:
@@ -61,7 +61,7 @@ def _without_footer(body: list[Row], width: int, name: str) -> list[Row]:
     return body[:end]
 
 
-def _without_units(body: list[Row], name: str) -> list[Row]:
+def _without_units(body: list[NumberedRow], name: str) -> list[NumberedRow]:
     """Drop a first row of units or descriptions: words in several columns that hold only numbers below."""
     line, first = body[0]
     below = [cells for _, cells in body[1:20] if len(cells) == len(first)]
@@ -75,7 +75,7 @@ def _without_units(body: list[Row], name: str) -> list[Row]:
     return body[1:]
 
 
-def _has_row_names(body: list[Row], header: list[str], doubtful: bool) -> bool:
+def _has_row_names(body: list[NumberedRow], header: list[str], doubtful: bool) -> bool:
     """Whether each row starts with a name that has no header cell, as R's write.table saves them."""
     if not header[-1] or any(len(cells) != len(header) + 1 for _, cells in body):
         return False
@@ -89,7 +89,7 @@ def _has_row_names(body: list[Row], header: list[str], doubtful: bool) -> bool:
     return pointed and all(name.isdecimal() for name in names)
 
 
-def _check_widths(body: list[Row], header: list[str], name: str) -> None:
+def _check_widths(body: list[NumberedRow], header: list[str], name: str) -> None:
     needed = max(i for i, cell in enumerate(header) if cell) + 1
     for line, cells in body:
         if len(cells) != len(header) and (len(cells) < needed or _filled(cells[len(header) :])):
@@ -135,7 +135,9 @@ def _decimal_marks(columns: list[Numerals], names: list[str], name: str, usual: 
     return marks
 
 
-def to_frame(rows: list[Row], name: str, usual_mark: str = ".", bare_commas: bool = False) -> pd.DataFrame:
+def to_frame(
+    rows: list[NumberedRow], name: str, usual_mark: str = ".", bare_commas: bool = False
+) -> pd.DataFrame:
     """The table among `rows`.
 
     `usual_mark` is the decimal mark that goes with the file's separator. `bare_commas` says that commas part

@@ -10,13 +10,13 @@ from itertools import islice
 import pandas as pd
 
 from ...errors import InputError
-from .cells import Row, to_frame
+from .cells import NumberedRow, to_frame
 
 # In order of preference on a tie: a comma also occurs inside numbers and names, and a tab does not.
 _SEPARATORS = ("\t", ";", "|", ",")
 
 
-def _rows(text: str, separator: str, name: str, *, strict: bool = True) -> Iterator[Row]:
+def _rows(text: str, separator: str, name: str, *, strict: bool = True) -> Iterator[NumberedRow]:
     # A polygon as text is longer than the csv module's default limit for a field.
     csv.field_size_limit(2**31 - 1)
     # The strict reader, which notices an unclosed quote, refuses padding after a closing one.
@@ -55,7 +55,7 @@ def _separator(text: str, name: str) -> str:
     return " " if spaced else best
 
 
-def delimited_rows(text: str, name: str, separator: str | None = None) -> tuple[list[Row], str]:
+def delimited_rows(text: str, name: str, separator: str | None = None) -> tuple[list[NumberedRow], str]:
     """The rows in `text`, which came from the file called `name`, and their separator."""
     # This is how a CSV makes Excel keep leading zeros.
     if '="' in text:

@@ -12,7 +12,7 @@ import pandas as pd
 
 from ...errors import InputError, warn
 from ...runtime.terminal import show_now, showing
-from ..areas import CODES, SOURCES, find_column, geometry_of, plain
+from ..areas import CODES, SOURCES, bare_name, find_column, geometry_of
 from .cells import to_frame
 from .delimited import parse_delimited
 from .gis import SHAPEFILE_PARTS, choose_layer, read_gis, shapefile_parts
@@ -118,7 +118,7 @@ def _with_points(frame: pd.DataFrame, coords: Sequence[str], crs: "CRS | None") 
     if coords[0] == coords[1]:
         raise InputError(f"coords names {coords[0]!r} twice. Name the x column, then the y column.")
     x, y = (_coordinate(frame, name) for name in coords)
-    first, second = map(plain, coords)
+    first, second = map(bare_name, coords)
     if _LATITUDE.fullmatch(first) and _LONGITUDE.fullmatch(second):
         raise InputError(f"coords takes longitude first. Give {coords[1]!r}, then {coords[0]!r}.")
     named_degrees = _LONGITUDE.fullmatch(first) and _LATITUDE.fullmatch(second)
@@ -135,7 +135,9 @@ def _with_wkt(frame: pd.DataFrame) -> pd.DataFrame:
     """A table whose geometry was saved as text, as GeoPandas and QGIS do in a CSV, gets it back."""
     for name in frame.columns[~frame.columns.duplicated(keep=False)]:
         present = (
-            [*frame[name].dropna().head(1)] if plain(name) in ("geometry", "geom", "thegeom", "wkt") else []
+            [*frame[name].dropna().head(1)]
+            if bare_name(name) in ("geometry", "geom", "thegeom", "wkt")
+            else []
         )
         if present and re.match(r"(?i)(multi)?(point|polygon|linestring)\b", str(present[0])):
             import geopandas

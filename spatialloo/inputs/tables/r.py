@@ -19,7 +19,7 @@ Attributes = Mapping[str, Any]
 
 
 @dataclass(frozen=True)
-class _Coded:
+class _LabelledVector:
     """A vector with value labels, as haven leaves those of Stata and SPSS."""
 
     values: np.ndarray
@@ -27,7 +27,7 @@ class _Coded:
 
 
 @dataclass(frozen=True)
-class _Table:
+class _RDataFrame:
     """A data frame, whose columns are looked at only if it is the one that is wanted."""
 
     columns: Mapping[str, Any]
@@ -44,7 +44,7 @@ def _vector(values: Any) -> np.ndarray:
     return array.astype(np.int64) if array.dtype.kind == "i" else array
 
 
-def _coded(values: Any, attributes: Attributes) -> _Coded:
+def _coded(values: Any, attributes: Attributes) -> _LabelledVector:
     codes, labels = _vector(values), attributes.get("labels")
     if "na_values" in attributes:
         codes = pd.Series(codes).mask(np.isin(codes, attributes["na_values"])).to_numpy()
@@ -53,7 +53,9 @@ def _coded(values: Any, attributes: Attributes) -> _Coded:
         codes = np.where((codes >= low) & (codes <= high), np.nan, codes)
     # A named vector arrives as an xarray, if the library keeps its names at all.
     names = [*getattr(labels, "coords", {}).values()]
-    return _Coded(codes, dict(zip(np.asarray(labels), names[0].values, strict=True)) if names else {})
+    return _LabelledVector(
+        codes, dict(zip(np.asarray(labels), names[0].values, strict=True)) if names else {}
+    )
 
 
 def _polygon(rings: Any) -> shapely.Polygon:
@@ -70,7 +72,7 @@ def _shapes(shapes: Any, attributes: Attributes) -> object:
 
 
 _CLASSES: dict[str, Callable[[Any, Attributes], object]] = {
-    "data.frame": _Table,
+    "data.frame": _RDataFrame,
     "Date": lambda days, _: pd.to_datetime(_vector(days), unit="D"),
     "POSIXct": lambda seconds, _: pd.to_datetime(_vector(seconds), unit="s"),
     "haven_labelled": _coded,
@@ -85,11 +87,11 @@ _CLASSES: dict[str, Callable[[Any, Attributes], object]] = {
 }
 
 
-def _frame(table: _Table, name: str) -> pd.DataFrame:
+def _frame(table: _RDataFrame, name: str) -> pd.DataFrame:
     labels: dict[Hashable, dict[float, str]] = {}
     columns, nested = {}, []
     for column, values in ((str(key), values) for key, values in table.columns.items()):
-        if isinstance(values, _Coded):
+        if isinstance(values, _LabelledVector):
             columns[column], labels[column] = values.values, values.labels
         elif isinstance(values, pd.api.extensions.ExtensionArray | pd.Index):
             columns[column] = values
@@ -126,7 +128,7 @@ def read_r(path: Path, layer: str | None, encoding: str | None) -> pd.DataFrame:
         parsed = rdata.parser.parse_data(read_bytes(path), extension=path.suffix.lower())
         content = rdata.conversion.convert(parsed, classes, default_encoding=encoding or "utf-8")
     objects = content if isinstance(content, dict) else {path.stem: content}
-    tables = {str(name): table for name, table in objects.items() if isinstance(table, _Table)}
+    tables = {str(name): table for name, table in objects.items() if isinstance(table, _RDataFrame)}
     if not tables:
         raise InputError(
             f"{path.name} holds no data frame. In R, convert the object with as.data.frame(), or with "

@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from .cells import Row
+from .cells import NumberedRow
 from .gis import choose_layer
 
 WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".xlsb", ".ods")
@@ -18,13 +18,13 @@ def cell_text(cell: object) -> str:
     return f"{cell:.0f}" if cell.is_integer() and abs(cell) < 1e15 else f"{cell:.17e}"
 
 
-def _holds_data(grid: list[list]) -> bool:
+def _holds_data(rows: list[list]) -> bool:
     """Whether rows of several cells have numbers in them, unlike a cover, notes or a list of variables."""
-    wide = (row for row in grid if len(row) - row.count("") > 1)
+    wide = (row for row in rows if len(row) - row.count("") > 1)
     return sum(any(_NUMBER.fullmatch(cell_text(cell)) for cell in row) for row in wide) > 1
 
 
-def sheet_rows(path: Path, sheet: str | None) -> list[Row]:
+def sheet_rows(path: Path, sheet: str | None) -> list[NumberedRow]:
     """The rows of `sheet`, or of the only sheet of data."""
     from python_calamine import CalamineWorkbook
 
@@ -34,5 +34,5 @@ def sheet_rows(path: Path, sheet: str | None) -> list[Row]:
     used = [name for name, content in sheets.items() if content.height]
     if sheet is None and len(used) > 1:
         used = [name for name in used if _holds_data(sheets[name].to_python(nrows=200))] or used
-    grid = sheets[choose_layer(used, sheet, path.name, "sheet")].to_python(skip_empty_area=False)
-    return [(i + 1, [cell_text(cell) for cell in row]) for i, row in enumerate(grid)]
+    rows = sheets[choose_layer(used, sheet, path.name, "sheet")].to_python(skip_empty_area=False)
+    return [(i + 1, [cell_text(cell) for cell in row]) for i, row in enumerate(rows)]

@@ -1,4 +1,4 @@
-"""What the figures share: axes, panels, dots, labels and legends."""
+"""What the figures share: axes, subplots, dots, labels and legends."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -42,8 +42,8 @@ def axes_for(ax: Axes | None, width: float = 6.0, height: float = 3.8) -> Axes:
     return ax
 
 
-def panel_axes(ax: Axes | None, count: int, columns: int, footer: float = 0.25) -> tuple[Axes, list[Axes]]:
-    """Axes, and a grid of panels for densities inside them, above `footer` inches left for a legend."""
+def subplot_axes(ax: Axes | None, count: int, columns: int, footer: float = 0.25) -> tuple[Axes, list[Axes]]:
+    """Axes, and a grid of subplots for densities inside them, above `footer` inches left for a legend."""
     rows = -(-count // columns)
     ax = axes_for(ax, max(2.3 * columns, 6.0), 1.85 * rows + footer)
     ax.set_axis_off()
@@ -55,22 +55,22 @@ def panel_axes(ax: Axes | None, count: int, columns: int, footer: float = 0.25) 
         min(0.34 / height, down / 3),
         min(0.24 / height, down / 5),
     )
-    panels = []
+    subplots = []
     for row, column in (divmod(place, columns) for place in range(count)):
         box = column * across + side, 1 - (row + 1) * down + below, across - 2 * side, down - below - above
-        panel = ax.inset_axes(box)
-        panel.spines[["top", "right", "left"]].set_visible(False)
-        panel.set_yticks([])
-        panel.tick_params(labelsize="small" if width * across > 1.9 else "x-small")
-        panel.locator_params(axis="x", nbins=4 if width * across > 1.9 else 2)
-        panel.ticklabel_format(axis="x", scilimits=(-4, 5))
-        panel.xaxis.get_offset_text().set_fontsize("x-small")
-        panels.append(panel)
-    return ax, panels
+        subplot = ax.inset_axes(box)
+        subplot.spines[["top", "right", "left"]].set_visible(False)
+        subplot.set_yticks([])
+        subplot.tick_params(labelsize="small" if width * across > 1.9 else "x-small")
+        subplot.locator_params(axis="x", nbins=4 if width * across > 1.9 else 2)
+        subplot.ticklabel_format(axis="x", scilimits=(-4, 5))
+        subplot.xaxis.get_offset_text().set_fontsize("x-small")
+        subplots.append(subplot)
+    return ax, subplots
 
 
 def footer_legend(ax: Axes, handles: Sequence[Artist], title: str | None = None) -> None:
-    """A legend in one row, under the panels."""
+    """A legend in one row, under the subplots."""
     size = "small" if inches(ax)[0] > NARROW else "x-small"
     options: Style = {"fontsize": size, "title_fontsize": size, "borderaxespad": 0}
     options |= {"handlelength": 1.2, "handletextpad": 0.5, "columnspacing": 1}
@@ -80,7 +80,7 @@ def footer_legend(ax: Axes, handles: Sequence[Artist], title: str | None = None)
 def side_legend(ax: Axes, handles: Sequence[Artist], title: str | None = None) -> Legend:
     """A legend to the right of the axes."""
     style: Style = {"frameon": False, "fontsize": "small", "alignment": "left"}
-    if slot(ax)[0] < NARROW:
+    if room_in_inches(ax)[0] < NARROW:
         style |= {"fontsize": 6.5, "title_fontsize": 7, "handlelength": 1, "handletextpad": 0.5}
         style |= {"borderaxespad": 0.2, "borderpad": 0.2}
     # Some versions of matplotlib skip a label that starts with an underscore, so the text is set afterwards.
@@ -105,7 +105,7 @@ def inches(ax: Axes) -> Floats:
     return np.array(ax.bbox.size) / ax.figure.dpi
 
 
-def slot(ax: Axes) -> Floats:
+def room_in_inches(ax: Axes) -> Floats:
     """The inches that the axes have for themselves and their text: their cell of the figure's grid."""
     if (cell := ax.get_subplotspec()) is None or cell.get_topmost_subplotspec() is not cell:
         return inches(ax)

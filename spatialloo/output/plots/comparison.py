@@ -7,8 +7,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from ..panels import PanelView, row_names
-from .axes import BLUE, GREY, INK, NARROW, SOFT, VERBATIM, axes_for, identity_scatter, slot
-from .labels import fitted
+from .axes import BLUE, GREY, INK, NARROW, SOFT, VERBATIM, axes_for, identity_scatter, room_in_inches
+from .labels import shortened
 from .scales import floats
 from .text import name_of
 
@@ -25,9 +25,9 @@ def plot_differences(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
         for reach, width, label in ((1, 3.5, "± 1 se_spatial"), (2, 1.1, "± 2"))
     ]
     ax.scatter(gap, rows, 36, "white", edgecolors=INK, linewidths=1.3, zorder=3)
-    narrow = (width := slot(ax)[0]) < NARROW
+    narrow = (width := room_in_inches(ax)[0]) < NARROW
     size = 7.5 if narrow else 10
-    ax.set_yticks(rows, fitted(list(table.index), 0.42 * 72 * width, size), **VERBATIM)
+    ax.set_yticks(rows, shortened(list(table.index), 0.42 * 72 * width, size), **VERBATIM)
     ax.set_ylim(len(table) - 0.4, -1.5)
     ax.set_xlabel("Difference in elpd" + (" ", "\n")[bool(narrow)] + "from the best model", fontsize=size)
     ax.tick_params(labelsize=size)

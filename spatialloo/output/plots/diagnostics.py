@@ -22,7 +22,7 @@ from .axes import (
     dot,
     footer_legend,
     identity_scatter,
-    panel_axes,
+    subplot_axes,
 )
 from .density import density, span
 from .maps import plot_values
@@ -35,7 +35,7 @@ _REFERENCES = {
     "refit": "elpd by refitting",
     "reloo": "elpd with flagged areas redone",
 }
-_MOST_PANELS = 30
+_MOST_SUBPLOTS = 30
 
 
 def plot_k(
@@ -110,19 +110,21 @@ def plot_imputed(
     ]
     columns = _refitted(imputed.columns, cells, areas)
     count = len(columns)
-    ax, panels = panel_axes(ax, count, 2 if count == 4 else count if count < 4 else 3 if count <= 9 else 5)
-    for panel, column in zip(panels, columns, strict=True):
+    ax, subplots = subplot_axes(
+        ax, count, 2 if count == 4 else count if count < 4 else 3 if count <= 9 else 5
+    )
+    for subplot, column in zip(subplots, columns, strict=True):
         sampled, derived = (
             draws.iloc[:, column].dropna().to_numpy(float) for draws in (imputed, conditional)
         )
         low, high = span(np.r_[sampled, derived])
-        panel.fill_between(*density(sampled, low, high), facecolor=PALE, edgecolor=BLUE, linewidth=0.8)
-        panel.plot(*density(derived, low, high), color=ORANGE, linewidth=1.5)
+        subplot.fill_between(*density(sampled, low, high), facecolor=PALE, edgecolor=BLUE, linewidth=0.8)
+        subplot.plot(*density(derived, low, high), color=ORANGE, linewidth=1.5)
         if len(rows[column]) == 1:
-            panel.axvline(observed.iloc[rows[column][0]], color=INK, linewidth=1, linestyle="--")
-        panel.set_ylim(bottom=0)
+            subplot.axvline(observed.iloc[rows[column][0]], color=INK, linewidth=1, linestyle="--")
+        subplot.set_ylim(bottom=0)
         title = name_of(cells[column], 24) if view else f"Area {name_of(cells[column], 18)}"
-        panel.set_title(title, fontsize="medium", pad=3, **VERBATIM)
+        subplot.set_title(title, fontsize="medium", pad=3, **VERBATIM)
     handles = [
         Patch(facecolor=PALE, edgecolor=BLUE, label="imputed by the sampler"),
         Line2D([], [], color=ORANGE, label="conditional density"),
@@ -150,6 +152,6 @@ def _refitted(labels: pd.Index, cells: list[Hashable], areas: Iterable[Hashable]
             f"{first_few(labels, 10)}."
         )
     found = [position for area in wanted for position in positions[name_of(area)]]
-    if not 0 < len(found) <= _MOST_PANELS:
-        raise InputError(f"One figure shows 1 to {_MOST_PANELS} areas, not {len(found):,}. Name a few.")
+    if not 0 < len(found) <= _MOST_SUBPLOTS:
+        raise InputError(f"One figure shows 1 to {_MOST_SUBPLOTS} areas, not {len(found):,}. Name a few.")
     return found

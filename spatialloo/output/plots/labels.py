@@ -13,7 +13,7 @@ from .text import name_of
 Terms = str | Iterable[str] | None
 
 
-def chosen(terms: str | Iterable[str], known: Sequence[str]) -> list[str]:
+def chosen_terms(terms: str | Iterable[str], known: Sequence[str]) -> list[str]:
     """The names asked for, in that order. A term such as C(region) stands for all its columns."""
     asked = [terms] if isinstance(terms, str) or not isinstance(terms, Iterable) else list(terms)
     if not asked:
@@ -32,7 +32,7 @@ def width_of(text: str, size: float) -> float:
     return max(text_to_path.get_text_width_height_descent(line, font, False)[0] for line in lines)
 
 
-def fitted(names: Sequence[object], room: float, size: float, lines: int = 1) -> list[str]:
+def shortened(names: Sequence[object], room: float, size: float, lines: int = 1) -> list[str]:
     """The names on at most `lines` lines of `room` points. What is cut is never all that tells two apart."""
     whole = [name_of(name) for name in names]
     labels = [_fit(name, room, size, lines) for name in whole]

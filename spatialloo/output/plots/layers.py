@@ -29,7 +29,7 @@ DIAGNOSTICS = {
 }
 MOST_AREAS, _MOST_VALUES, _MOST_VERTICES = 100_000, 2_000_000, 600_000
 _LAST_NEEDED = "elpd"  # single periods keep the diagnostics down to this one, however large the panel
-_GRID = 2**16 - 1
+_MAP_STEPS = 2**16 - 1
 
 Models = dict[str, dict[str, Floats]]  # for each model, best first, its columns of `DIAGNOSTICS`
 
@@ -76,9 +76,11 @@ def map_data(
     if view:
         keys, periods = _within_room(models, view, _MOST_VALUES // len(rows) - width, notable)
         period = _places(view.period, periods, len(view.periods))
-        grids = {
+        diagnostics = {
             name: {
-                key: _grid(own[key], period, area, (len(periods), len(rows))) for key in keys if key in own
+                key: _by_period(own[key], period, area, (len(periods), len(rows)))
+                for key in keys
+                if key in own
             }
             for name, own in models.items()
         }
@@ -86,7 +88,7 @@ def map_data(
             "name": name_of(view.names[1], 40),
             "periods": [name_of(name, 40) for name in np.array(view.period_names, dtype=object)[periods]],
             "captions": {key: view.caption(key) for key in DIAGNOSTICS},
-            "models": _layers(grids, thresholds, arrays),
+            "models": _layers(diagnostics, thresholds, arrays),
         }
     return MapData(content | {"arrays": list(arrays)}, area, period)
 
@@ -121,11 +123,11 @@ def _within_room(models: Models, view: PanelView, room: int, notable: Indices) -
     return keys, sample_rows(count, limit, view.period[notable])
 
 
-def _grid(values: Floats, period: Indices, area: Indices, shape: tuple[int, int]) -> Floats:
+def _by_period(values: Floats, period: Indices, area: Indices, shape: tuple[int, int]) -> Floats:
     """The areas' values, one period after another."""
-    grid, shown = np.full(shape, np.nan), (period >= 0) & (area >= 0)
-    grid[period[shown], area[shown]] = values[shown]
-    return grid.ravel()
+    table, shown = np.full(shape, np.nan), (period >= 0) & (area >= 0)
+    table[period[shown], area[shown]] = values[shown]
+    return table.ravel()
 
 
 def _layers(
@@ -166,9 +168,9 @@ def _digits(values: Floats) -> int:
 
 def _geometry(shapes: Shapes) -> dict[str, object]:
     """On a grid of whole numbers with square cells, with y running down as on a screen."""
-    unit = _GRID / shapes.size.max()
+    unit = _MAP_STEPS / shapes.size.max()
 
-    def on_grid(xy: Floats) -> Floats:
+    def quantised(xy: Floats) -> Floats:
         return ((xy - shapes.bounds[[0, 3]]) * [unit, -unit * shapes.aspect]).round()
 
     owners = [row for row, rings in shapes.outlines.items() for _ in rings]
@@ -176,10 +178,10 @@ def _geometry(shapes: Shapes) -> dict[str, object]:
     return {
         "size": (shapes.size * unit).tolist(),
         "metres": shapes.metres and shapes.metres / unit,
-        "places": _packed(on_grid(shapes.places), "<f4"),
+        "places": _packed(quantised(shapes.places), "<f4"),
         "owners": _packed(owners, "<u4"),
         "lengths": _packed([len(ring) for ring in rings], "<u4"),
-        "corners": _packed(on_grid(np.concatenate(rings)) if rings else [], "<u2"),
+        "corners": _packed(quantised(np.concatenate(rings)) if rings else [], "<u2"),
     }
 
 

@@ -76,7 +76,7 @@ def plot_values(
     names: pd.Index, shapes: Shapes | None, values: Floats, scale: Scale, flagged: Indices, ax: Axes | None
 ) -> Axes:
     """`draw_values` on axes of a fitting shape, with a legend that counts the areas in each class."""
-    width, height = panel_size(shapes, 5.6)
+    width, height = map_size(shapes, 5.6)
     ax = axes_for(ax, width + _LEGEND_INCHES, max(height, 2.8))
     legend = _add_legend(ax, shapes, values, scale)
     named = draw_values(ax, names, shapes, values, scale, flagged)
@@ -100,7 +100,7 @@ def _add_legend(ax: Axes, shapes: Shapes | None, values: Floats, scale: Scale) -
     return side_legend(ax, handles, scale.title if shapes or "\n" in scale.title else None)
 
 
-def panel_size(shapes: Shapes | None, longest: float) -> tuple[float, float]:
+def map_size(shapes: Shapes | None, longest: float) -> tuple[float, float]:
     """A width and height in inches that the picture will fill."""
     ratio = float(np.clip(shapes.size[1] / shapes.size[0], 0.3, 2)) if shapes else 0.6
     width = longest * min(1.15, 0.85 / ratio) if shapes else longest

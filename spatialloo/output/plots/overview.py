@@ -12,7 +12,7 @@ from ...errors import counted
 from ...runtime.terminal import showing
 from ..panels import PanelView
 from .axes import MOST_LABELS, VERBATIM
-from .maps import draw_values, legend_handles, panel_size
+from .maps import draw_values, legend_handles, map_size
 from .scales import flags_of, floats, pareto_scale
 from .shapes import shapes_of
 from .text import name_of
@@ -23,7 +23,7 @@ _TITLE, _LEGEND = 0.55, 0.7  # inches
 def overview(
     frames: Mapping[str, pd.DataFrame], threshold: float | None, view: PanelView | None = None
 ) -> Figure:
-    """A panel for each model's `pointwise`, under one legend. All have the same rows."""
+    """A subplot for each model's `pointwise`, under one legend. All have the same rows."""
     scale = pareto_scale(threshold)
     if view:
         frames = {name: view.area_table(frame, ["pareto_k", "flagged"]) for name, frame in frames.items()}
@@ -31,8 +31,8 @@ def overview(
     shapes = shapes_of(next(iter(frames.values())))
     columns = len(frames) if len(frames) <= 3 else int(np.ceil(np.sqrt(len(frames))))
     rows = -(-len(frames) // columns)
-    width, height = panel_size(shapes, float(np.clip(12 / columns, 2.8, 6)))
-    # Laid out here, in inches: a layout engine is slow with many panels, and moves them after labelling.
+    width, height = map_size(shapes, float(np.clip(12 / columns, 2.8, 6)))
+    # Laid out here, in inches: a layout engine is slow with many subplots, and moves them after labelling.
     left, below = (0.1, 0.2 if shapes.metres else 0.05) if shapes else (0.8, 0.6)
     cell = np.array([left + width + 0.2, below + height + _TITLE])
     size = np.maximum(cell * [columns, rows] + [0, _LEGEND], [7.5, 0])

@@ -11,7 +11,7 @@ from ...analysis.records import CheckedModel
 from .. import sentences
 from ..plots.text import digits_for, name_of
 
-EFFECTS = ("direct", "indirect", "total")
+IMPACTS = ("direct", "indirect", "total")
 INTERVAL = ("median", "lower", "upper")
 
 
@@ -93,7 +93,7 @@ def impact_terms(columns: Iterable[Column]) -> list[str]:
 
 def _shown_effects(columns: list[Column]) -> tuple[str, ...]:
     if any(column.model and spills(column.model) for column in columns):
-        return EFFECTS
+        return IMPACTS
     return ("total",) if any(column.by == "variable" for column in columns) else ()
 
 

@@ -18,7 +18,7 @@ from ..guard import refuse_document
 from ..signatures import TABLE_KEYS, signed
 from . import plain
 from .latex import latex
-from .sheet import EFFECTS, INTERVAL, Sheet, impact_terms, intervals, parameter_names, sheet_of
+from .sheet import IMPACTS, INTERVAL, Sheet, impact_terms, intervals, parameter_names, sheet_of
 
 _TEXTS: dict[str, Callable[[Sheet], str]] = {
     ".tex": latex,
@@ -85,7 +85,7 @@ def _figures(record: SideBySide) -> Iterator[tuple[tuple[str, str, str], list[fl
     rows: list[tuple[str, str, Hashable, list[dict[Hashable, list[float]]]]] = [
         ("coefficient", name, name, parameters) for name in parameter_names(columns)
     ]
-    rows += [(effect, term, (term, effect), impacts) for effect in EFFECTS for term in impact_terms(columns)]
+    rows += [(effect, term, (term, effect), impacts) for effect in IMPACTS for term in impact_terms(columns)]
     for section, term, key, tables in rows:
         for place, figure in enumerate(INTERVAL):
             yield (section, term, figure), [each[key][place] if key in each else np.nan for each in tables]

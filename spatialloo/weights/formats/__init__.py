@@ -1,1 +1,1 @@
-"""Weights as other programs save them. Each format gives a `Labelled`."""
+"""Weights as other programs save them. Each format gives a `SuppliedWeights`."""

@@ -1,4 +1,4 @@
-"""A file of weights as a grid of text cells, before it is known to be a matrix or a list."""
+"""A file of weights as a table of text cells, before it is known to be a matrix or a list."""
 
 import re
 from collections.abc import Sequence
@@ -9,19 +9,19 @@ import numpy as np
 import pandas as pd
 
 from ...errors import InputError
-from ...inputs.areas import codes_of, variable_names
-from ...inputs.tables.cells import Row
+from ...inputs.areas import value_label_codes, variable_names
+from ...inputs.tables.cells import NumberedRow
 from ...inputs.tables.numerals import NUMBER, Numerals
 from ...inputs.tables.workbooks import cell_text
 from ..links import require_links
-from ..matching.ids import loose, possible_keys
+from ..matching.ids import loose_ids, possible_keys
 from .lines import as_count
 
 _NUMBER = re.compile("|".join(NUMBER.values()), re.IGNORECASE)
 _WRITTEN_AS_FLOAT = re.compile(r"-?\d+([.,]0+|(\.\d*)?[eE]\+\d\d+)")
 
 
-class Known:
+class DataIds:
     """What the data says about its areas, which helps to tell labels from weights."""
 
     def __init__(self, data: pd.DataFrame) -> None:
@@ -30,17 +30,17 @@ class Known:
     @cached_property
     def _keys(self) -> list[pd.Index]:
         keys = [self.data.index.to_flat_index(), *possible_keys(self.data).values()]
-        codes = (codes_of(self.data, name) for name in variable_names(self.data))
-        return [loose(key) for key in [*keys, *(pd.Index(list(each.values())) for each in codes if each)]]
+        codes = (value_label_codes(self.data, name) for name in variable_names(self.data))
+        return [loose_ids(key) for key in [*keys, *(pd.Index(list(each.values())) for each in codes if each)]]
 
     def has(self, labels: Sequence[str] | np.ndarray | pd.Index) -> bool:
         """Whether the index or one column holds most of `labels`, or they most of it."""
-        ours = loose(pd.Index(labels)).unique()
+        ours = loose_ids(pd.Index(labels)).unique()
         return any(ours.isin(key).sum() > 0.8 * min(len(ours), len(key)) for key in self._keys)
 
 
 @dataclass(frozen=True, eq=False)
-class Grid:
+class CellTable:
     cells: np.ndarray  # (rows, columns) of trimmed text
     lines: np.ndarray  # each row's line in the file
     lengths: np.ndarray  # how many cells each row had
@@ -72,7 +72,7 @@ def as_ids(cells: np.ndarray) -> pd.Index:
     return pd.Index(texts[codes], dtype=object)
 
 
-def numbers(cells: np.ndarray, lines: np.ndarray, name: str) -> np.ndarray:
+def cell_numbers(cells: np.ndarray, lines: np.ndarray, name: str) -> np.ndarray:
     """The numbers in (rows, columns) `cells`, with NaN where there is none. TRUE and FALSE are 1 and 0."""
     codes, texts = pd.factorize(cells.ravel())
     numerals = Numerals.of([{"true": "1", "false": "0"}.get(text.lower(), text) for text in texts])
@@ -91,8 +91,8 @@ def numbers(cells: np.ndarray, lines: np.ndarray, name: str) -> np.ndarray:
     return numerals.values(numerals.marks[0]).astype(float)[codes].reshape(cells.shape)
 
 
-def from_rows(rows: list[Row], name: str, *, named: bool = False) -> Grid:
-    """The grid among `rows`, without comments, titles, and the empty rows and columns around it."""
+def cells_of_rows(rows: list[NumberedRow], name: str, *, named: bool = False) -> CellTable:
+    """The table of cells among `rows`, without comments, titles, and the empty rows and columns around it."""
     rows = [row for row in rows if any(cell.strip() for cell in row[1])]
     title, start = "", 0
     for _, cells in () if named else rows:
@@ -109,28 +109,28 @@ def from_rows(rows: list[Row], name: str, *, named: bool = False) -> Grid:
         raise InputError(f"{name} holds no matrix and no list of links. Save the weights again.")
     lengths = np.array([len(cells) for _, cells in rows])
     require_links(len(rows) * lengths.max() / 2, f"Reading {name}", "Save the weights as a list of links.")
-    grid = np.full((len(rows), lengths.max()), "", object)
-    for row, (_, cells) in zip(grid, rows, strict=True):
+    table = np.full((len(rows), lengths.max()), "", object)
+    for row, (_, cells) in zip(table, rows, strict=True):
         row[: len(cells)] = [cell.strip() for cell in cells]
-    used = np.flatnonzero((grid != "").any(axis=0))
-    if len(grid) <= grid.shape[1] + 1:  # in a matrix, an empty column can be an island's
+    used = np.flatnonzero((table != "").any(axis=0))
+    if len(table) <= table.shape[1] + 1:  # in a matrix, an empty column can be an island's
         used = np.arange(used[0], used[-1] + 1)
-    grid, lengths = grid[:, used], np.searchsorted(used, lengths)
+    table, lengths = table[:, used], np.searchsorted(used, lengths)
     # R's write.table has no cell above the row names.
-    if len(grid) > 1 and lengths[0] + 1 == lengths[1:].min() == grid.shape[1] > 2 and not as_count(title):
-        top = grid[0, :-1]
-        if all(map(is_word, top)) or set(top) == set(grid[1:, 0]):
-            grid[0], lengths[0] = np.roll(grid[0], 1), grid.shape[1]
-    return Grid(grid, np.array([line for line, _ in rows]), lengths, name, title, named)
+    if len(table) > 1 and lengths[0] + 1 == lengths[1:].min() == table.shape[1] > 2 and not as_count(title):
+        top = table[0, :-1]
+        if all(map(is_word, top)) or set(top) == set(table[1:, 0]):
+            table[0], lengths[0] = np.roll(table[0], 1), table.shape[1]
+    return CellTable(table, np.array([line for line, _ in rows]), lengths, name, title, named)
 
 
-def from_table(frame: pd.DataFrame, name: str, known: Known) -> Grid:
-    """The grid of a file that stores its columns' names and types."""
+def cells_of_frame(frame: pd.DataFrame, name: str, known: DataIds) -> CellTable:
+    """The table of cells of a file that stores its columns' names and types."""
     columns = []
     for label, column in frame.items():
-        if (coded := codes_of(frame, label)) and not known.has(list(coded)):
+        if (coded := value_label_codes(frame, label)) and not known.has(list(coded)):
             column = column.map(coded).astype(float)
         codes, values = pd.factorize(column)
         columns.append(np.array([*map(cell_text, values.tolist()), ""], object)[codes])
     rows = [list(map(str, frame.columns)), *np.column_stack(columns).tolist()]
-    return from_rows(list(enumerate(rows, 1)), name, named=True)
+    return cells_of_rows(list(enumerate(rows, 1)), name, named=True)

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from ...errors import InputError, counted
-from ..links import Labelled, from_pairs
-from .lines import UNCLEAR_NAMES, Line, as_count, has_letters, parse_header, shown, split_lines
+from ..links import SuppliedWeights, from_pairs
+from .lines import UNCLEAR_NAMES, Line, as_count, has_letters, line_excerpt, parse_header, split_lines
 
 Record = tuple[int, int, Line]  # an area's line, its number of neighbours, and the line that lists them
 
@@ -20,8 +20,8 @@ def _records(lines: list[Line], name: str) -> dict[str, Record]:
         count = as_count(words[-1]) if len(words) == 2 or spaced else None
         if count is None:
             raise InputError(
-                f"{name}, line {number}: expected an id and its number of neighbours, found {shown(words)}. "
-                "Check this count and the one before it."
+                f"{name}, line {number}: expected an id and its number of neighbours, found "
+                f"{line_excerpt(words)}. Check this count and the one before it."
             )
         if area in records:
             raise InputError(f"{name}, line {number}: the id {area} is repeated. List each area once.")
@@ -48,7 +48,7 @@ def _neighbours(area: str, records: dict[str, Record], longest: int, name: str) 
         readings = _readings(words, count, records, longest)
         if len(readings) != 1:
             raise InputError(
-                f"{name}, line {below}: {shown(words)} can be read as {count} of the file's areas in "
+                f"{name}, line {below}: {line_excerpt(words)} can be read as {count} of the file's areas in "
                 f"{'several ways' if readings else 'no way'}. Check the ids and the count. {UNCLEAR_NAMES}"
             )
         words = readings[0]
@@ -60,7 +60,7 @@ def _neighbours(area: str, records: dict[str, Record], longest: int, name: str) 
     return words
 
 
-def parse_gal(text: str, name: str) -> Labelled:
+def parse_gal(text: str, name: str) -> SuppliedWeights:
     """After the header, each area has a line "id count" and, unless it is an island, a line of neighbours."""
     header, *lines = split_lines(text, name)
     size, id_columns = parse_header(header, name)
@@ -83,4 +83,4 @@ def parse_gal(text: str, name: str) -> Labelled:
             f"{name}, line {number}: the neighbour {word} is not an area in the file. Add or remove it."
         )
     ids = pd.Index(list(positions))
-    return Labelled(from_pairs(rows, columns, size), ids, name, is_file=True, columns=id_columns)
+    return SuppliedWeights(from_pairs(rows, columns, size), ids, name, is_file=True, columns=id_columns)

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from ...errors import InputError, counted, warn
-from ..links import Labelled, from_pairs
-from ..matching.ids import loose
-from .lines import UNCLEAR_NAMES, Line, as_count, has_letters, parse_header, shown, split_lines
+from ..links import SuppliedWeights, from_pairs
+from ..matching.ids import loose_ids
+from .lines import UNCLEAR_NAMES, Line, as_count, has_letters, line_excerpt, parse_header, split_lines
 
 
 def _value(words: list[str]) -> float:
@@ -39,7 +39,7 @@ def _part_names(lines: list[Line], labels: Iterable[pd.Index], name: str) -> dic
     if not cuts:
         return {}
     names = pd.Index(list({area for pairs in cuts.values() for pair in pairs for area in pair}))
-    in_data = loose(names).isin([label for column in labels for label in loose(column)])
+    in_data = loose_ids(names).isin([label for column in labels for label in loose_ids(column)])
     known = set(names[in_data]) | {word for _, words in lines if len(words) == 3 for word in words[:2]}
     parted: dict[int, tuple[str, str]] = {}
     while cuts:
@@ -49,7 +49,7 @@ def _part_names(lines: list[Line], labels: Iterable[pd.Index], name: str) -> dic
             number = next(iter(cuts))
             raise InputError(
                 f"{name}, line {number}: cannot tell where the first id ends in "
-                f"{shown(list(cuts[number][0]))}. {UNCLEAR_NAMES}"
+                f"{line_excerpt(list(cuts[number][0]))}. {UNCLEAR_NAMES}"
             )
         for number in clear:
             parted[number] = cuts.pop(number)[scores[number].index(clear[number])]
@@ -65,12 +65,12 @@ def _values(lines: list[Line], name: str) -> np.ndarray:
         number, words = lines[usable.argmin()]
         raise InputError(
             f"{name}, line {number}: expected two ids and a finite value that is not negative, found "
-            f"{shown(words)}. Correct that line."
+            f"{line_excerpt(words)}. Correct that line."
         )
     return values
 
 
-def parse_gwt(text: str, name: str, use_values: bool, labels: Iterable[pd.Index] = ()) -> Labelled:
+def parse_gwt(text: str, name: str, use_values: bool, labels: Iterable[pd.Index] = ()) -> SuppliedWeights:
     """After the header, which may be absent, each link has a line "id neighbour value". Islands have none.
 
     `labels` are the data's ids, which are looked at only if the file's have spaces.
@@ -103,4 +103,4 @@ def parse_gwt(text: str, name: str, use_values: bool, labels: Iterable[pd.Index]
         )
     matrix = from_pairs(pairs[0, real], pairs[1, real], len(positions), values[real] if use_values else None)
     unlisted = size - len(positions) if size else 0
-    return Labelled(matrix, pd.Index(list(positions)), name, True, id_columns, unlisted)
+    return SuppliedWeights(matrix, pd.Index(list(positions)), name, True, id_columns, unlisted)

@@ -1,4 +1,4 @@
-"""Tell whether a grid of cells is a matrix, a list of links or a list of neighbours."""
+"""Tell whether a table of cells is a matrix, a list of links or a list of neighbours."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -7,12 +7,12 @@ from typing import TypeAlias
 from scipy import sparse
 
 from ...errors import InputError, counted, recording, warn
-from ..links import Labelled
-from .cells import Grid, Known
+from ..links import SuppliedWeights
+from .cells import CellTable, DataIds
 from .lists import as_links, as_neighbours
 from .matrices import TwoReadings, as_matrix
 
-Weights: TypeAlias = Labelled | sparse.csr_array
+Weights: TypeAlias = SuppliedWeights | sparse.csr_array
 
 LAYOUTS = {
     "matrix": "a square matrix",
@@ -22,7 +22,7 @@ LAYOUTS = {
 }
 
 
-def _only_reading(grid: Grid, readers: dict[str, Callable[[], Weights | None]]) -> str | None:
+def _only_reading(table: CellTable, readers: dict[str, Callable[[], Weights | None]]) -> str | None:
     """The layout that fits. If none does, the error is that of the first whose shape is right."""
     found, errors = {}, []
     for layout, reader in readers.items():
@@ -33,14 +33,14 @@ def _only_reading(grid: Grid, readers: dict[str, Callable[[], Weights | None]]) 
         except InputError as error:
             errors.append(error)
     # One neighbour each is the same list of links, and weights that are all alike are no ids.
-    if len(found) > 1 and (len(set(grid.cells[1:, -1])) < 3 or grid.cells.shape[1] == 2):
+    if len(found) > 1 and (len(set(table.cells[1:, -1])) < 3 or table.cells.shape[1] == 2):
         found.pop("neighbors", None)
     if any(isinstance(error, TwoReadings) for error in errors) and found:
         found = {"matrix": sparse.csr_array((0, 0)), **found}
     if len(found) > 1:
         first, second, *_ = found
         raise TwoReadings(
-            f"{grid.name} could be {LAYOUTS[first]} or {LAYOUTS[second]}. Say which with "
+            f"{table.name} could be {LAYOUTS[first]} or {LAYOUTS[second]}. Say which with "
             f'sl.weights.read(path, data, layout="{first}") or layout="{second}".'
         )
     if errors and not found:
@@ -50,45 +50,47 @@ def _only_reading(grid: Grid, readers: dict[str, Callable[[], Weights | None]]) 
 
 def _is_one_way(weights: Weights) -> bool:
     """Whether no link has its reverse, as when each pair is listed once."""
-    pattern = (weights.matrix if isinstance(weights, Labelled) else weights) != 0
+    pattern = (weights.matrix if isinstance(weights, SuppliedWeights) else weights) != 0
     own = pattern.diagonal().sum()
     return bool(pattern.nnz > own and pattern.multiply(pattern.T).sum() == own)
 
 
-def from_grid(grid: Grid, known: Known, layout: str | None, labels: bool | None, values: bool) -> Weights:
-    """The weights in `grid`, laid out as `layout` says, or in the one way that fits."""
-    rows, columns = grid.cells.shape
+def from_cells(
+    table: CellTable, known: DataIds, layout: str | None, labels: bool | None, values: bool
+) -> Weights:
+    """The weights in `table`, laid out as `layout` says, or in the one way that fits."""
+    rows, columns = table.cells.shape
     readers: dict[str, Callable[[], Weights | None]] = {
-        "matrix": lambda: as_matrix(grid, known, labels),
-        "links": lambda: as_links(grid, known, values),
-        "neighbors": lambda: as_neighbours(grid),
+        "matrix": lambda: as_matrix(table, known, labels),
+        "links": lambda: as_links(table, known, values),
+        "neighbors": lambda: as_neighbours(table),
     }
     if layout or labels is not None:
         order = ["links" if layout == "pairs" else layout or "matrix"]
-    elif grid.counted and (columns > 3 or len(set(grid.cells[:, 0])) == rows):
-        order = ["matrix" if columns >= rows == (grid.lengths == columns).sum() else "neighbors"]
-    elif columns <= 4 and (rows <= 5 or len(set(grid.cells[:, 0])) == rows):
-        order = [only] if (only := _only_reading(grid, readers)) else []
+    elif table.counted and (columns > 3 or len(set(table.cells[:, 0])) == rows):
+        order = ["matrix" if columns >= rows == (table.lengths == columns).sum() else "neighbors"]
+    elif columns <= 4 and (rows <= 5 or len(set(table.cells[:, 0])) == rows):
+        order = [only] if (only := _only_reading(table, readers)) else []
     else:
         # A matrix of 0 and 1 that is not square must not pass for neighbours of the areas 0 and 1.
         order = ["matrix", "links"] + ["neighbors"] * (2 * columns < rows)
     weights = next((found for each in order if (found := readers[each]()) is not None), None)
     if weights is None:
         raise InputError(
-            f"{grid.name} has {counted(rows, 'row')} of {counted(columns, 'column')}, which is not "
+            f"{table.name} has {counted(rows, 'row')} of {counted(columns, 'column')}, which is not "
             + (LAYOUTS[layout] if layout else "a square matrix, with or without labels, nor a list of links")
             + ". A matrix has one row and one column an area, and at most a header and a column of ids "
             "besides. A list has the columns from, to and perhaps weight. A GAL file needs the suffix .gal."
         )
-    if layout == "pairs" and isinstance(weights, Labelled):
+    if layout == "pairs" and isinstance(weights, SuppliedWeights):
         return replace(weights, matrix=weights.matrix.maximum(weights.matrix.T))
     if layout is None and _is_one_way(weights):
         remedy = (
             'If each holds both ways, pass sl.weights.read(path, data, layout="pairs"). layout="links" keeps '
             "them so, without this warning."
-            if isinstance(weights, Labelled) and not weights.is_matrix
+            if isinstance(weights, SuppliedWeights) and not weights.is_matrix
             else 'If it is half of a symmetric matrix, fill in the other. layout="matrix" in sl.weights.read '
             "keeps them so, without this warning."
         )
-        warn(f"No link in {grid.name} has its reverse, so all were read as one-way links. {remedy}")
+        warn(f"No link in {table.name} has its reverse, so all were read as one-way links. {remedy}")
     return weights

@@ -33,7 +33,7 @@ def split_lines(text: str, name: str) -> list[Line]:
     return lines
 
 
-def shown(words: list[str]) -> str:
+def line_excerpt(words: list[str]) -> str:
     """The start of a line, for a message."""
     return repr(" ".join(words)[:60])
 
@@ -50,7 +50,7 @@ def parse_header(line: Line, name: str) -> tuple[int, tuple[str, ...]]:
     if not count:
         raise InputError(
             f"{name}, line {number}: expected the number of areas, as in '49' or '0 49 layer ID_COLUMN', "
-            f"found {shown(words)}. Add that header."
+            f"found {line_excerpt(words)}. Add that header."
         )
     # GeoDa quotes a layer's name that has spaces but not a column's, and R quotes neither.
     return count, tuple(" ".join(words[start:]) for start in range(3, len(words)))

@@ -1,4 +1,4 @@
-"""Lists of links and lists of neighbours: in a grid of cells, or in a dict."""
+"""Lists of links and lists of neighbours: in a table of cells, or in a dict."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from ...errors import InputError, first_few, warn
-from ...inputs.areas import plain
-from ..links import Labelled, from_pairs
-from ..matching.ids import find
-from .cells import Grid, Known, as_ids, is_number, is_word, numbers
+from ...inputs.areas import bare_name
+from ..links import SuppliedWeights, from_pairs
+from ..matching.ids import find_ids
+from .cells import CellTable, DataIds, as_ids, cell_numbers, is_number, is_word
 
 _FROM = ("focal", "from", "origin", "source", "i", "row", "fromid", "originid", "inputid", "id1", "src")
 _TO: tuple[str, ...] = ("neighbor", "neighbour", "to", "destination", "target", "j", "col", "column", "toid")
@@ -21,12 +21,12 @@ _VALUE = ("weight", "weights", "w", "wij", "value", "values")
 
 def _neighbour_places(ids: pd.Index, neighbours: pd.Index) -> np.ndarray:
     codes, distinct = pd.factorize(neighbours)
-    return np.append(find(pd.Index(distinct, tupleize_cols=False), ids), -1)[codes]
+    return np.append(find_ids(pd.Index(distinct, tupleize_cols=False), ids), -1)[codes]
 
 
 def from_neighbours(
     ids: pd.Index, counts: Iterable[int], neighbours: pd.Index, values: np.ndarray | None, name: str
-) -> Labelled:
+) -> SuppliedWeights:
     """Each of `ids` has the next so many of `neighbours`."""
     if not ids.is_unique:
         raise InputError(
@@ -40,10 +40,10 @@ def from_neighbours(
         )
     matrix = from_pairs(rows, columns, len(ids), values)
     matrix.eliminate_zeros()
-    return Labelled(matrix, ids, name)
+    return SuppliedWeights(matrix, ids, name)
 
 
-def from_dict(weights: Mapping[Any, Any]) -> Labelled:
+def from_dict(weights: Mapping[Any, Any]) -> SuppliedWeights:
     """Each area's neighbours, as a list or as a dict of their weights."""
     if not weights:
         raise InputError("The dict of neighbours is empty. Give it an entry for each area.")
@@ -69,23 +69,23 @@ def from_dict(weights: Mapping[Any, Any]) -> Labelled:
     return from_neighbours(ids, map(len, entries), neighbours, values, "the dict of neighbours")
 
 
-def as_neighbours(grid: Grid) -> Labelled | None:
-    """Each row is an area and then its neighbours, or None if the grid is not like that."""
-    cells = grid.cells
-    if grid.named or (is_word(cells[0, 0]) and cells[0, 1] and cells[0, 1] not in cells[:, 0]):
+def as_neighbours(table: CellTable) -> SuppliedWeights | None:
+    """Each row is an area and then its neighbours, or None if the table is not like that."""
+    cells = table.cells
+    if table.named or (is_word(cells[0, 0]) and cells[0, 1] and cells[0, 1] not in cells[:, 0]):
         cells = cells[1:]
     ids, listed = as_ids(cells[:, 0]), ~np.isin(cells[:, 1:], ["", "NA"])
     if not ids.is_unique or not listed.any():
         return None
     neighbours = as_ids(cells[:, 1:][listed])
-    if not grid.counted and (_neighbour_places(ids, neighbours) < 0).any():
+    if not table.counted and (_neighbour_places(ids, neighbours) < 0).any():
         return None
-    return replace(from_neighbours(ids, listed.sum(axis=1), neighbours, None, grid.name), is_file=True)
+    return replace(from_neighbours(ids, listed.sum(axis=1), neighbours, None, table.name), is_file=True)
 
 
-def _has_header(grid: Grid, known: Known) -> bool:
-    top, body = grid.cells[0], grid.cells[1:]
-    if grid.named or not top[0] or any(map(is_word, top[2:])):
+def _has_header(table: CellTable, known: DataIds) -> bool:
+    top, body = table.cells[0], table.cells[1:]
+    if table.named or not top[0] or any(map(is_word, top[2:])):
         return True
     if list(top) == ["0", "1", "2"][: len(top)]:
         # pandas numbers columns that have no names. As a link, this would be the reverse of another.
@@ -97,7 +97,7 @@ def _has_header(grid: Grid, known: Known) -> bool:
 
 def _roles(header: np.ndarray) -> list[int] | None:
     """The columns of the areas, of their neighbours and, if there are any, of the values."""
-    names = [plain(name) for name in header]
+    names = [bare_name(name) for name in header]
     # Row numbers from pandas, R or ArcGIS.
     skip = len(names) > 2 and names[0] in ("", "unnamed0", "index", "oid", "objectid", "field1")
     used = list(range(skip, len(names)))
@@ -112,28 +112,28 @@ def _roles(header: np.ndarray) -> list[int] | None:
     return used if len(used) in (2, 3) else None
 
 
-def _values(grid: Grid, column: np.ndarray, lines: np.ndarray) -> np.ndarray:
-    values = numbers(column[:, None], lines, grid.name)[:, 0]
+def _values(table: CellTable, column: np.ndarray, lines: np.ndarray) -> np.ndarray:
+    values = cell_numbers(column[:, None], lines, table.name)[:, 0]
     if not (usable := (values >= 0) & (values < np.inf)).all():
         raise InputError(
-            f"{grid.name}, line {lines[usable.argmin()]}: expected two ids and a finite weight that is not "
+            f"{table.name}, line {lines[usable.argmin()]}: expected two ids and a finite weight that is not "
             f"negative, but the weight is {column[usable.argmin()]!r}. Correct that line."
         )
     return values
 
 
-def as_links(grid: Grid, known: Known, use_values: bool) -> Labelled | None:
-    """Each row is an area, a neighbour and perhaps a weight, or None if the grid is not like that."""
-    width = grid.cells.shape[1]
-    header = grid.cells[0] if width > 1 and _has_header(grid, known) else None
-    body, lines = grid.cells[header is not None :], grid.lines[header is not None :]
+def as_links(table: CellTable, known: DataIds, use_values: bool) -> SuppliedWeights | None:
+    """Each row is an area, a neighbour and perhaps a weight, or None if the table is not like that."""
+    width = table.cells.shape[1]
+    header = table.cells[0] if width > 1 and _has_header(table, known) else None
+    body, lines = table.cells[header is not None :], table.lines[header is not None :]
     roles = _roles(header) if header is not None else list(range(width)) if width in (2, 3) else None
     if roles is None or not len(body):
         return None
     areas, others = as_ids(body[:, roles[0]]), as_ids(body[:, roles[1]])
     if (areas == "").any():
         raise InputError(
-            f"{grid.name}, line {lines[(areas == '').argmax()]}: the first id is empty. Fill it in."
+            f"{table.name}, line {lines[(areas == '').argmax()]}: the first id is empty. Fill it in."
         )
     rows, ids = pd.factorize(areas)
     if any(is_number(label) and not label.lstrip("-").isdigit() for label in ids[:50]) and not known.has(ids):
@@ -144,24 +144,24 @@ def as_links(grid: Grid, known: Known, use_values: bool) -> Labelled | None:
     columns = _neighbour_places(ids, others)
     new, unseen = pd.factorize(others[columns < 0])
     columns[columns < 0], ids = len(ids) + new, ids.append(unseen)
-    values = _values(grid, body[:, roles[2]], lines) if len(roles) == 3 else None
+    values = _values(table, body[:, roles[2]], lines) if len(roles) == 3 else None
     if values is not None and (repeated := pd.Index(rows * len(ids) + columns).duplicated()).any():
         at = repeated.argmax()
         raise InputError(
-            f"{grid.name}, line {lines[at]}: the link from {ids[rows[at]]} to {others[at]} is repeated. "
+            f"{table.name}, line {lines[at]}: the link from {ids[rows[at]]} to {others[at]} is repeated. "
             "List it once."
         )
     title = "" if header is None or values is None else header[roles[2]]
-    if not use_values and plain(title).startswith("dist"):
+    if not use_values and bare_name(title).startswith("dist"):
         warn(
-            f"The column {title!r} of {grid.name} was ignored and every link counts as 1, because distances "
+            f"The column {title!r} of {table.name} was ignored and every link counts as 1, because distances "
             "are not weights. If it holds weights, pass sl.weights.read(path, data, values=True) (--values)."
         )
         rows, columns, values = rows[rows != columns], columns[rows != columns], None
     matrix = from_pairs(rows, columns, len(ids), values)
     matrix.eliminate_zeros()
-    key = grid.title if header is None else header[roles[0]]
-    keys = (key,) if key and plain(key) not in _FROM else ()
+    key = table.title if header is None else header[roles[0]]
+    keys = (key,) if key and bare_name(key) not in _FROM else ()
     # A list of links cannot show its islands. So many that they are most of the map are a mismatch.
     unlisted = len(known.data) - len(ids)
-    return Labelled(matrix, ids, grid.name, True, keys, unlisted if 0 < unlisted < len(ids) else 0)
+    return SuppliedWeights(matrix, ids, table.name, True, keys, unlisted if 0 < unlisted < len(ids) else 0)

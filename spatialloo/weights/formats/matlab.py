@@ -11,9 +11,9 @@ from scipy import sparse
 from ...errors import InputError, first_few
 from ...inputs.areas import find_name
 from ...inputs.tables.workbooks import cell_text
-from ..links import Labelled
-from .cells import Known, as_ids, from_rows
-from .layouts import Weights, from_grid
+from ..links import SuppliedWeights
+from .cells import DataIds, as_ids, cells_of_rows
+from .layouts import Weights, from_cells
 
 
 def _variables(content: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
@@ -25,7 +25,7 @@ def _variables(content: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[s
             yield prefix + name, value
 
 
-def _ids(variables: dict[str, Any], size: int, known: Known) -> tuple[str, pd.Index] | None:
+def _ids(variables: dict[str, Any], size: int, known: DataIds) -> tuple[str, pd.Index] | None:
     """The one vector beside the matrix that holds the data's ids."""
     vectors = {name: each for name, each in variables.items() if each.shape == (size,)}
     texts = {
@@ -36,7 +36,7 @@ def _ids(variables: dict[str, Any], size: int, known: Known) -> tuple[str, pd.In
     return found[0] if found else None
 
 
-def read_mat(path: Path, known: Known, layer: str | None, layout: str | None) -> Weights:
+def read_mat(path: Path, known: DataIds, layer: str | None, layout: str | None) -> Weights:
     """The variable `layer`, or the only square matrix, or else the only list of rows, columns and values."""
     from scipy.io import loadmat
 
@@ -71,8 +71,8 @@ def read_mat(path: Path, known: Known, layer: str | None, layout: str | None) ->
     if names[0] not in squares or layout not in (None, "matrix"):
         cells = (array.toarray() if sparse.issparse(array) else array).tolist()
         rows = [(i + 1, [cell_text(cell) for cell in row]) for i, row in enumerate(cells)]
-        return from_grid(from_rows(list(rows), path.name), known, layout, None, True)
+        return from_cells(cells_of_rows(list(rows), path.name), known, layout, None, True)
     matrix = sparse.csr_array(array, dtype=np.float64)
     if found := _ids(variables, matrix.shape[0], known):
-        return Labelled(matrix, found[1], path.name, True, (found[0],), is_matrix=True)
+        return SuppliedWeights(matrix, found[1], path.name, True, (found[0],), is_matrix=True)
     return matrix

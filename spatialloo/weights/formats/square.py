@@ -7,10 +7,10 @@ import pandas as pd
 from scipy import sparse
 
 from ...errors import InputError, first_few
-from ...inputs.areas import plain
+from ...inputs.areas import bare_name
 from ...linalg.dense import to_sparse
-from ..links import Labelled
-from ..matching.ids import Positions, find
+from ..links import SuppliedWeights
+from ..matching.ids import Positions, find_ids
 
 
 def _is_default(labels: pd.Index) -> bool:
@@ -26,7 +26,7 @@ def _with_labels_on_its_axes(frame: pd.DataFrame) -> pd.DataFrame:
         top, left = (pd.Index(edge.astype(str)) for edge in (frame.iloc[0, 1:], frame.iloc[1:, 0]))
         has_corner = pd.isna(frame.iat[0, 0]) or not pd.api.types.is_numeric_dtype(frame.iloc[:, 0])
         # A matrix of distances also has equal edges, but it has a diagonal like its corner.
-        if has_corner and top.is_unique and (find(left, top) >= 0).all() and not pd.isna(frame.iat[1, 1]):
+        if has_corner and top.is_unique and (find_ids(left, top) >= 0).all() and not pd.isna(frame.iat[1, 1]):
             return frame.iloc[1:, 1:].set_axis(left.rename(None)).set_axis(top, axis=1)
     if frame.index.name == 0 and list(frame.columns) == list(range(1, columns + 1)):
         return frame.set_axis(range(columns), axis=1)  # header=None numbered the column of labels too
@@ -58,8 +58,12 @@ def column_order(rows: pd.Index, columns: pd.Index) -> Positions | None:
     unmarked = text.str.replace(r"^X(?=\d)", "", regex=True).str.replace(
         r"(?<=\d)e\.(?=\d\d$)", "e+", regex=True
     )
-    for ours, theirs in ((rows.map(str), text), (rows, unmarked), (rows.map(plain), unmarked.map(plain))):
-        if ours.is_unique and theirs.is_unique and ((order := find(ours, theirs)) >= 0).all():
+    for ours, theirs in (
+        (rows.map(str), text),
+        (rows, unmarked),
+        (rows.map(bare_name), unmarked.map(bare_name)),
+    ):
+        if ours.is_unique and theirs.is_unique and ((order := find_ids(ours, theirs)) >= 0).all():
             return order
     return None
 
@@ -70,7 +74,7 @@ def _strangeness(matrix: sparse.csr_array) -> int:
     return int((pattern != pattern.T).nnz + pattern.diagonal().sum())
 
 
-def from_frame(frame: pd.DataFrame) -> Labelled:
+def from_frame(frame: pd.DataFrame) -> SuppliedWeights:
     """The weights in a table with one row and one column an area."""
     given, frame = frame.shape, _with_labels_on_its_axes(frame)
     if frame.shape[0] != frame.shape[1]:
@@ -82,7 +86,7 @@ def from_frame(frame: pd.DataFrame) -> Labelled:
     return replace(weights, columns=(name,) if isinstance(name, str) else ())
 
 
-def labelled_matrix(matrix: sparse.csr_array, rows: pd.Index, columns: pd.Index) -> Labelled:
+def labelled_matrix(matrix: sparse.csr_array, rows: pd.Index, columns: pd.Index) -> SuppliedWeights:
     """A square matrix with its columns in the order of its rows. Either may be only numbered."""
     order = np.arange(len(rows)) if rows.equals(columns) else column_order(rows, columns)
     numbered = _is_default(rows) or _is_default(columns)
@@ -101,4 +105,4 @@ def labelled_matrix(matrix: sparse.csr_array, rows: pd.Index, columns: pd.Index)
     ids = columns if order is None and _is_default(rows) else rows
     if _is_default(ids):
         ids = pd.RangeIndex(len(ids))
-    return Labelled(matrix, ids, "the weights", is_matrix=True)
+    return SuppliedWeights(matrix, ids, "the weights", is_matrix=True)

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from ...errors import InputError
-from ..links import Labelled
+from ..links import SuppliedWeights
 from .lists import from_neighbours
 
 
-def parse_swm(raw: bytes, name: str) -> Labelled:
+def parse_swm(raw: bytes, name: str) -> SuppliedWeights:
     """A line of settings and the number of areas; then each area's id, count, neighbours, weights and sum."""
     line, _, body = raw.partition(b"\n")
     fields = line.decode("utf-8", "replace").strip().split(";")

@@ -6,7 +6,7 @@ import pandas as pd
 
 from ...errors import InputError, counted, first_few, warn
 from ...inputs.areas import geometry_of
-from ..links import Labelled, reordered
+from ..links import SuppliedWeights, reordered
 from .ids import Positions, integers, matching_columns
 from .locality import mean_length
 
@@ -20,13 +20,13 @@ def _starts(numbers: pd.Index | None, size: int) -> list[int]:
     return [start for start in (1, 0) if numbers.min() >= start and numbers.max() < start + size]
 
 
-def counting_ids(weights: Labelled) -> pd.Index | None:
+def counting_ids(weights: SuppliedWeights) -> pd.Index | None:
     """The ids as integers, if they only count."""
     numbers = integers(weights.ids)
     return numbers if _starts(numbers, weights.size) else None
 
 
-def _at(places: pd.Index, numbers: pd.Index, weights: Labelled, data: pd.DataFrame) -> Positions:
+def _at(places: pd.Index, numbers: pd.Index, weights: SuppliedWeights, data: pd.DataFrame) -> Positions:
     """Find the rows, whose `places` in the count are from 0."""
     readings = [numbers.get_indexer(places + start) for start in _starts(numbers, weights.size)]
     if len(readings) == 1:
@@ -41,7 +41,7 @@ def _in_row_order(labels: pd.Index | None, numbers: pd.Index) -> bool:
     return labels is None or labels.is_monotonic_increasing or labels.isin(numbers).mean() <= 0.5
 
 
-def warn_unchecked(weights: Labelled, data: pd.DataFrame, assumption: str, advice: str = "") -> None:
+def warn_unchecked(weights: SuppliedWeights, data: pd.DataFrame, assumption: str, advice: str = "") -> None:
     """Say how the ids were read, if there is no map to check that against."""
     numbers = counting_ids(weights)
     if numbers is not None and geometry_of(data) is None:
@@ -51,7 +51,9 @@ def warn_unchecked(weights: Labelled, data: pd.DataFrame, assumption: str, advic
         )
 
 
-def by_column(labels: pd.Index, weights: Labelled, data: pd.DataFrame, *, chosen: bool) -> Positions | None:
+def by_column(
+    labels: pd.Index, weights: SuppliedWeights, data: pd.DataFrame, *, chosen: bool
+) -> Positions | None:
     """Match counting ids to a column that does not hold them: the header's, or one that was `chosen`."""
     numbers, own = counting_ids(weights), integers(labels)
     if numbers is None or len(labels) != weights.size:
@@ -65,13 +67,15 @@ def by_column(labels: pd.Index, weights: Labelled, data: pd.DataFrame, *, chosen
     return _at(pd.RangeIndex(len(data)), numbers, weights, data)
 
 
-def _rival(found: Positions, weights: Labelled, data: pd.DataFrame) -> Hashable | None:
+def _rival(found: Positions, weights: SuppliedWeights, data: pd.DataFrame) -> Hashable | None:
     """A column that holds the ids in another order than `found`."""
     readings = matching_columns(weights, data)
     return next((name for name in readings if (readings[name] != found).any()), None)
 
 
-def _of_part(own: pd.Index, numbers: pd.Index, weights: Labelled, data: pd.DataFrame) -> Positions | None:
+def _of_part(
+    own: pd.Index, numbers: pd.Index, weights: SuppliedWeights, data: pd.DataFrame
+) -> Positions | None:
     """Match an index that could be what a filter left of a count."""
     starts, own_starts = _starts(numbers, weights.size), _starts(own, weights.size)
     shifts = {start - own_start for start in starts for own_start in own_starts}
@@ -93,7 +97,9 @@ def _of_part(own: pd.Index, numbers: pd.Index, weights: Labelled, data: pd.DataF
     return found
 
 
-def _doubt(own: pd.Index, numbers: pd.Index, found: Positions, weights: Labelled, data: pd.DataFrame) -> None:
+def _doubt(
+    own: pd.Index, numbers: pd.Index, found: Positions, weights: SuppliedWeights, data: pd.DataFrame
+) -> None:
     """Warn if ids that were matched to an index that counts could as well be read another way."""
     same = own.isin(numbers).all()
     if not own.is_monotonic_increasing:
@@ -109,7 +115,7 @@ def _doubt(own: pd.Index, numbers: pd.Index, found: Positions, weights: Labelled
         warn_unchecked(weights, data, f"row order was assumed, though column {column!r} has them in another")
 
 
-def by_index(weights: Labelled, data: pd.DataFrame) -> Positions | None:
+def by_index(weights: SuppliedWeights, data: pd.DataFrame) -> Positions | None:
     """Match counting ids to an index that counts too, or else to the rows in order."""
     numbers, index = counting_ids(weights), data.index
     if numbers is None:

@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ...inputs.areas import variable, variable_names
-from ..links import Labelled
+from ..links import SuppliedWeights
 
 Positions = NDArray[np.intp]  # for each row of the data, its place among the ids, or -1
 
@@ -41,19 +41,19 @@ def integers(labels: pd.Index) -> pd.Index | None:
     return text.str.replace(r"\.0*$", "", regex=True).astype(np.int64)
 
 
-def loose(labels: pd.Index) -> pd.Index:
+def loose_ids(labels: pd.Index) -> pd.Index:
     """Text that is the same for "01001", 1001 and 1001.0, and for "New York" and libpysal's "New_York"."""
     text = _text(labels).str.normalize("NFC").str.casefold().str.strip("\"'")
     text = text.str.replace("[\\s\u00a0\u3000]+", "_", regex=True)
     return text.str.replace(r"^0*([0-9]+?)(\.0*)?$", r"\1", regex=True)
 
 
-def find(labels: pd.Index, ids: pd.Index) -> Positions:
+def find_ids(labels: pd.Index, ids: pd.Index) -> Positions:
     """Each label's place among `ids`: spelt exactly, or failing that loosely, where that confuses no two."""
     if labels.dtype.kind in "iu" and (numbers := integers(ids)) is not None and numbers.is_unique:
         return numbers.get_indexer(labels)
     best = ids.get_indexer(labels)
-    for spell in (lambda index: index.astype(str), loose):
+    for spell in (lambda index: index.astype(str), loose_ids):
         if (best >= 0).all():
             break
         ours, theirs = spell(labels), spell(ids)
@@ -62,7 +62,7 @@ def find(labels: pd.Index, ids: pd.Index) -> Positions:
     return best
 
 
-def complete(found: Positions, weights: Labelled) -> bool:
+def all_found(found: Positions, weights: SuppliedWeights) -> bool:
     """Whether every row was found, but for the islands that the weights do not name."""
     return bool((found < 0).sum() <= weights.unlisted and (found >= 0).any())
 
@@ -83,11 +83,11 @@ def possible_keys(data: pd.DataFrame) -> dict[Hashable, pd.Index]:
     return keys
 
 
-def matching_columns(weights: Labelled, data: pd.DataFrame) -> dict[Hashable, Positions]:
+def matching_columns(weights: SuppliedWeights, data: pd.DataFrame) -> dict[Hashable, Positions]:
     """The columns that could hold the ids: one for each different way of pairing rows with them."""
     readings: dict[Hashable, Positions] = {}
     for name, labels in possible_keys(data).items():
-        found = find(labels, weights.ids)
-        if complete(found, weights) and not any((found == other).all() for other in readings.values()):
+        found = find_ids(labels, weights.ids)
+        if all_found(found, weights) and not any((found == other).all() for other in readings.values()):
             readings[name] = found
     return readings

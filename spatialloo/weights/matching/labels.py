@@ -7,16 +7,25 @@ import numpy as np
 import pandas as pd
 
 from ...errors import InputError, counted, first_few, recording, warn
-from ...inputs.areas import CODES, IDS, area_ids, codes_of, name_areas, plain, variable, variable_names
-from ..links import Labelled, Links, reordered
+from ...inputs.areas import (
+    CODES,
+    IDS,
+    area_ids,
+    bare_name,
+    name_areas,
+    value_label_codes,
+    variable,
+    variable_names,
+)
+from ..links import Links, SuppliedWeights, reordered
 from . import counting
-from .ids import Positions, complete, find, matching_columns
+from .ids import Positions, all_found, find_ids, matching_columns
 from .locality import misfit
 
 Match = tuple[Positions, Hashable | None]  # each row's place in the weights, and the column that gave it
 
 
-def _mismatch(labels: pd.Index, found: Positions, weights: Labelled, source: str) -> InputError:
+def _mismatch(labels: pd.Index, found: Positions, weights: SuppliedWeights, source: str) -> InputError:
     spare = np.ones(len(weights.ids), bool)
     spare[found[found >= 0]] = False
     theirs = f" Unmatched ids in {weights.name}: {first_few(weights.ids[spare][:6])}." if spare.any() else ""
@@ -26,29 +35,29 @@ def _mismatch(labels: pd.Index, found: Positions, weights: Labelled, source: str
     )
 
 
-def _named_column(weights: Labelled, data: pd.DataFrame) -> Hashable | None:
+def _named_column(weights: SuppliedWeights, data: pd.DataFrame) -> Hashable | None:
     """The variable that the weights name."""
     names = variable_names(data)
     for column in weights.columns:
         if column in names:
             return column
-        alike = [name for name in names if plain(name) in (plain(column), plain(column[:10]))]
+        alike = [name for name in names if bare_name(name) in (bare_name(column), bare_name(column[:10]))]
         if weights.is_file and len(alike) == 1:
             return alike[0]
     return None
 
 
-def _by_column(column: Hashable, weights: Labelled, data: pd.DataFrame, *, chosen: bool) -> Match:
+def _by_column(column: Hashable, weights: SuppliedWeights, data: pd.DataFrame, *, chosen: bool) -> Match:
     labels = area_ids(data, column)
-    found = find(labels, weights.ids)
-    if complete(found, weights):
+    found = find_ids(labels, weights.ids)
+    if all_found(found, weights):
         return found, labels.name
     if (by_count := counting.by_column(labels, weights, data, chosen=chosen)) is not None:
         return by_count, labels.name
     raise _mismatch(labels, found, weights, f"column {column!r}")
 
 
-def _by_any_column(weights: Labelled, data: pd.DataFrame) -> Match | None:
+def _by_any_column(weights: SuppliedWeights, data: pd.DataFrame) -> Match | None:
     readings = matching_columns(weights, data)
     if len(readings) > 1:
         raise InputError(
@@ -62,19 +71,19 @@ def _by_any_column(weights: Labelled, data: pd.DataFrame) -> Match | None:
     return found, column
 
 
-def _with_codes(weights: Labelled, data: pd.DataFrame) -> pd.DataFrame:
+def _with_codes(weights: SuppliedWeights, data: pd.DataFrame) -> pd.DataFrame:
     """`data` with the numbers in place of a variable's value labels, where the weights go by the numbers."""
     for name in variable_names(data) if CODES in data.attrs else ():
-        coded = codes_of(data, name)
+        coded = value_label_codes(data, name)
         if coded and (name in data.columns or data.index.nlevels == 1):
             labels = pd.Index(np.asarray(variable(data, name)), name=name)
-            if labels.is_unique and labels.isin(coded).all() and (find(labels, weights.ids) < 0).all():
+            if labels.is_unique and labels.isin(coded).all() and (find_ids(labels, weights.ids) < 0).all():
                 codes = labels.map(coded)
                 data = data.assign(**{str(name): codes}) if name in data.columns else data.set_axis(codes)
     return data
 
 
-def _match(weights: Labelled, data: pd.DataFrame, ids: Hashable | None) -> Match:
+def _match(weights: SuppliedWeights, data: pd.DataFrame, ids: Hashable | None) -> Match:
     data = _with_codes(weights, data)
     if ids is None and weights.is_file and data.index.name is not None:
         ids = data.index.name if data.attrs.get(IDS) == str(data.index.name) else None
@@ -86,9 +95,9 @@ def _match(weights: Labelled, data: pd.DataFrame, ids: Hashable | None) -> Match
     if (by_count := counting.by_index(weights, data)) is not None:
         return by_count, None
     nowhere = np.full(len(index), -1)
-    found = find(index, weights.ids) if index.is_unique else nowhere
+    found = find_ids(index, weights.ids) if index.is_unique else nowhere
     # An index that only numbers the rows can lie among a file's ids by accident.
-    if complete(found, weights):
+    if all_found(found, weights):
         if not (weights.is_file and index.name is None and index.isin(range(len(index))).all()):
             return found, None
         found = nowhere
@@ -105,7 +114,7 @@ def _match(weights: Labelled, data: pd.DataFrame, ids: Hashable | None) -> Match
     raise error
 
 
-def goes_by_position(weights: Labelled, data: pd.DataFrame) -> bool:
+def goes_by_position(weights: SuppliedWeights, data: pd.DataFrame) -> bool:
     """Whether nothing but the order of the rows matches them to the weights."""
     if len(data) != weights.size or counting.counting_ids(weights) is None:
         return False
@@ -116,7 +125,7 @@ def goes_by_position(weights: Labelled, data: pd.DataFrame) -> bool:
     return len(found) == 1 or (len(found) == 2 and bool((found[0] != found[1]).any()))
 
 
-def _warn_of_subgraph(weights: Labelled, data: pd.DataFrame, match: Match) -> None:
+def _warn_of_subgraph(weights: SuppliedWeights, data: pd.DataFrame, match: Match) -> None:
     found, column = match
     spare = ~np.isin(np.arange(len(weights.ids)), found)
     renumbered = column is None and data.index.equals(pd.RangeIndex(len(data)))
@@ -132,7 +141,7 @@ def _warn_of_subgraph(weights: Labelled, data: pd.DataFrame, match: Match) -> No
     )
 
 
-def _better_reading(weights: Labelled, data: pd.DataFrame) -> str:
+def _better_reading(weights: SuppliedWeights, data: pd.DataFrame) -> str:
     """A sentence on another way to match the ids, under which the weights fit the map, or ""."""
     for name, found in matching_columns(weights, data).items():
         if not misfit(reordered(weights.matrix, found), data):
@@ -144,7 +153,7 @@ def _better_reading(weights: Labelled, data: pd.DataFrame) -> str:
     return ""
 
 
-def align(weights: Labelled, data: pd.DataFrame, ids: Hashable | None = None) -> Links:
+def align(weights: SuppliedWeights, data: pd.DataFrame, ids: Hashable | None = None) -> Links:
     """`weights` in the row order of `data`, checked against its geometry."""
     if not weights.ids.is_unique:
         repeated = weights.ids[weights.ids.duplicated()].unique()

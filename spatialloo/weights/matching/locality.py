@@ -53,7 +53,7 @@ def _shifted(shift: int) -> str:
 def _misfit_of_full(overlay: "Overlay", n: int) -> str:
     disorder = overlay.disorder()
     # Distances in place of weights get a warning of their own.
-    if disorder < 0.001 or overlay.rising() > _RISING:
+    if disorder < 0.001 or overlay.rising_share() > _RISING:
         return ""
     least, shift = min((overlay.disorder(shift), shift) for shift in _SHIFTS)
     if least < disorder / 2:
@@ -89,7 +89,7 @@ def _is_remote(overlay: "Overlay", n: int) -> bool:
     if overlay.fullness > _FULL or (remoteness := overlay.remoteness()) <= 0.3 + 5 / n:
         return False
     # Neighbours of neighbours reach far where areas differ much in size, but pass over few others.
-    return remoteness > 0.7 or overlay.degrees.mean() <= _MOST_TOUCHING or overlay.leaping() > 0.05
+    return remoteness > 0.7 or overlay.degrees.mean() <= _MOST_TOUCHING or overlay.leaping_share() > 0.05
 
 
 def _misfit_of_sparse(overlay: "Overlay", data: pd.DataFrame) -> str:
@@ -100,7 +100,7 @@ def _misfit_of_sparse(overlay: "Overlay", data: pd.DataFrame) -> str:
         return _shifted(shift)
     if _is_remote(overlay, len(data)):
         return _BY_CHANCE
-    if (share := overlay.leaping()) > 0.15:
+    if (share := overlay.leaping_share()) > 0.15:
         return f"often pass over many nearer areas: about {share:.0%} of them do. {_IF_NEIGHBOURS}"
     if misplaced := _misplaced_contiguity(overlay, data):
         return (
@@ -122,7 +122,7 @@ def misfit(matrix: sparse.csr_array, data: pd.DataFrame) -> str:
 def warn_of_distances(matrix: sparse.csr_array, data: pd.DataFrame) -> None:
     """Warn if the farther of an area's neighbours nearly always weighs more."""
     overlay = _overlay(matrix, data)
-    if overlay and overlay.rising() > _RISING:
+    if overlay and overlay.rising_share() > _RISING:
         warn(
             "The weights grow with distance, so the farthest neighbours count most. If they are distances, "
             'invert them, as 1 / distance with zeros on the diagonal, or use "kernel:DISTANCE" or "knn:6".'

@@ -66,7 +66,7 @@ class Overlay:
         return rows, self.matrix.indices[self.entries]
 
     @cached_property
-    def few(self) -> Indices:
+    def subsample(self) -> Indices:
         """Some of `entries`, for the costlier measures."""
         return _evenly(_LINKS, _LINKS // 3)
 
@@ -81,7 +81,7 @@ class Overlay:
 
     def mean_length(self, shift: int = 0) -> float:
         """The mean length of the links, if each belonged `shift` rows further down."""
-        lengths = self.distances(self.ends[0][self.few] + shift, self.ends[1][self.few] + shift)
+        lengths = self.distances(self.ends[0][self.subsample] + shift, self.ends[1][self.subsample] + shift)
         known = lengths[np.isfinite(lengths)]
         return float(known.mean()) if len(known) else np.inf
 
@@ -122,11 +122,11 @@ class Overlay:
         scale = np.linalg.norm(logs, axis=(1, 2)).prod()
         return float(-(logs[0] * logs[1]).sum() / scale) if scale else 0
 
-    def rising(self) -> float:
+    def rising_share(self) -> float:
         """Among pairs of one area's links, the share in which the longer weighs more. 0 if there are few."""
-        rows, values = self.ends[0][self.few], self.matrix.data
+        rows, values = self.ends[0][self.subsample], self.matrix.data
         others = self.matrix.indptr[rows] + np.random.default_rng(0).integers(self.degrees[rows])
-        pairs = np.sort([self.entries[self.few], others], axis=0)
+        pairs = np.sort([self.entries[self.subsample], others], axis=0)
         pairs = np.unique(pairs[:, ~np.isclose(values[pairs[0]], values[pairs[1]], atol=0)], axis=1)
         if pairs.shape[1] < _FEWEST_PAIRS:
             return 0
@@ -147,7 +147,7 @@ class Overlay:
         gaps = np.maximum(first[:, :2] - second[:, 2:], second[:, :2] - first[:, 2:]).max(axis=1)
         return gaps > 1e-6 * self.lengths
 
-    def leaping(self) -> float:
+    def leaping_share(self) -> float:
         """The share of links that pass over several times more places than either end has neighbours."""
         n = len(self.shapes)
         landmarks = self.centres(_evenly(n, _LANDMARKS))
@@ -157,8 +157,8 @@ class Overlay:
         # Rows that share a place, as those of several years do, are one place to pass over.
         places = np.unique(number_rows(landmarks.astype(float)), return_index=True)[1]
         tree = KDTree(landmarks[places], balanced_tree=False)
-        leaps = self.few[self.parted[self.few]]
+        leaps = self.subsample[self.parted[self.subsample]]
         for end in self.ends:
             passed = tree.query_ball_point(self.centres(end[leaps]), self.lengths[leaps], return_length=True)
             leaps = leaps[passed > 6 + 3 * self.degrees[end[leaps]] * min(1, _LANDMARKS / n)]
-        return len(leaps) / len(self.few)
+        return len(leaps) / len(self.subsample)

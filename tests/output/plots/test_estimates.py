@@ -11,7 +11,7 @@ from matplotlib import pyplot
 import spatialloo as sl
 from spatialloo.output.plots.estimates.forest import forest
 from spatialloo.output.plots.estimates.posterior import plot_posterior
-from spatialloo.output.plots.labels import fitted
+from spatialloo.output.plots.labels import shortened
 from spatialloo.output.plots.maps import plot_column
 from spatialloo.output.plots.scales import change_scale
 from tests.output import panels
@@ -74,7 +74,7 @@ def test_long_names_stay_apart_in_a_journals_column(count, layout):
 
 
 def test_names_that_differ_only_in_the_middle_stay_distinct():
-    assert len(set(fitted(LONG, 70, 8))) == len(LONG)
+    assert len(set(shortened(LONG, 70, 8))) == len(LONG)
 
 
 def test_categories_that_interact_are_not_taken_for_no_predictors():

@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from ....errors import InputError
-from ..axes import COLORS, GREY, MARKERS, SOFT, VERBATIM, Style, axes_for, inches, slot
-from ..labels import Terms, chosen, fitted, width_of
+from ..axes import COLORS, GREY, MARKERS, SOFT, VERBATIM, Style, axes_for, inches, room_in_inches
+from ..labels import Terms, chosen_terms, shortened, width_of
 from ..text import name_of, number
 
 _MOST_ROWS = 60
@@ -39,7 +39,7 @@ def plot_coefficients(summaries: Mapping[str, pd.DataFrame], terms: Terms, *, ax
         raise InputError("These scores came from psis_loo(), and have no coefficients. Compare fits.")
     known = list(dict.fromkeys(name for table in summaries.values() for name in table.index))
     if terms is not None:
-        return forest(summaries, chosen(terms, known), "Estimate", ax)
+        return forest(summaries, chosen_terms(terms, known), "Estimate", ax)
     noise = {name for table in summaries.values() for name in table.loc["sigma":].index}
     usual = [name for name in known if name not in {"Intercept", *noise}]
     usual.sort(key=lambda name: {"rho": 1, "lam": 2}.get(name, 0))
@@ -51,7 +51,7 @@ def forest(series: Mapping[str, pd.DataFrame], terms: Sequence[str], what: str, 
     natural = max(0.26, 0.1 * (len(series) + 1)) * min(len(terms), _MOST_ROWS)
     ax = axes_for(ax, 6.0, 1.1 + 0.06 * len(series) + natural)
     ax.apply_aspect()
-    across, down = 72 * slot(ax)
+    across, down = 72 * room_in_inches(ax)
     size = _LARGEST if across > 300 else 7.5
     handles = [
         Line2D([], [], color=color, marker=marker, markersize=4, linewidth=1.2)
@@ -65,7 +65,7 @@ def forest(series: Mapping[str, pd.DataFrame], terms: Sequence[str], what: str, 
     _draw(ax, [table.reindex(shown) for table in series.values()], handles, pitch)
     _write_out_small(ax, series, shown)
     letters = float(np.clip(pitch / 1.3, _SMALLEST, size))
-    names = fitted(shown, 0.42 * across, letters, 1 + (pitch > 2.7 * letters))
+    names = shortened(shown, 0.42 * across, letters, 1 + (pitch > 2.7 * letters))
     ax.set_yticks(range(len(shown)), names, fontsize=letters, linespacing=1.1, **VERBATIM)
     left = max(width_of(name, letters) for name in names) + 8
     note = f"{len(shown)} of {len(terms)}; terms= picks others" if len(shown) < len(terms) else ""
@@ -112,7 +112,7 @@ def _write_out_small(ax: Axes, series: Mapping[str, pd.DataFrame], terms: list[s
 
 def _legend(ax: Axes, handles: list[Line2D], names: list[str], across: float, size: float) -> float:
     """Above the axes, in as many columns as fit. Returns its height in points."""
-    labels = fitted(names, 0.9 * across - 4 * size, size)
+    labels = shortened(names, 0.9 * across - 4 * size, size)
     each = max(width_of(label, size) for label in labels) + 3 * size
     columns = int(np.clip(0.9 * across / each, 1, len(labels)))
     style: Style = {"frameon": False, "handlelength": 1.5, "handletextpad": 0.4, "columnspacing": 1}
@@ -127,7 +127,7 @@ def _legend(ax: Axes, handles: list[Line2D], names: list[str], across: float, si
 def _make_room(ax: Axes, left: float, above: float, below: float) -> None:
     """Without a layout engine, take the room for the text from the axes, as a colour bar does."""
     box, (width, height) = ax.get_position(), 72 * inches(ax)
-    spare = (72 * slot(ax) - [width, height]) * [0.5, 0.35]
+    spare = (72 * room_in_inches(ax) - [width, height]) * [0.5, 0.35]
     margins = np.array([left, above, below]) - spare[[0, 1, 1]]
     x, top, bottom = np.clip(margins / [width, height, height], 0, [0.6, 0.4, 0.4])
     bounds = box.x0 + x * box.width, box.y0 + bottom * box.height

@@ -7,19 +7,19 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from ....linalg.arrays import Floats
-from ..axes import BLUE, GREY, INK, MIDDLE, PALE, VERBATIM, footer_legend, inches, panel_axes
+from ..axes import BLUE, GREY, INK, MIDDLE, PALE, VERBATIM, footer_legend, inches, subplot_axes
 from ..density import density, span
-from ..labels import Terms, chosen, fitted
+from ..labels import Terms, chosen_terms, shortened
 
-_USUAL_PANELS, _MOST_PANELS = 12, 30
-_LEAST_WIDTH, _LEAST_HEIGHT = 1.25, 0.62  # inches, of a panel
+_USUAL_SUBPLOTS, _MOST_SUBPLOTS = 12, 30
+_LEAST_WIDTH, _LEAST_HEIGHT = 1.25, 0.62  # inches, of a subplot
 _INTERVALS = ((0.95, PALE), (0.5, MIDDLE))
 
 
 def plot_posterior(draws: pd.DataFrame, terms: Terms = None, *, ax: Axes | None = None) -> Axes:
-    """A panel for each of `terms`, with its median and its central 50% and 95% intervals."""
-    names = list(draws.columns) if terms is None else chosen(terms, list(draws.columns))
-    most, widest = _USUAL_PANELS if terms is None else _MOST_PANELS, 5
+    """A subplot for each of `terms`, with its median and its central 50% and 95% intervals."""
+    names = list(draws.columns) if terms is None else chosen_terms(terms, list(draws.columns))
+    most, widest = _USUAL_SUBPLOTS if terms is None else _MOST_SUBPLOTS, 5
     if ax is not None:
         width, height = inches(ax)
         widest = max(int(width / _LEAST_WIDTH), 1)
@@ -33,29 +33,29 @@ def plot_posterior(draws: pd.DataFrame, terms: Terms = None, *, ax: Axes | None 
     columns = count if count <= 3 else 2 if count == 4 else 3 if count <= 12 else 4 if count <= 20 else 5
     if ax is not None:
         columns = min(max(columns, -(-count // max(int((height - 0.35) / _LEAST_HEIGHT), 1))), widest)
-    ax, panels = panel_axes(ax, count, columns, 0.25 if count == total else 0.5)
+    ax, subplots = subplot_axes(ax, count, columns, 0.25 if count == total else 0.5)
     room = 72 * inches(ax)[0] / columns
     size = 10 if room > 135 else 8
-    for panel, name, title in zip(panels, names, fitted(names, 0.92 * room, size), strict=True):
-        _draw(panel, draws[name].to_numpy(float))
-        panel.set_title(title, fontsize=size, pad=3, **VERBATIM)
+    for subplot, name, title in zip(subplots, names, shortened(names, 0.92 * room, size), strict=True):
+        _draw(subplot, draws[name].to_numpy(float))
+        subplot.set_title(title, fontsize=size, pad=3, **VERBATIM)
     bands = [Patch(color=color, label=f"{mass:.0%} interval") for mass, color in _INTERVALS[::-1]]
     note = f"{count} of {total} parameters; terms= picks others" if count < total else None
     footer_legend(ax, [Line2D([], [], color=INK, label="median"), *bands], note)
     return ax
 
 
-def _draw(panel: Axes, values: Floats) -> None:
+def _draw(subplot: Axes, values: Floats) -> None:
     low, high = span(values)
     x, height = density(values, low, high)
     median = float(np.median(values))
     for mass, color in _INTERVALS:
         lower, upper = np.quantile(values, [0.5 - mass / 2, 0.5 + mass / 2])
         inside = np.linspace(lower, upper, 200)
-        panel.fill_between(inside, np.interp(inside, x, height), color=color, linewidth=0)
-    panel.plot(x, height, color=BLUE, linewidth=1.1)
+        subplot.fill_between(inside, np.interp(inside, x, height), color=color, linewidth=0)
+    subplot.plot(x, height, color=BLUE, linewidth=1.1)
     top = float(np.interp(median, x, height)) or 1.0  # a constant has no curve
-    panel.plot([median, median], [0, top], color=INK, linewidth=1.3, solid_capstyle="butt")
+    subplot.plot([median, median], [0, top], color=INK, linewidth=1.3, solid_capstyle="butt")
     if low < 0 < high:
-        panel.axvline(0, color=GREY, linewidth=0.7, linestyle=":")
-    panel.set_ylim(bottom=0)
+        subplot.axvline(0, color=GREY, linewidth=0.7, linestyle=":")
+    subplot.set_ylim(bottom=0)

@@ -24,7 +24,7 @@ class _Lesson:
     summary: list[Value] = field(default_factory=list)  # its result, unless that had a value for each row
 
 
-class Memory:
+class Lessons:
     """For the factor `text` on `size` fitted rows. Its calls always come in the same order."""
 
     def __init__(self, text: str, size: int) -> None:
