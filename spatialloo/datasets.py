@@ -63,7 +63,7 @@ class Dataset:
 
 
 def _folder() -> Path:
-    """A wheel has the files inside the package, and a checkout has them beside it."""
+    """The folder of the data sets: inside the package in a wheel, and beside it in a checkout."""
     package = Path(__file__).resolve().parent
     return package / "_data" if (package / "_data").is_dir() else package.parent / "datasets"
 

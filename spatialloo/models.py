@@ -136,7 +136,7 @@ class Model:
         return parameters.mean(self._record, params)
 
     def simulate(self, params: Parameters, seed: Seed = None) -> Floats:
-        """One outcome for each of the model's areas."""
+        """Draw one outcome for each of the model's areas, given the parameters."""
         return parameters.simulate(self._record, params, seed)
 
     def __repr__(self) -> str:

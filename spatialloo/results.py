@@ -27,12 +27,12 @@ class Loo:
 
     @property
     def pointwise(self) -> pd.DataFrame:
-        """One row for each row of the data, with its index, geometry and CRS."""
+        """The scores and diagnostics of each row of the data, with its index, geometry and CRS."""
         return self._record.pointwise
 
     @property
     def method(self) -> str:
-        """``"exact"``, ``"integrated"``, ``"psis"``, ``"reloo"`` or ``"refit"``."""
+        """How the scores were made: ``"exact"``, ``"integrated"``, ``"psis"``, ``"reloo"`` or ``"refit"``."""
         return self._record.method
 
     @property
@@ -47,7 +47,7 @@ class Loo:
 
     @property
     def se(self) -> float:
-        """Its standard error, treating areas as independent."""
+        """The standard error of `elpd`, treating areas as independent."""
         return self._record.se
 
     @property
@@ -72,7 +72,7 @@ class Loo:
 
     @showing("Plotting")
     def explore(self, column: str = "pareto_k", *, period: object = None) -> "Map":
-        """The same as a web map, for notebooks. It needs the `explore` extra."""
+        """A web map of a column of `pointwise`, for notebooks. It needs the `explore` extra."""
         from .output.plots.web import explore_column
 
         threshold = self._record.threshold

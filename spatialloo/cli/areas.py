@@ -32,7 +32,7 @@ class SameAreas:
 def write_areas(
     tables: SameAreas, path: Path, mapped: SameAreas, threshold: float | None, view: PanelView | None
 ) -> None:
-    """`tables` at `path`, and beside it the map of Pareto k in `mapped`."""
+    """Write `tables` to `path`, and beside it a picture of the Pareto k in `mapped`."""
     from ..output.plots.overview import save_overview
 
     path.unlink(missing_ok=True)  # this may be the second attempt

@@ -9,6 +9,8 @@ from ..errors import InputError
 
 
 class _Parser(argparse.ArgumentParser):
+    """A parser that raises an `InputError` where argparse would exit."""
+
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message}. See {self.prog} --help.")
 

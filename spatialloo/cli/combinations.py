@@ -37,7 +37,7 @@ class Combination:
 
 
 def combine(options: Namespace, inputs: Inputs) -> list[Combination]:
-    """Each is named by its model, and by whatever else varies in the run."""
+    """Every combination of the options' lists, each named by its model and by whatever else varies."""
     formulas, weights = inputs.formulas, inputs.weights
     short = {spec: Path(str(spec)).name for spec in weights}
     sigmas = _with_none(options.sigma)

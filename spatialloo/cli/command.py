@@ -72,5 +72,5 @@ def _say(message: str) -> None:
 
 
 def _plain(text: str) -> str:
-    """Without the control characters by which a name in a file could command the terminal."""
+    """`text` without the control characters by which a name in a file could command the terminal."""
     return text.translate({code: "?" for code in (*range(32), *range(127, 160)) if code != ord("\n")})

@@ -35,7 +35,7 @@ _NEWER = ["case_weights", "sigma", "effects", "serial"]  # columns that go after
 
 @dataclass(frozen=True)
 class RunOutput:
-    """What to print."""
+    """What a run has to print: its results, and why any model could not be fitted."""
 
     text: str
     failures: dict[str, str]
@@ -98,7 +98,7 @@ def _client(address: str | None) -> Iterator[Workers | None]:
 
 
 def _check_one_outcome(built: list[CheckedModel]) -> None:
-    """The comparison would refuse too, but only after all the fitting."""
+    """Refuse models of different outcomes. The comparison would too, but only after all the fitting."""
     for first, second in pairwise(model.design for model in built):
         if not np.allclose(first.y, second.y, rtol=1e-12, atol=0, equal_nan=True):
             raise InputError(
@@ -108,7 +108,7 @@ def _check_one_outcome(built: list[CheckedModel]) -> None:
 
 
 def _check_outputs(folder: Path, inputs: Inputs) -> None:
-    """Writing would refuse too, but only after all the fitting."""
+    """Refuse a `folder` where results would replace data. Writing would too, but only after the fitting."""
     areas = "areas.csv" if geometry_of(inputs.data) is None else "areas.gpkg"
     labels = ["model", *inputs.data.index.names, *(inputs.panel or ())]
     # A label that has the name of a result is written with an ending.

@@ -28,7 +28,7 @@ def prepare_to_write(data: pd.DataFrame, second: SecondProcess) -> None:
 
 @showing("Writing results")
 def write_results(ranking: Ranking, table: pd.DataFrame, folder: Path, second: SecondProcess) -> None:
-    """Write them all, or none. The `second` process takes the areas and their picture."""
+    """Write all a run's files into `folder`, or none. The `second` process does the areas and picture."""
     from ..output.report import write_report
 
     tables = mapped = SameAreas({name: scores_table(loo) for name, loo in ranking.scores.items()})

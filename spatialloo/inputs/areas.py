@@ -146,7 +146,7 @@ def default_weights(data: pd.DataFrame) -> str:
 
 
 def by_area(areas: pd.DataFrame, columns: Mapping[str, ArrayLike]) -> pd.DataFrame:
-    """The columns, with the index, geometry and CRS of `areas`."""
+    """A table of the columns given, with the index, geometry and CRS of `areas`."""
     table = pd.DataFrame(dict(columns), index=areas.index)
     if (geometry := geometry_of(areas)) is None:
         return table

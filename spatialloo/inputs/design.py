@@ -29,7 +29,7 @@ class Recipe:
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """The N areas of a model, with K predictors."""
+    """The checked arrays and labels of a model with N areas and K predictors."""
 
     table: pd.DataFrame  # every input row and column; later edits to the user's frame do not reach it
     kept: NDArray[np.intp]  # (N,) the rows of `table` that are in the model, ascending

@@ -16,7 +16,7 @@ from .panels.effects import name_levels, rounding_of, split_levels
 
 @dataclass(frozen=True, eq=False)
 class RankCheck:
-    """The outcome, and what the columns are judged beside."""
+    """Finds the columns that add nothing, given a model's outcome and its intercept or a panel's levels."""
 
     outcome: str
     y: Floats  # NaN where it is missing
@@ -26,13 +26,16 @@ class RankCheck:
 
     @cached_property
     def net_outcome(self) -> Floats:
-        """The outcome less its levels."""
+        """The outcome less a panel's levels, if there are any."""
         if self.cells is None:
             return self.y
         return split_levels(self.cells, self.y[:, None], ~np.isnan(self.y))[0][:, 0]
 
     def redundant(self, X: Floats, *responses: Floats, observed: bool = False) -> dict[int, list[int]]:
-        """`redundant_columns`, on all rows or on those with an `observed` outcome."""
+        """Map each redundant column of X and the `responses` to the earlier columns that make it.
+
+        With `observed`, only the rows that have an outcome count.
+        """
         known = ~np.isnan(self.y) if observed else None
         if self.cells is None or self.rounding is None:
             blocks = [block if known is None else block[known] for block in (X, *responses)]
@@ -124,7 +127,10 @@ def warn_of_origin(
     lag: bool,
     durbin: bool,
 ) -> None:
-    """A shift c in a variable adds c·row sum to its lag, which only columns of X can absorb."""
+    """Warn if the model depends on a variable's origin, because the rows of W have unequal sums.
+
+    A shift c in a variable adds c·row sum to its lag, which only columns of X can absorb.
+    """
     sums = W @ np.ones(W.shape[0])
     if np.ptp(sums) <= 1e-9 * sums.max() or X.shape[1] in redundant_columns(X, sums, intercept=intercept):
         return

@@ -25,7 +25,7 @@ def require_columns(new: pd.DataFrame, names: list[Hashable]) -> None:
 
 
 def _labels(table: pd.DataFrame, new: pd.DataFrame, name: Hashable) -> pd.Series:
-    """The areas or periods of both tables, stored alike."""
+    """A panel's column `name`, of its areas or periods, for the rows of `table` and then those of `new`."""
     own = plainly_stored(variable(table, name))
     other = plainly_stored(variable(new, find_name(name, variable_names(new))))
     if other.hasnans:
@@ -49,7 +49,7 @@ def _labels(table: pd.DataFrame, new: pd.DataFrame, name: Hashable) -> pd.Series
 
 
 def _refuse_known_cells(cells: pd.DataFrame, size: int) -> None:
-    """`size` rows are the model's, and the rest are new."""
+    """Refuse a new row that repeats an area and period. The first `size` of `cells` are the model's."""
     if (repeated := cells.duplicated().to_numpy()[size:]).any():
         named = (f"{area} in {period}" for area, period in cells[size:][repeated].astype(str).to_numpy())
         raise InputError(
@@ -94,7 +94,10 @@ def _shapes(design: Design, new: pd.DataFrame, areas: pd.Series | None) -> pd.Se
 
 
 def _warn_of_own_rows(own: pd.Index, new: pd.Index, shapes: pd.Series) -> None:
-    """A label alone may clash by chance, and a place alone may be sold twice, but not both."""
+    """Warn of new rows that have both the label and the location of one of the data's.
+
+    A label alone may clash by chance, and a place alone may be sold twice.
+    """
     import shapely
 
     if own.is_unique and own.nlevels == new.nlevels:

@@ -91,7 +91,7 @@ def _keys(table: pd.DataFrame, names: list[Hashable], *, as_text: bool = False) 
 
 
 def _matching_rows(table: pd.DataFrame, changed: pd.DataFrame, names: list[Hashable]) -> Indices:
-    """For each row of `table`, the row of `changed` that has the same `_keys`."""
+    """For each row of `table`, the row of `changed` with the same values of `names`, or the same label."""
     own, other = _keys(table, names), _keys(changed, names)
     if own.equals(other):
         return np.arange(len(table))

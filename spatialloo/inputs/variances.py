@@ -33,7 +33,7 @@ class Spread:
 
 @dataclass(frozen=True, eq=False)
 class SpreadRequest:
-    """The two arguments, read against all the rows of the data."""
+    """A model's `case_weights` and `sigma` arguments, read against all the rows of the data."""
 
     case_weights: Floats | None  # NaN where missing
     label: str  # of the case weights, for messages
@@ -41,7 +41,7 @@ class SpreadRequest:
 
     @classmethod
     def of(cls, case_weights: object, sigma: object, formula: str, variables: Variables) -> "SpreadRequest":
-        """`formula` is the model's own."""
+        """Read and check the arguments `case_weights` and `sigma` of a model that has this `formula`."""
         parsed = _parsed(sigma, formula, variables.data)
         if case_weights is None:
             return cls(None, "", parsed)
@@ -53,7 +53,7 @@ class SpreadRequest:
         return cls(_numeric(variables.get(name, False), f"The case weights {name!r}"), str(name), parsed)
 
     def followed_by(self, other: Variables) -> "SpreadRequest":
-        """With the case weights of further rows, from their column of the same name."""
+        """This request, with the case weights of the `other` rows added from their column of that name."""
         if self.case_weights is None:
             return self
         name = find_name(self.label, variable_names(other.data))
@@ -76,7 +76,7 @@ class SpreadRequest:
         y: Floats,
         evaluator: Evaluator,
     ) -> Spread:
-        """For the rows `kept`, whose predictors and outcomes are X and y."""
+        """The checked `Spread` of the rows `kept`, whose predictors and outcomes are X and y."""
         labels, weights = variables.data.index[kept], None
         if self.case_weights is not None:
             weights = _scaled(self.case_weights[kept], self.label, labels)
@@ -140,7 +140,7 @@ def _numeric(column: pd.Series, what: str) -> Floats:
 
 
 def _scaled(weights: Floats, label: str, labels: pd.Index) -> Floats | None:
-    """With a geometric mean of 1; None if all are the same."""
+    """The case weights, checked and scaled to a geometric mean of 1; None if all are the same."""
     faults = {"zero": weights == 0, "negative": weights < 0, "infinite": weights == np.inf}
     if found := [f"{fault} in {name_areas(labels, rows)}" for fault, rows in faults.items() if rows.any()]:
         raise InputError(

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 @showing("Converting")
 def to_datatree(fit: FittedModel) -> "DataTree":
-    """Areas without a score are left out, since ArviZ would carry their NaN into every total."""
+    """A fit as an ArviZ tree, without the areas that have no score: their NaN would reach every total."""
     xarray = import_extra("xarray", "arviz")
     model, problem, draws = fit.model, fit.problem, fit.draws
     chains, outcome = draws.chains or 1, netcdf_name(model.design.outcome)
@@ -60,6 +60,6 @@ def to_datatree(fit: FittedModel) -> "DataTree":
 
 
 def _coordinate(labels: pd.Index) -> np.ndarray:
-    """Numbers or text, which is what netCDF can store."""
+    """`labels` as numbers or text, which is what netCDF can store."""
     plain = isinstance(labels.dtype, np.dtype) and labels.dtype.kind in "iuf"
     return labels.to_numpy() if plain else np.array([str(label) for label in labels])

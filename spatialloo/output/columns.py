@@ -41,6 +41,6 @@ def flattened(frame: pd.DataFrame, limit: int | None = None) -> pd.DataFrame:
 
 
 def objects_as_text(frame: pd.DataFrame) -> pd.DataFrame:
-    """A typed format cannot hold a mixture of labels, or periods and intervals."""
+    """`frame` with mixed labels, periods and intervals as text, since a typed format cannot hold them."""
     loose = [name for name, dtype in frame.dtypes.items() if dtype.kind in "Om" and dtype.name != "geometry"]
     return frame.assign(**{name: frame[name].astype(object).map(str, na_action="ignore") for name in loose})

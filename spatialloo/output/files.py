@@ -15,6 +15,7 @@ from .guard import companions, note_written, refuse_loss
 
 
 def absolute(path: FilePath) -> Path:
+    """The full path to write to, with ~ and links resolved."""
     if not isinstance(path, str | os.PathLike) or "\0" in os.fspath(path):
         raise InputError(f"Expected a path to write to, not {path!r:.80}.")
     return Path(os.path.realpath(os.path.expanduser(path)))

@@ -19,7 +19,7 @@ _SPREADSHEET_FORMULA = re.compile(r"[\t\r]|\s*[=+\-@＝＋－＠](?!\d*\.?\d+(e[
 
 
 def _inert(cell: object) -> object:
-    """A leading apostrophe makes a spreadsheet show text that it would otherwise run."""
+    """`cell`, with a leading apostrophe if it is text that a spreadsheet would otherwise run."""
     return f"'{cell}" if isinstance(cell, str) and _SPREADSHEET_FORMULA.match(cell) else cell
 
 

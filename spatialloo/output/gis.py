@@ -28,12 +28,18 @@ _MANY_ROWS = 100_000  # GDAL may take two seconds to write more
 
 @lru_cache(1)
 def epsg_code(crs: "CRS") -> int | None:
-    """pyogrio would search for it again for each layer, which takes as long as writing 15,000 rows."""
+    """The EPSG code of `crs`, if it has one, looked up once.
+
+    pyogrio would search for it again for each layer, which takes as long as writing 15,000 rows.
+    """
     return crs.to_epsg()
 
 
 def _same_through_arrow(frame: pd.DataFrame) -> bool:
-    """Arrow halves the time, but makes unsigned integers real. So it gets only types known to be the same."""
+    """Whether `frame` has only types that are known to be written the same through Arrow.
+
+    Arrow halves the time, but makes unsigned integers real.
+    """
     import pyogrio
 
     return (
@@ -105,7 +111,10 @@ def write_gis(layers: Mapping[str, pd.DataFrame], path: Path, onto: Path | None 
 
 
 def layer_name(name: str, taken: Iterable[str] = ()) -> str:
-    """GeoPackage keeps some prefixes for itself, and GDAL refuses a name that starts with a symbol."""
+    """`name`, made legal for a layer and different from those `taken`.
+
+    GeoPackage keeps some prefixes for itself, and GDAL refuses a name that starts with a symbol.
+    """
     allowed = re.match(r"(?!gpkg|sqlite_|rtree_)\w", name, re.IGNORECASE)
     return free_name(name if allowed else f"layer_{name}", taken)
 

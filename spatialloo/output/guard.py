@@ -95,7 +95,7 @@ def _labels(columns: Sequence[str], coming: Collection[str]) -> list[str] | None
 
 
 def later_columns(table: pd.DataFrame) -> list[str]:
-    """Those of a pointwise table that follow the released ones, such as a panel's area and period."""
+    """The columns of a pointwise table after the released ones, such as a panel's area and period."""
     names = [str(name) for name, dtype in table.dtypes.items() if dtype.name != "geometry"]
     last = _RELEASED[0].split()[-1]
     return names[names.index(last) + 1 :] if last in names else []

@@ -17,7 +17,7 @@ _HOUSEKEEPING = ("gpkg_", "gpkgext_", "rtree_", "sqlite_")
 
 @dataclass(frozen=True)
 class Layer:
-    """A table or view."""
+    """A table or view in a GeoPackage."""
 
     marked: bool  # as written by us
     columns: tuple[str, ...]

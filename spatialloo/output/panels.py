@@ -27,17 +27,17 @@ class PanelView:
 
     @property
     def period_names(self) -> list[str]:
-        """As text. Dates have a time of day only if some period needs one."""
+        """The periods as text. Dates have a time of day only if some period needs one."""
         return list(self.periods.to_flat_index().astype(str))
 
     @property
     def row_names(self) -> pd.MultiIndex:
-        """(n,) each row's area and period."""
+        """(n,) a name for each row, made of its area and period."""
         levels = [self.areas.to_flat_index(), self.period_names]
         return pd.MultiIndex(levels, [self.area, self.period], verify_integrity=False)
 
     def on_rows(self, rows: Indices) -> "PanelView":
-        """For a table of these rows, where −1 is one that the panel lacks."""
+        """The view of a table that has just `rows`, where −1 is a row that the panel lacks."""
         area, period = (np.append(codes, -1)[rows] for codes in (self.area, self.period))
         area[rows >= 0], order = pd.factorize(area[rows >= 0])
         return replace(self, areas=self.areas[order], area=area, period=period)
@@ -91,12 +91,12 @@ class PanelView:
             return np.bincount(area, values, size) / np.bincount(area, minlength=size)
 
     def area_table(self, table: pd.DataFrame, columns: list[str], period: int | None = None) -> pd.DataFrame:
-        """`of_areas` for some columns, with the areas' labels and geometry."""
+        """A table of the areas, with their labels, geometry and `of_areas` values of `columns`."""
         values = {name: table[name].to_numpy(float, na_value=np.nan) for name in columns}
         return by_area(self.places(table), {key: self.of_areas(key, values[key], period) for key in values})
 
     def caption(self, column: str, period: int | None = None) -> str:
-        """What `of_areas` shows."""
+        """Words for what a map of `column` shows: one period, or a summary of all."""
         if period is None:
             return _HIGHEST.get(column, "mean over all periods")
         return f"{self.names[1]} {self.period_names[period]}"
@@ -124,5 +124,5 @@ def row_names(table: pd.DataFrame | pd.Series, view: PanelView | None) -> pd.Ind
 
 
 def unit_of(view: PanelView | None) -> str:
-    """What has a score."""
+    """What has a score: a "row" in a panel, and otherwise an "area"."""
     return "row" if view else "area"

@@ -11,7 +11,7 @@ _FORMATS = {"p_worse": "{:.3f}", "weight": "{:.2f}", "n_flagged": "{:.0f}"}
 
 
 def model_text(model: CheckedModel) -> str:
-    """One line."""
+    """A model on one line: its kind, formula, size and family, and a panel's settings."""
     parts = [repr(model.formula), sentences.model_size(model), f"family={model.options.family!r}"]
     if panel := model.design.panel:
         parts += [f"effects={panel.cells.effects!r}", *["serial=True"] * panel.cells.serial]
@@ -19,44 +19,44 @@ def model_text(model: CheckedModel) -> str:
 
 
 def fit_text(fit: FittedModel) -> str:
-    """For a terminal."""
+    """A fit for a terminal: a heading, the parameters' table and any hint about spread."""
     formats = {"ess": "{:.0f}".format, "r_hat": "{:.3f}".format}
     table = _medians(fit).to_string(float_format="{:.4g}".format, formatters=formats)
     return "\n\n".join([sentences.fit_heading(fit), table, *sentences.spread_hint(fit)])
 
 
 def fit_card(fit: FittedModel) -> str:
-    """For a notebook."""
+    """A fit as HTML for a notebook: a heading, the parameters' table and any hint about spread."""
     return _card(sentences.fit_heading(fit), _medians(fit), sentences.spread_hint(fit))
 
 
 def scores_text(scores: ScoreSet) -> str:
-    """For a terminal."""
+    """One model's scores for a terminal: a heading, the totals and a verdict."""
     figures = "".join(f"  {name:<6}{value:>10.1f}\n" for name, value in _totals(scores).items())
     return "\n".join([sentences.scores_heading(scores), "", figures, *sentences.scores_verdict(scores)])
 
 
 def scores_card(scores: ScoreSet) -> str:
-    """For a notebook."""
+    """One model's scores as HTML for a notebook: a heading, the totals and a verdict."""
     totals = pd.DataFrame(_totals(scores), index=[""])
     return _card(sentences.scores_heading(scores), totals, sentences.scores_verdict(scores))
 
 
 def ranking_text(ranking: Ranking) -> str:
-    """For a terminal."""
+    """A comparison for a terminal: a heading, the table and a verdict."""
     table = ranking_cells(ranking).to_string()
     return "\n".join([sentences.ranking_heading(ranking), "", table, "", *sentences.ranking_verdict(ranking)])
 
 
 def ranking_card(ranking: Ranking) -> str:
-    """For a notebook."""
+    """A comparison as HTML for a notebook: a heading, the table and a verdict."""
     return _card(
         sentences.ranking_heading(ranking), ranking_cells(ranking), sentences.ranking_verdict(ranking)
     )
 
 
 def ranking_cells(ranking: Ranking) -> pd.DataFrame:
-    """The table as text, without the columns that are empty."""
+    """A comparison's table as text, without the columns that are empty."""
     table = ranking.table.drop(columns="se_spatial")
     table.insert(table.columns.get_loc("p_worse"), "se_spatial", ranking.table["se_spatial"])
     table = table.dropna(axis=1, how="all").rename_axis(None)

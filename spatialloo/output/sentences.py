@@ -26,7 +26,7 @@ _EFFECTS = {"both": "area and period effects", "none": "pooled"}
 
 
 def title(model: CheckedModel) -> str:
-    """The specification, the family, and whatever else was asked for."""
+    """A model's title: its specification, its family, and whatever else was asked for."""
     parts = [model.kind.name, model.options.family, *_panel_terms(model), *variance_settings(model).values()]
     return ", ".join(parts)
 
@@ -64,7 +64,7 @@ def _compared(ranking: Ranking) -> Mask:
 
 
 def variance_settings(model: CheckedModel) -> dict[str, str]:
-    """What the innovations' variance depends on."""
+    """Words for a model's case weights and `sigma`, where it has them, under those headings."""
     options, found = model.options, {}
     if options.case_weights is not None:
         found["Case weights"] = (
@@ -85,14 +85,14 @@ def spread_hint(fit: FittedModel | None, subject: str = "The innovations' spread
 
 
 def fit_heading(fit: FittedModel) -> str:
-    """The model, and the numbers of areas and draws."""
+    """A fit's heading: the model, and the numbers of areas and draws."""
     source = "imported" if fit.imported else "Gibbs" if fit.draws.chains else "independent"
     draws = counted(len(fit.draws), f"{source} draw")
     return f"{title(fit.model)}: {fit.model.formula}\n{model_size(fit.model)}, {draws}"
 
 
 def ranking_heading(ranking: Ranking) -> str:
-    """What was held out, and the number of areas."""
+    """A comparison's heading: what was held out, and the number of areas."""
     scheme = next(iter(ranking.scores.values())).scheme
     kind = f"Cross-validation ({scheme})" if scheme else "Leave-one-out comparison"
     first, *others = (_panel_terms(loo.fit.model) if loo.fit else () for loo in ranking.scores.values())
@@ -102,7 +102,7 @@ def ranking_heading(ranking: Ranking) -> str:
 
 
 def scores_heading(loo: ScoreSet) -> str:
-    """The model, the method and the number of areas."""
+    """The heading of one model's scores: the model, the method and the number of areas."""
     view, scheme = scores_view(loo), f" ({loo.scheme})" if loo.scheme else ""
     kind = "cross-validation" if loo.scheme else "leave-one-out"
     # A panel's size ends in brackets of its own.
@@ -209,7 +209,7 @@ def ranking_verdict(ranking: Ranking) -> list[str]:
 
 
 def _of_size(scored: Mask, view: PanelView | None) -> list[str]:
-    """An area's periods move together, so it is the areas that count in a panel too."""
+    """A caution if few areas are scored. In a panel too areas count, as an area's periods move together."""
     areas = view.shape(scored)[0] if view else scored.sum()
     caution = (
         f"Caution: with fewer than {FEW_AREAS} areas, standard errors are rough and tend to be too small."

@@ -53,7 +53,7 @@ def is_our_table(path: Path) -> bool:
 
 
 def _is_our_csv(path: Path) -> bool:
-    """It ends with our last row, and every column is a model's, which has an N."""
+    """Whether the CSV file ends with our last row, and every column is a model's, which has an N."""
     with path.open(encoding="utf-8", newline="") as file:
         reader = csv.reader(file)
         if (header := next(reader, []))[:3] != TABLE_KEYS:

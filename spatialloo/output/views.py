@@ -11,7 +11,7 @@ from .panels import PanelView
 
 
 def view_of(design: Design) -> PanelView | None:
-    """For every row of the data. None for a cross-section."""
+    """The area and period of every row of a model's data; None for a cross-section."""
     if (panel := design.panel) is None:
         return None
     # The model's own cells leave out the rows that it dropped, whose areas are on the map all the same.
@@ -22,12 +22,12 @@ def view_of(design: Design) -> PanelView | None:
 
 
 def scores_view(scores: ScoreSet) -> PanelView | None:
-    """For the rows of `pointwise`."""
+    """The area and period of each row of the pointwise scores; None unless they are of a panel."""
     return view_of(scores.fit.model.design) if scores.fit else None
 
 
 def ranking_view(ranking: Ranking) -> PanelView | None:
-    """For the rows of `pointwise`, if any model is of a panel."""
+    """The area and period of each row of a comparison's `pointwise`; None if no model is of a panel."""
     for name, scores in ranking.scores.items():
         if view := scores_view(scores):
             return view.on_rows(ranking.rows[name])

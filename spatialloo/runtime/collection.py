@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 @contextmanager
 def without_collecting() -> Iterator[None]:
-    """For imports: nothing that is alive after this block is searched for cycles, even at exit.
+    """Pause the garbage collector for a block of imports, and then freeze whatever is alive.
 
     That would leak in a user's process.
     """

@@ -148,7 +148,10 @@ def fits_at_once(areas: int) -> int:
 
 
 def run_whole(task: Task[Shared, Item, Result], shared: Shared, items: Sequence[Item]) -> list[Result]:
-    """Like `run`, for tasks that are parallel inside: they go to an executor whole, or run here in turn."""
+    """[task(shared, item) for item in items], for tasks that are parallel inside.
+
+    Each goes to an executor whole. Without one, they run here in turn.
+    """
     if _executor.get() is None or len(items) == 1:
         return [task(shared, item) for item in items]
     return run(task, shared, items, label="Fitting")
@@ -197,7 +200,10 @@ def _in_batches(
 def _on_dask(
     client: Cluster, task: Task[Shared, Item, Result], shared: Shared, items: Sequence[Item]
 ) -> Iterator[WithNotes[Result]]:
-    """Dask reruns the tasks of a lost worker, but cannot rebuild scattered data: send that again."""
+    """Yield each item's result and warnings from a Dask cluster, in order.
+
+    Dask reruns the tasks of a lost worker, but cannot rebuild scattered data, so that is sent again.
+    """
     from concurrent.futures import CancelledError
 
     from distributed import KilledWorker
@@ -222,6 +228,8 @@ def _on_dask(
 
 
 class _Box(Generic[Item]):
+    """Hides its content from Dask, which would take a tuple or a list for a collection of its own."""
+
     def __init__(self, content: Item) -> None:
         self.content = content
 

@@ -24,7 +24,7 @@ class SecondProcess:
         self._process: Popen[bytes] | None = None
 
     def start(self, modules: Sequence[str]) -> None:
-        """Start it, if there is a core for it. It imports `modules` while it waits for its job."""
+        """Start the process, if there is a core for it. It imports `modules` while it waits for its job."""
         if CORES == 1 or not sys.executable:
             return
         # Not multiprocessing, which would run the main script again and share the terminal.
@@ -35,14 +35,14 @@ class SecondProcess:
             self._process = Popen(line, stdin=PIPE, stdout=PIPE, stderr=DEVNULL, env=quiet)
 
     def warm_up(self, job: Job) -> None:
-        """Have it fill a cache while it waits. The job must be small, and nothing may depend on it."""
+        """Have the process fill a cache while it waits. `job` must be small, and nothing may depend on it."""
         if self._process and self._process.stdin:
             with suppress(OSError):  # it has died
                 self._process.stdin.write(pickle.dumps(job))
                 self._process.stdin.flush()
 
     def stop(self) -> None:
-        """End it, and wait until it can touch no file."""
+        """End the process, and wait until it can touch no file."""
         if process := self._process:
             self._process = None
             with suppress(OSError), process:  # closing a broken pipe fails

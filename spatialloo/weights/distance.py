@@ -61,7 +61,7 @@ def _pairs_within(points: NDArray[np.float64], reach: float) -> NDArray[np.int32
 
 
 def _distances(points: NDArray[np.float64], pairs: NDArray[np.int32] | None) -> NDArray[np.float64]:
-    """Between the `pairs`, or else between all, in the order of the upper triangle."""
+    """The distances between the `pairs` of points, or else between all, in the upper triangle's order."""
     if pairs is None:
         chords = pdist(points)
     else:

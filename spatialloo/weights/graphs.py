@@ -42,7 +42,7 @@ def to_graph(links: Links, index: pd.Index) -> "Graph":
 
 
 def from_graph(graph: "Graph") -> SuppliedWeights:
-    """Read `adjacency`: the cached `sparse` can be in another order than the labels."""
+    """The weights in a libpysal Graph, from its `adjacency`: its cached `sparse` can be in another order."""
     adjacency = graph.adjacency
     (rows, columns), (focal, neighbor) = adjacency.index.codes, adjacency.index.levels
     if len(rows) == 0 or min(rows.min(), columns.min()) < 0:
@@ -70,7 +70,7 @@ def from_graph(graph: "Graph") -> SuppliedWeights:
 
 
 def from_w(w: "W") -> SuppliedWeights:
-    """Read the dictionaries of libpysal's older class, leaving its caches alone."""
+    """The weights in libpysal's older class W, read from its dictionaries so as to leave its caches alone."""
     order = list(w.id_order)
     place = {label: i for i, label in enumerate(order)}
     try:

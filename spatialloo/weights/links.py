@@ -17,6 +17,8 @@ _BYTES_PER_LINK = 64
 
 @dataclass(frozen=True, eq=False)
 class Links:
+    """Weights in the data's row order, before they are checked and transformed."""
+
     matrix: sparse.csr_array  # (N, N); may be shared, so it is never changed in place
     remedy: str = ""  # what to do about islands that nearly touch another area
     id_columns: tuple[Hashable, ...] = ()  # the column that the weights were matched by
@@ -26,7 +28,7 @@ class Links:
 
 @dataclass(frozen=True, eq=False)
 class SuppliedWeights:
-    """Supplied weights, in their own order."""
+    """Weights that the user gave, in their own order and with their own ids."""
 
     matrix: sparse.csr_array
     ids: pd.Index
@@ -105,7 +107,7 @@ def within_steps(matrix: sparse.csr_array, order: int) -> sparse.csr_array:
 
 
 def reordered(matrix: sparse.csr_array, places: np.ndarray) -> sparse.csr_array:
-    """The rows and columns at `places`. Place −1 is an island."""
+    """The matrix with the rows and columns at `places`. Place −1 is an island."""
     if len(places) == matrix.shape[0] and (places == np.arange(len(places))).all():
         return matrix
     indptr = np.append(matrix.indptr, matrix.indptr[-1])

@@ -106,7 +106,7 @@ def read_links(path: FilePath, data: pd.DataFrame, ids: Hashable | None = None) 
 
 
 def links_of(weights: object, data: pd.DataFrame) -> Links:
-    """A model's `weights` argument, in the row order of `data`."""
+    """The links that a model's `weights` argument stands for, in the row order of `data`."""
     if is_spec(weights):
         from .specs import build_links
 
@@ -122,7 +122,7 @@ def _rows_with(matrix: sparse.csr_array, entries: NDArray[np.bool_]) -> NDArray[
 
 
 def _cleaned(matrix: sparse.csr_array, labels: pd.Index) -> sparse.csr_array:
-    """A canonical copy that is positive and has no diagonal."""
+    """A canonical copy of `matrix`, checked to be positive and finite, without its diagonal."""
     # SuperLU takes only 32-bit indices.
     kind = np.int32 if matrix.nnz < 2**31 else np.int64
     W = sparse.csr_array(

@@ -31,6 +31,8 @@ _lock = threading.Lock()
 
 @dataclass(frozen=True)
 class Spec:
+    """A specification of weights, such as "knn:6" or "queen:order=2", parsed."""
+
     kind: str
     number: float | None = None  # of neighbours, or a distance
     order: int = 1

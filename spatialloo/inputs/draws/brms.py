@@ -29,7 +29,7 @@ _CATEGORY = re.compile(r"(?:C|factor|as[._]factor|relevel)\((.*)\)")
 
 
 def _key(column: str) -> Key:
-    """A name, whatever the order of an interaction's parts."""
+    """A coefficient's name in a form that ignores the order of an interaction's parts."""
     return tuple(sorted(column.split(":")))
 
 
@@ -40,7 +40,7 @@ def literal(name: str) -> str:
 
 
 def _split(text: str, separator: str) -> list[str]:
-    """Split outside brackets and backticks."""
+    """The parts of a name, split only outside brackets and backticks."""
     parts, depth, quoted = [""], 0, False
     for character in text:
         quoted ^= character == "`"
@@ -53,7 +53,7 @@ def _split(text: str, separator: str) -> list[str]:
 
 
 def _r_number(match: re.Match[str]) -> str:
-    """R prints the shorter of 100000 and 1e+05."""
+    """The matched number as R prints it: the shorter of 100000 and 1e+05."""
     value = float(match[0])
     return min(
         np.format_float_positional(value, trim="-"), np.format_float_scientific(value, trim="-"), key=len

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Imported:
-    """Checked draws, chain after chain."""
+    """Another sampler's draws, checked and under our names, chain after chain."""
 
     table: pd.DataFrame  # one column for each of the model's parameters
     chains: int | None
@@ -33,7 +33,7 @@ class Imported:
 
 
 def import_draws(source: object, names: Sequence[str], eta: object, design: Design) -> Imported:
-    """The parameters `names` from `source`."""
+    """Checked draws of the parameters `names`, and of any `eta`, from what `from_draws` was given."""
     given = _chains(source, design) if isinstance(source, list | tuple) else _opened(source, design)
     table = given.table.rename(columns=usual_case(given.table.columns, names))
     given = replace(given, table=table)
@@ -71,7 +71,7 @@ def _opened(source: object, design: Design) -> RawDraws:
 
 
 def _chains(sources: Sequence[object], design: Design) -> RawDraws:
-    """Several files or tables, each with one chain or more, one after another."""
+    """The draws of several files or tables, each with one chain or more, one after another."""
     if not sources or not all(isinstance(source, str | PathLike | pd.DataFrame) for source in sources):
         raise InputError("A list of draws must hold paths or DataFrames, one a chain, and at least one.")
     parts = [_opened(source, design) for source in sources]
@@ -116,7 +116,7 @@ def _values(table: pd.DataFrame, found: dict[str, str]) -> pd.DataFrame:
 
 
 def _predictor(eta: object, draws: int, design: Design) -> Floats:
-    """η for the model's areas: (S, N)."""
+    """The linear predictor η (S, N) that came with the draws, for the model's areas."""
     index = design.table.index
     if (
         isinstance(eta, pd.DataFrame)

@@ -23,7 +23,7 @@ CHAIN_COLUMNS = ("chain", ".chain", CHAIN)
 
 @dataclass(frozen=True, eq=False)
 class RawDraws:
-    """Draws as they were given."""
+    """Draws under the sampler's own names, before they are matched to a model's parameters."""
 
     table: pd.DataFrame  # one row a draw
     imputed: Floats | None = None  # (S, missing outcomes)
@@ -38,6 +38,7 @@ def netcdf_name(name: str) -> str:
 
 
 def from_table(table: pd.DataFrame) -> RawDraws:
+    """The draws in a frame with one row a draw. An index level that numbers the chains becomes a column."""
     if not table.columns.is_unique:
         raise InputError(
             f"The draws repeat the column {table.columns[table.columns.duplicated()][0]}. Keep one."
@@ -46,6 +47,7 @@ def from_table(table: pd.DataFrame) -> RawDraws:
 
 
 def from_mapping(source: Mapping[str, object]) -> RawDraws:
+    """The draws in a dict of arrays, whose first axes are (draws,) or (chains, draws)."""
     arrays = {name: np.atleast_1d(np.asarray(values)) for name, values in source.items()}
     shape = arrays["sigma"].shape if "sigma" in arrays else next(iter(arrays.values()), np.empty(0)).shape
     if odd := [name for name, values in arrays.items() if values.shape[: len(shape)] != shape]:
@@ -72,6 +74,7 @@ def _columns_of(name: Hashable, labels: list[str], values: Floats, design: Desig
 
 
 def from_tree(source: "DataTree | Dataset", design: Design) -> RawDraws:
+    """The draws in the posterior group of an ArviZ tree, chain after chain."""
     posterior = getattr(source, "posterior", source)
     if not {"chain", "draw"} <= set(posterior.sizes):
         raise InputError(

@@ -67,7 +67,7 @@ def _absent(absent: list[str], table: pd.DataFrame, names: Sequence[str], design
 
 
 def match(given: RawDraws, names: Sequence[str], design: Design) -> dict[str, str]:
-    """The table's column for each name."""
+    """For each parameter's name, the column of the draws that holds it."""
     candidates = _candidates(given.table, names, design)
     if absent := [name for name in names if not candidates[name]]:
         raise _absent(absent, given.table, names, design)

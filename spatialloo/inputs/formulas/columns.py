@@ -49,7 +49,10 @@ def unique_names(names: list[str], intercept: bool, panel: bool) -> list[str]:
 
 
 def coding_of(columns: Columns, lagged: list[int], keep: list[int]) -> Coding:
-    """For the formula's columns and then the lags of those `lagged`, of which only `keep` stay."""
+    """How the columns of X code categories.
+
+    X has the formula's `columns` and then the lags of those `lagged`, and of all these only `keep` stay.
+    """
     source = np.array([*range(len(columns.names)), *lagged], np.intp)
     block = np.append(columns.blocks, columns.blocks.max(initial=0) + 1 + columns.blocks[lagged])
     return Coding(columns.levels, source[keep], block[keep], np.eye(len(keep)))

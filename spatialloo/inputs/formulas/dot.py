@@ -23,6 +23,8 @@ _CODE_NAME = re.compile(
 
 @dataclass(frozen=True)
 class DotColumns:
+    """The columns that a formula's `.` stands for, and those that it leaves out."""
+
     columns: list[str]  # what it stands for
     codes: list[str]  # left out, because they name the rows
     doubtful: list[str]  # among `columns`, although they look like codes
@@ -40,7 +42,7 @@ def _spaced_as_codes(values: np.ndarray) -> bool:
 
 
 def _role(name: str, column: pd.Series) -> str:
-    """One of "code", "doubtful" and "predictor"."""
+    """What a `.` takes the column for: "code", "doubtful" or "predictor"."""
     declared = column.dtype == "category"
     padded = False
     if column.dtype.kind == "O":

@@ -43,7 +43,7 @@ _R_ONLY: dict[str, str | Callable[[re.Match[str]], str]] = {
 
 @dataclass(frozen=True)
 class Factor:
-    """One column, or one expression of columns."""
+    """One factor of a formula's term: a column, or an expression of columns, compiled."""
 
     text: str
     code: CodeType
@@ -67,7 +67,7 @@ def _call(function: Callable[..., object], *arguments: ast.expr) -> ast.Call:
 
 
 def _learning(call: ast.Call) -> ast.Call:
-    """The same call, of the function that `_learning` gives for its own: see `Lessons`."""
+    """Rewrite the call f(x) as _learning(f)(x), so that `Lessons` can keep what f learns."""
     return ast.Call(ast.Call(ast.Name("_learning", ast.Load()), [call.func], []), call.args, call.keywords)
 
 
@@ -219,7 +219,10 @@ def _steps(tree: ast.AST, inputs: dict[str, tuple[Hashable, bool]]) -> frozenset
 
 
 def _may_be_missing(tree: ast.AST, inputs: dict[str, tuple[Hashable, bool]]) -> frozenset[Hashable]:
-    """Where gaps are handled, any other gap shows in the result, unless a comparison hides it."""
+    """The columns whose missing values the expression handles itself, so that their rows can stay.
+
+    Once it handles any, a gap in another column shows in the result, unless a comparison hides it.
+    """
     nodes = list(ast.walk(tree))
     handled = _read_by([node for node in nodes if _called(node) in _READS_MISSING], inputs)
     tests = [n for n in nodes if isinstance(n, ast.Compare | ast.BoolOp) or _called(n).startswith("isin")]

@@ -61,7 +61,7 @@ def factor(
 
 
 def relevel(x: Value, ref: object) -> pd.Series:
-    """The same categories with `ref` first. As in R, a number that is not a level counts them from 1."""
+    """The categories of `x`, with `ref` first. As in R, a number that is not a level counts them from 1."""
     series = _categorical(x)
     levels = series.cat.categories
     chosen = among(levels, ref).to_numpy()
@@ -126,7 +126,7 @@ def interaction(first: Value, *others: Value, sep: str = ".", drop: bool = True)
 
 
 def as_numeric(x: Value) -> pd.Series:
-    """Numbers. As in R, categories give their positions, counted from 1."""
+    """`x` as floats. As in R, categories give their positions, counted from 1."""
     series = pd.Series(as_number(unwrapped(x)))
     if series.dtype != "category":
         return series.astype(np.float64)

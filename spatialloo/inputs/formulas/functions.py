@@ -99,7 +99,7 @@ def _natural_spline(
 
 
 def has_state(function: object) -> bool:
-    """Whether it keeps what it learns from a column in a dict `_state`, as formulaic's transforms do."""
+    """Whether `function` keeps what it learns in a dict `_state`, as formulaic's transforms do."""
     return function in (factors.cut, _natural_spline) or is_stateful_transform(function)
 
 
@@ -118,7 +118,10 @@ def transforms() -> dict[str, object]:
 
 @cache
 def functions() -> dict[str, object]:
-    """Everything by name, with an underscore for R's dot. The caller's own variables are not among them."""
+    """All that a formula may call, by name, with an underscore for R's dot.
+
+    The caller's own variables are not among them.
+    """
     same = ("floor", "trunc", "sign", "expm1", "tan", "sinh", "cosh", "tanh")
     inverses = ("asin", "acos", "atan", "atan2", "asinh", "acosh", "atanh")
     return transforms() | {

@@ -30,7 +30,7 @@ _JOINT_CONTRASTS = re.compile(r"\bcontr\.(?!treatment)|\b(Sum|Helmert|Poly|Diff)
 
 
 class _Stacked(Variables):
-    """Columns that are already clean."""
+    """The variables of the fitted rows with other rows below them, which are already clean."""
 
     def __init__(self, columns: dict[Source, pd.Series], labels: pd.Index) -> None:
         super().__init__(pd.DataFrame(index=labels))
@@ -50,7 +50,7 @@ def _array(values: Value) -> Value:
 
 
 def _like(fitted: Value, array: Value) -> Value:
-    """The reverse of `_array`, with the contrasts and names of the `fitted` values."""
+    """`array` in the form of the `fitted` values, with their contrasts and names. It undoes `_array`."""
     from formulaic import FactorValues
 
     inner = unwrapped(fitted)
@@ -68,7 +68,7 @@ def _same(found: Value, fitted: Value) -> bool:
 
 
 class LearntFormula:
-    """`formula` as the rows `kept` of `variables` taught it."""
+    """A formula that gives other rows their columns, by what it learnt from the rows `kept`."""
 
     def __init__(
         self, formula: Formula, variables: Variables, kept: Indices, row_sums: Floats | None
@@ -96,7 +96,7 @@ class LearntFormula:
         return np.asarray(unwrapped(self._coded), np.float64)
 
     def positions(self, terms: Collection[str]) -> Indices:
-        """Where the columns of these terms are among all."""
+        """The positions of the columns of `terms` among all the formula's."""
         widths = [len(part.columns) for part in self._coded.model_spec.structure]
         return np.flatnonzero(np.repeat([label in terms for label in self._formula.terms], widths))
 
@@ -147,7 +147,7 @@ class LearntFormula:
 
     @contextmanager
     def _new_warnings(self) -> Iterator[None]:
-        """Leave out those that the fit gave."""
+        """Pass on the warnings of this block, but for those that the fitted rows gave too."""
         with recording(silent=True) as notes:
             yield
         for note in notes:
@@ -155,7 +155,7 @@ class LearntFormula:
                 warn(*note)
 
     def _factor(self, factor: Factor, other: Variables, rows: Indices, row_sums: Floats | None) -> Value:
-        """Its `_array` on the `rows` of `other`."""
+        """The values of `factor` on the `rows` of `other`, as a categorical or an array."""
         columns = {s: stored_alike(self._columns[s], other, s, rows) for s in factor.inputs.values()}
         labels = other.data.index[rows]
         same_sums = "row_sum" not in factor.text or np.array_equal(

@@ -25,7 +25,10 @@ class _Lesson:
 
 
 class Lessons:
-    """For the factor `text` on `size` fitted rows. Its calls always come in the same order."""
+    """What each call in the factor `text` learnt from `size` fitted rows, such as a mean or some knots.
+
+    The calls are told apart by their order, which is the same in every evaluation.
+    """
 
     def __init__(self, text: str, size: int) -> None:
         self._text, self._size = text, size
@@ -50,7 +53,7 @@ class Lessons:
         return noting
 
     def recalling(self) -> Learning:
-        """For one more evaluation, in which nothing is learnt."""
+        """A `Learning` for one more evaluation, in which each call uses its lesson and learns nothing."""
         lessons = iter(self._lessons)
 
         def recall(function: Function) -> Function:
@@ -66,7 +69,7 @@ class Lessons:
     def _continued_spline(
         self, spline: Function, state: dict[str, Value], x: Value, *arguments: Value, **options: Value
     ) -> Value:
-        """As in R, bs() goes on beyond its range as the polynomials at its ends, with a warning."""
+        """bs() on `x`. As in R, it goes on beyond its range as its end polynomials, with a warning."""
         low, high = spline_range(state)
         if "extrapolation" not in options:
             options["extrapolation"], slack = "extend", 1e-3 * (high - low)

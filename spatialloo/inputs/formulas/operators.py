@@ -38,14 +38,17 @@ def truth(values: Value) -> Value:
 
 
 def every(*values: Value) -> Value:
+    """R's &: where all of `values` are true."""
     return reduce(operator.and_, map(truth, values))
 
 
 def either(*values: Value) -> Value:
+    """R's |: where any of `values` is true."""
     return reduce(operator.or_, map(truth, values))
 
 
 def negation(values: Value) -> Value:
+    """R's !: where `values` are false."""
     return np.logical_not(truth(values))
 
 
@@ -67,7 +70,10 @@ def _holds_numbers(values: Value) -> bool:
 
 
 def compare_values(name: str, left: Value, right: Value) -> Value:
-    """The comparison `name` of `operator`. 2002 equals "2002", since a file's format decides which it is."""
+    """Compare values by the function `name` of the `operator` module.
+
+    2002 equals "2002", since a file's format decides which it is.
+    """
     if _holds_numbers(left) != _holds_numbers(right):
         left, right = _as_numbers(left), _as_numbers(right)
     found = getattr(operator, name)(left, right)
@@ -75,7 +81,7 @@ def compare_values(name: str, left: Value, right: Value) -> Value:
 
 
 def among(values: Value, choices: Value) -> pd.Series:
-    """Whether each value is one of `choices`, with `compare`'s equality."""
+    """Whether each value is one of `choices`, with the equality of `compare_values`."""
     column = pd.Series(values)
     wanted = list(choices) if pd.api.types.is_list_like(choices) else [choices]
     if _holds_numbers(column) or all(map(_holds_numbers, wanted)):

@@ -29,6 +29,8 @@ _SPELLINGS = {
 
 @dataclass(frozen=True)
 class Formula:
+    """A parsed formula: its outcome, and the factors of each term."""
+
     outcome: Factor
     terms: dict[str, tuple[Factor, ...]]  # in the order of the columns; the intercept is "1", with no factors
 
@@ -103,7 +105,10 @@ def _parse(
     quoted: dict[str, str] = {}
 
     def alias(name: str) -> str:
-        """formulaic fails on a keyword such as `yield`, and takes a column called 1 for the intercept."""
+        """A name for the column that formulaic can read.
+
+        It fails on a keyword such as `yield`, and takes a column called 1 for the intercept.
+        """
         if name.isascii() and name.isidentifier() and not iskeyword(name):
             return name
         spelling = next((known for known in quoted if quoted[known] == name), f"_quoted{len(quoted)}_")

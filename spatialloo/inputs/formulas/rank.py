@@ -58,7 +58,7 @@ def _reduced(blocks: list[Floats], intercept: bool) -> tuple[Floats, Floats, Flo
 
 
 def _triangle(work: Floats) -> Floats:
-    """The square R of its QR factorisation, which overwrites it."""
+    """The square R of the QR factorisation of `work`, which is overwritten."""
     width = work.shape[1]
     R = np.zeros((width, width), order="F")
     packed = linalg.lapack.dgeqrf(work, lwork=64 * width, overwrite_a=True)[0]
@@ -78,7 +78,10 @@ def _independent_start(R: Floats, noise: Floats) -> int:
 
 
 def _combinations(R: Floats, size: Floats, noise: Floats) -> dict[int, list[int]]:
-    """`redundant_columns`, for a triangle whose columns have these lengths and this much noise."""
+    """Map each redundant column of the triangle R to the earlier columns that make it.
+
+    `size` is each column's length, and `noise` how much of that may be rounding.
+    """
     redundant: dict[int, list[int]] = {}
     basis = list(range(_independent_start(R, noise)))  # whose columns are gathered at the left of R
     for j in range(len(basis), len(R)):

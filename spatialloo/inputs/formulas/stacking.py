@@ -23,7 +23,7 @@ def on_rows(column: pd.Series, rows: Indices) -> pd.Series:
 
 
 def _as_labels(column: pd.Series, fitted: pd.Series) -> pd.Series:
-    """As text, or as categories that start with the fitted ones."""
+    """`column` as text, or as categories that start with the `fitted` ones."""
     levels = fitted.cat.categories if fitted.dtype == "category" else None
     holds_text = levels is None or levels.dtype.kind == "O"
     if holds_text and column.dtype.kind in "biuf":
@@ -39,7 +39,10 @@ def _as_labels(column: pd.Series, fitted: pd.Series) -> pd.Series:
 
 
 def _converted(column: pd.Series, kind: str) -> tuple[pd.Series, str]:
-    """As dates, numbers or truth values, null where that cannot be, and what those are called."""
+    """`column` as the dates, numbers or truth values of NumPy's `kind`, and what those are called.
+
+    A value that cannot be converted is null.
+    """
     if kind == "M":
         return pd.to_datetime(column, errors="coerce"), "dates"
     if is_text(column) or column.dtype.kind in "Mm":
@@ -70,7 +73,7 @@ def stored_alike(fitted: pd.Series, other: Variables, source: Source, rows: Indi
 
 
 def stack(fitted: pd.Series, other: pd.Series) -> pd.Series:
-    """One below the other, which `stored_alike` gave."""
+    """The `fitted` rows of a column, and below them the `other` rows that `stored_alike` gave."""
     if fitted.dtype == "category":
         fitted = fitted.cat.set_categories(other.cat.categories)
     return pd.concat([fitted, other], ignore_index=True)

@@ -32,6 +32,8 @@ Evaluator = Callable[[Factor, Variables, NDArray[np.intp], NDArray | None], Any]
 
 @dataclass(frozen=True)
 class Columns:
+    """A formula's model matrix on N rows, and what each of its K columns is."""
+
     X: Floats  # (N, K)
     names: list[str]  # (K,) not yet unique
     terms: list[str]  # (K,) "1" for the intercept
@@ -118,7 +120,10 @@ def evaluate(
     row_sums: NDArray | None,
     learning: Learning = lambda function: function,
 ) -> Any:
-    """A categorical series, an array of finite floats, or what one of formulaic's transforms returned."""
+    """The checked values of `factor` on `rows`.
+
+    They are a categorical series, an array of finite floats, or what one of formulaic's transforms returned.
+    """
     values = _run(factor, variables, rows, row_sums, learning)
     metadata = metadata_of(values)
     if metadata and metadata.kind.value == "categorical":
@@ -200,7 +205,10 @@ def coded_matrix(formula: Formula, values: dict[str, Any], size: int, output: st
 
 
 def coded_as(spec: Any, values: dict[str, Any], size: int) -> Any:
-    """The same by formulaic's `spec`, which may be that of an earlier matrix."""
+    """The model matrix of `size` rows that formulaic's `spec` makes of the factors' `values`.
+
+    With the spec of an earlier matrix, the columns are coded as they were there.
+    """
     try:
         with np.errstate(all="ignore"):
             return spec.get_model_matrix(pd.DataFrame(index=pd.RangeIndex(size)), context=values)

@@ -18,7 +18,10 @@ _UNDEFINED = {
 
 
 def _warn_of_marks(column: pd.Series) -> None:
-    """R and pandas can store any text as categories, so that type does not show that they were meant."""
+    """Warn if a column of categories holds numbers mixed with marks for suppressed ones.
+
+    R and pandas can store any text as categories, so that type does not show that they were meant.
+    """
     levels = column.cat.categories
     # A last class such as ">3" is usual among true categories.
     if levels.dtype.kind == "O" and (marks := [m for m in suppression_marks(levels) if m[0] not in ">≥"]):

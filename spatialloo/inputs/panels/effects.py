@@ -48,10 +48,12 @@ def require_every_row(panel: Panel) -> None:
 
 
 def has_levels(cells: Cells) -> bool:
+    """Whether the panel's effects give each area, or each period, a level with a flat prior."""
     return cells.area_levels or cells.period_levels
 
 
 def name_levels(cells: Cells) -> str:
+    """The panel's levels, for a message: "the area effects"."""
     return f"the {'area and period' if cells.effects == 'both' else cells.effects} effects"
 
 
@@ -90,7 +92,10 @@ def _absorbed(columns: Columns, left: Floats, rounding: Floats) -> Mask:
 
 
 def less_levels(columns: Columns, formula: Formula, panel: Panel) -> tuple[Columns, Panel, Floats]:
-    """The columns that the levels leave, the panel with their levels, and each one's `rounding_of`."""
+    """Take a panel's levels out of a formula's columns.
+
+    Returns the columns that are left, the panel with their levels, and each one's `rounding_of`.
+    """
     left, of_area, of_period = split_levels(panel.cells, columns.X)
     rounding = rounding_of(columns.X)
     absorbed = _absorbed(columns, left, rounding)

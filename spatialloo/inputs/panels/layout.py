@@ -18,7 +18,7 @@ from .periods import natural_order, time_order, warn_of_spacing
 
 @dataclass(frozen=True, eq=False)
 class PanelLayout:
-    """All the rows of the table, before any is dropped."""
+    """The area and period of every row of a long table, before any row is dropped."""
 
     areas: pd.Index  # sorted, and named as the column
     periods: pd.Index  # in the order of time

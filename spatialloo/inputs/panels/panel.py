@@ -23,7 +23,7 @@ class Panel:
     period_levels: Floats  # (T, K)
 
     def on_columns(self, source: Indices) -> "Panel":
-        """With the levels of the columns `source`, which may repeat."""
+        """This panel, with the levels of just the columns `source`, which may repeat."""
         return replace(
             self, area_levels=self.area_levels[:, source], period_levels=self.period_levels[:, source]
         )

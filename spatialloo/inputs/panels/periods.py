@@ -21,7 +21,10 @@ def natural_order(labels: pd.Index) -> Indices:
 
 
 def _date_clocks(dates: pd.DatetimeIndex) -> list[Floats]:
-    """The time elapsed, by the wall clock too, and in months and working days where those tell all apart."""
+    """The times of `dates`, in each unit that they may be evenly spaced in.
+
+    Those are seconds elapsed and, where they tell all apart, wall-clock seconds, months and working days.
+    """
     local = dates.tz_localize(None)
     days = local.to_numpy().astype("datetime64[D]")
     coarse = [(local - local[0]).total_seconds(), 12 * local.year + local.month]
@@ -36,7 +39,7 @@ def _calendar_clocks(year: Floats, month: Floats, day: Floats) -> list[Floats]:
 
 
 def _yearly_clocks(year: Floats, part: Floats) -> list[Floats]:
-    """For numbered halves, quarters, months or weeks of years."""
+    """The times of numbered parts of years, read as halves, quarters, months or weeks."""
     clocks = [year * count + part for count in (part.max() + 1, 2, 4, 12) if count >= part.max()]
     if 12 < part.max() <= 53 and part.min() >= 1:  # a year has 52 weeks or 53
         years, place = np.unique(year, return_inverse=True)
@@ -46,7 +49,7 @@ def _yearly_clocks(year: Floats, part: Floats) -> list[Floats]:
 
 
 def _number_clocks(values: Floats) -> list[Floats]:
-    """The numbers themselves, and as the codes 20012, 2001.2, 200106 or 20010630."""
+    """The times of numeric labels, read as they stand and as codes such as 20012, 2001.2 or 20010630."""
     clocks = [values]
     # Months, as decimals of a year or as days.
     months = np.round(12 * values)
@@ -73,7 +76,7 @@ def _wraps(words: tuple[str, ...], values: Floats) -> bool:
 
 
 def _readings(fields: list[tuple[str, ...]], values: list[Floats]) -> list[list[Floats]]:
-    """The clocks of each way to read labels that are made of several numbers."""
+    """For labels that are made of several numbers, the `_clocks` of each way to read them."""
     years = [
         i for i, words in enumerate(fields) if all(re.fullmatch(r"(1[5-9]|2[01])\d\d", w) for w in words)
     ]

@@ -26,6 +26,8 @@ _FILLED_POLYGONS = 0.3
 
 @dataclass(frozen=True)
 class SuspectedPanel:
+    """The areas and periods that the rows of a supposed cross-section seem to form."""
+
     areas: int
     column: Hashable | None  # that holds the period, if one does
     area_column: Hashable | None

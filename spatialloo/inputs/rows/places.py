@@ -19,13 +19,14 @@ def codes_of(values: pd.Series | np.ndarray) -> Codes:
 
 
 def joint_codes(first: Codes, *others: Codes) -> Codes:
-    """A code for each combination."""
+    """A code for each row's combination of the codes given."""
     for other in others:
         first = codes_of(first * (other.max() + 1) + other)
     return first
 
 
 def count_distinct(codes: Codes) -> int:
+    """How many different codes there are."""
     return int(codes.max()) + 1
 
 
@@ -50,6 +51,7 @@ def places_of(table: pd.DataFrame) -> Codes | None:
 
 
 def are_polygons(table: pd.DataFrame) -> bool:
+    """Whether any row's geometry is a polygon."""
     import shapely
 
     geometry = geometry_of(table)

@@ -57,7 +57,7 @@ def _shown_by_a_key(rows: pd.DataFrame, records: Codes, used: Sequence[Hashable]
 
 
 def _is_coordinate(column: pd.Series, rows: pd.DataFrame) -> bool:
-    """Rows in one place agree in a coordinate whether they are copies or not."""
+    """Whether `column` is a coordinate of `rows`, in which those in one place agree, copies or not."""
     if column.dtype.kind not in "iuf":
         return False
     bounds = rows.geometry.array[:_HEAD].bounds

@@ -78,7 +78,10 @@ def _zipped_shapefile(path: Path, layer: str | None, encoding: str | None) -> tu
 
 @contextmanager
 def _inside(archive: Path, member: str) -> Iterator[Path | str]:
-    """What GDAL can open a zipped shapefile by. It finds no member with an empty folder in its name."""
+    """Yield a name by which GDAL can open the shapefile `member` of `archive`.
+
+    GDAL finds no member with an empty folder in its name, so such a one is unpacked.
+    """
     if "//" not in f"/{member}":
         # The braces say where the archive's name ends, since a folder's can end in .zip too.
         yield f"/vsizip/{{{archive}}}/{member}"
@@ -120,7 +123,7 @@ def _layer(path: Path, alias: Path, layer: str | None) -> str:
 def _source(
     path: Path, layer: str | None, encoding: str | None
 ) -> Iterator[tuple[Path | str | io.BytesIO, str | None, str | None]]:
-    """What to open, with its layer and encoding."""
+    """Yield what GDAL should open for `path`, with its layer and encoding."""
     if path.is_dir() and (shapes := {shape.stem: shape for shape in sorted(path.glob("*.[sS][hH][pP]"))}):
         path, layer = shapes[choose_layer(list(shapes), layer, path.name)], None
     suffix = "" if path.is_dir() else path.suffix.lower()
@@ -149,7 +152,7 @@ def _recoded(frame: pd.DataFrame, encoding: str) -> pd.DataFrame:
 
 
 def _check_features(content: bytes, n_read: int, name: str) -> None:
-    """GDAL skips a malformed GeoJSON feature without a word."""
+    """Refuse GeoJSON of more features than were read. GDAL skips a malformed one without a word."""
     if content.count(b'"geometry"') > n_read:
         document = json.loads(content)
         features = document.get("features", ()) if isinstance(document, dict) else ()
@@ -161,7 +164,7 @@ def _check_features(content: bytes, n_read: int, name: str) -> None:
 
 
 def _read_package(source: Path | str | io.BytesIO, layer: str | None, encoding: str | None) -> pd.DataFrame:
-    """A GeoPackage's key is not among its fields, though a weights file may be keyed by it."""
+    """A GeoPackage's layer, with its key as a column, since a weights file may be keyed by that."""
     import pyogrio
 
     # The key and the rest come from one query: SQLite may answer another from an index, in that one's order.

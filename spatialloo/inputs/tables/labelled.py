@@ -39,7 +39,7 @@ def with_labels(frame: pd.DataFrame, labels: Labels, name: str) -> pd.DataFrame:
 
 
 def _plain(column: pd.Series) -> pd.Series:
-    """Numbers in 64 bits, where arithmetic does not overflow, dates as dates, and empty text as missing."""
+    """`column` with numbers in 64 bits, so as not to overflow, dates as dates, and empty text as missing."""
     if column.dtype.kind in "iuf":
         return column.astype(np.float64 if column.dtype.kind == "f" else np.int64)
     kind = pd.api.types.infer_dtype(column)
@@ -49,7 +49,10 @@ def _plain(column: pd.Series) -> pd.Series:
 
 
 def _stata_labels(raw: bytes, codes: pd.DataFrame) -> dict[Hashable, dict[float, str]]:
-    """pandas tells which labels a column has only by applying them, and refuses labels that repeat."""
+    """For each labelled column of the Stata file `raw`, the label of each of its numbers.
+
+    pandas tells which labels a column has only by applying them, and refuses labels that repeat.
+    """
     with pd.read_stata(io.BytesIO(raw), iterator=True) as reader:
         if not reader.value_labels():
             return {}
@@ -70,7 +73,10 @@ def _stata_labels(raw: bytes, codes: pd.DataFrame) -> dict[Hashable, dict[float,
 
 
 def _recoded(text: str, encoding: str | None) -> str:
-    """Before Stata 14 a file did not name its encoding, and pandas takes it for Latin-1."""
+    """`text` in `encoding`, or else as UTF-8 or Windows-1252 if it can be.
+
+    Before Stata 14 a file did not name its encoding, and pandas takes it for Latin-1.
+    """
     for attempt in [encoding] if encoding else ["utf-8", "cp1252"]:
         with suppress(UnicodeError):
             return text.encode("latin-1").decode(attempt)
@@ -78,7 +84,10 @@ def _recoded(text: str, encoding: str | None) -> str:
 
 
 def _as_format_111(raw: bytes) -> bytes:
-    """R's foreign writes format 110, which pandas 2 refuses. Format 111 differs in its codes for types."""
+    """A Stata file of format 110 as format 111, which differs in its codes for types.
+
+    R's foreign writes format 110, which pandas 2 refuses. Any other format is returned as it is.
+    """
     if raw[:1] != bytes([110]):
         return raw
     end = 109 + int.from_bytes(raw[4:6], "big" if raw[1:2] == b"\1" else "little")

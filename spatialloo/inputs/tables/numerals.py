@@ -68,7 +68,7 @@ class Numerals:
         return cls(cells, tuple(mark for mark in NUMBER if column.all(NUMBER[mark])))
 
     def matches(self, pattern: str) -> np.ndarray:
-        """Which cells match. Missing ones do not."""
+        """Which cells match the pattern. Missing ones do not."""
         return np.asarray(pc.fill_null(pc.match_substring_regex(self.cells, pattern), False))
 
     def any(self, pattern: str) -> bool:
@@ -86,7 +86,7 @@ class Numerals:
         return str(self.cells[int(self.matches("[.,]").argmax())])
 
     def values(self, mark: str) -> np.ndarray:
-        """Integers if every cell is one, and otherwise floats with NaN where missing."""
+        """The cells under the decimal `mark`: integers if all are, and otherwise floats, NaN if missing."""
         cells = self.cells
         if self.any(r"[^-\d.e]") or mark == ",":
             cells = pc.replace_substring_regex(cells, rf"^\+|[{_OTHER[mark]}{_SPACES}]", "")

@@ -35,7 +35,7 @@ class _RDataFrame:
 
 
 def _vector(values: Any) -> np.ndarray:
-    """R's missing whole numbers and truth values arrive masked."""
+    """An R vector as an array, with NaN where it is missing. Whole numbers and truth values arrive masked."""
     if np.ma.is_masked(values):
         return values.astype(float).filled(np.nan)
     array = np.asarray(values)

@@ -121,7 +121,7 @@ def dot(color: str, label: str, marker: str = "o") -> Line2D:
 
 
 def dot_area(ax: Axes, count: int) -> float:
-    """In square points: the more dots share the axes, the smaller each."""
+    """The area of each of `count` dots, in square points: the more share the axes, the smaller each."""
     return float(np.clip(inches(ax).prod() * 72**2 * 0.4 / max(count, 1), 1.5, 30))
 
 

@@ -100,7 +100,7 @@ def plot_imputed(
     *,
     ax: Axes | None = None,
 ) -> Axes:
-    """For each area, two routes to p(yᵢ | y₋ᵢ) that should agree: the sampler's draws and the formula's."""
+    """Plot p(yᵢ | y₋ᵢ) for refitted areas, by the sampler's draws and by formula. They should agree."""
     # A repeated label does not say which row is meant.
     rows = [observed.index.get_indexer_for(imputed.columns[[j]]) for j in range(imputed.shape[1])]
     rows = [found[observed.iloc[found].notna().to_numpy()] for found in rows]

@@ -26,7 +26,7 @@ def chosen_terms(terms: str | Iterable[str], known: Sequence[str]) -> list[str]:
 
 
 def width_of(text: str, size: float) -> float:
-    """In points, of the longest line."""
+    """The width in points of the longest line of `text`, at this font `size`."""
     font = FontProperties(size=size)
     lines = text.splitlines() or [""]
     return max(text_to_path.get_text_width_height_descent(line, font, False)[0] for line in lines)
@@ -58,7 +58,7 @@ def _fit(name: str, room: float, size: float, lines: int) -> str:
 
 
 def _in_two(text: str) -> str:
-    """Broken near the middle, at the end of a word if one is there."""
+    """`text` on two lines, broken near the middle, at the end of a word if one is there."""
     middle = len(text) / 2
     ends = [found.end() for found in re.finditer(r"[ _:…]|.(?=[\[(])", text)]
     at = min(

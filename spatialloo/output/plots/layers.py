@@ -94,7 +94,7 @@ def map_data(
 
 
 def _rivals(models: Models) -> dict[str, str]:
-    """Each model is set against the best, and the best against the second."""
+    """For each model, the one to set it against: the best, or for the best the second."""
     names = list(models)
     return {name: names[place == 0] for place, name in enumerate(names)} if len(names) > 1 else {}
 
@@ -167,7 +167,7 @@ def _digits(values: Floats) -> int:
 
 
 def _geometry(shapes: Shapes) -> dict[str, object]:
-    """On a grid of whole numbers with square cells, with y running down as on a screen."""
+    """`shapes` for the report's script: in whole numbers on equal scales, with y running down the screen."""
     unit = _MAP_STEPS / shapes.size.max()
 
     def quantised(xy: Floats) -> Floats:
@@ -186,6 +186,6 @@ def _geometry(shapes: Shapes) -> dict[str, object]:
 
 
 def _packed(values: ArrayLike, dtype: str) -> str:
-    """As base 64, which is shorter than JSON's digits, and holds NaN and infinity as JSON cannot."""
+    """`values` in base 64, which is shorter than JSON's digits, and holds NaN and infinity as JSON cannot."""
     with np.errstate(over="ignore"):
         return b64encode(np.asarray(values, dtype=dtype).tobytes()).decode()

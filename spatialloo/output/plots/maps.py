@@ -47,7 +47,7 @@ def plot_column(
     threshold: float | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """A column of `Loo.pointwise`, with the flagged areas named."""
+    """Map a column of `Loo.pointwise`, with the flagged areas named."""
     areas, values, scale = mapped_column(table, column, view, period, threshold)
     return plot_values(areas.index, shapes_of(areas), values, scale, flags_of(areas), ax)
 
@@ -61,7 +61,7 @@ def plot_difference(
     period: object = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Model `a`'s scores less model `b`'s."""
+    """Map model `a`'s scores less model `b`'s."""
     of_rows: Floats = floats(table[a]) - floats(table[b])
     lines = ["Difference in elpd", f"+  {name_of(a, 20)} is better", f"−  {name_of(b, 20)} is better"]
     values, chosen = of_rows, chosen_period(view, period)
@@ -108,7 +108,7 @@ def map_size(shapes: Shapes | None, longest: float) -> tuple[float, float]:
 
 
 def legend_handles(scale: Scale, shapes: Shapes | None, missing: bool) -> list[Artist]:
-    """One for each class, highest first, and then one for missing values if there are any."""
+    """A legend's entries: one for each class, highest first, and one for any `missing` values."""
     classes = list(zip(scale.colors, scale.labels, strict=True))[::-1]
     if shapes and shapes.outlines:
         patches: list[Artist] = [
@@ -146,7 +146,7 @@ def draw_values(
 
 
 def _scale_bar(ax: Axes, shapes: Shapes) -> None:
-    """Along the bottom margin, where it covers no area."""
+    """Draw a scale bar along the bottom margin, where it covers no area."""
     if shapes.metres is None:
         return
     left, bottom, right, _ = shapes.bounds

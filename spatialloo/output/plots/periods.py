@@ -90,12 +90,12 @@ def _each(view: PanelView, by_code: pd.Series) -> Floats:
 
 
 def _totals(view: PanelView, values: Floats) -> Floats:
-    """(T,) NaN where no row has a value."""
+    """(T,) the sum of `values` in each period; NaN where no row has one."""
     return _each(view, pd.Series(values).groupby(view.period).sum(min_count=1))
 
 
 def _draw_line(ax: Axes, x: Floats, y: Floats, color: str, marker: str, label: str) -> Line2D:
-    """An infinite value cannot be placed, and is written on the edge."""
+    """Draw `y` against `x`. An infinite value cannot be placed, and is written on the edge."""
     size = 4 if len(x) <= _MOST_MARKED else 1.5
     (line,) = ax.plot(x, y, color=color, marker=marker, markersize=size, linewidth=1.4, label=label)
     for at, value in zip(x[np.isinf(y)], y[np.isinf(y)], strict=True):
@@ -105,7 +105,7 @@ def _draw_line(ax: Axes, x: Floats, y: Floats, color: str, marker: str, label: s
 
 
 def _time_axis(ax: Axes, view: PanelView) -> Floats:
-    """Numbers stand at their own values, and other periods one step apart. Returns their places."""
+    """Put the periods on the x axis, and return their places: a number's own value, or one step apart."""
     periods = view.periods
     ax.set_xlabel(name_of(view.names[1], 40), **VERBATIM)
     if periods.dtype.kind in "iuf":

@@ -138,7 +138,7 @@ def scale_for(column: str, values: Floats, threshold: float | None = None) -> Sc
 
 
 def pareto_scale(threshold: float | None) -> Scale:
-    """Fixed classes, so that maps of different models and data can be set side by side."""
+    """The classes of Pareto k. They are fixed, so that maps of different models and data can be compared."""
     limit = threshold or USUAL_THRESHOLD
     split = limit > 0.51  # with few draws the threshold comes down to 0.5
     edges = (*[0.5] * split, limit, 1.0)
@@ -148,12 +148,12 @@ def pareto_scale(threshold: float | None) -> Scale:
 
 
 def difference_scale(title: str, values: Floats) -> Scale:
-    """For one model's scores less another's."""
+    """The classes for one model's scores less another's, the same on both sides of zero."""
     return _diverging(title, _around_zero(values, (0.5, 0.85, 0.98)), _PURPLE_ORANGE)
 
 
 def change_scale(title: str, values: Floats) -> Scale:
-    """For a scenario. A spillover fades by a factor with each link, so the classes are factors apart."""
+    """The classes for a scenario's changes: factors apart, as a spillover fades by a factor a link."""
     finite = values[np.isfinite(values)]
     largest = float(np.abs(finite).max(initial=0))
     if not largest:
@@ -178,7 +178,10 @@ def _diverging(title: str, edges: tuple[float, ...], colors: tuple[str, ...], ce
 
 
 def _around_zero(values: Floats, shares: tuple[float, float, float]) -> tuple[float, ...]:
-    """Round edges, the same on both sides. They follow quantiles, so one outlier cannot bleach the rest."""
+    """Round edges for classes of `values`, the same on both sides of zero.
+
+    They follow the quantiles `shares`, so one outlier cannot bleach the rest.
+    """
     sizes = np.abs(values[np.isfinite(values) & (values != 0)])
     edges: list[float] = []
     for size in np.quantile(sizes, shares, method="lower") if len(sizes) else np.ones(3):

@@ -18,7 +18,7 @@ _CROWD = 40_000
 
 @dataclass(frozen=True)
 class Shapes:
-    """Areas in the data's own coordinates."""
+    """The areas' places and outlines for a picture, in the data's own coordinates."""
 
     places: Floats  # (areas, 2); NaN without geometry
     outlines: dict[int, list[Floats]]  # by row, closed rings (vertices, 2); holes run the other way round
@@ -38,7 +38,10 @@ class Shapes:
 
 
 def shapes_of(table: pd.DataFrame, *, polygons: int = 200_000, vertices: int = 2_000_000) -> Shapes | None:
-    """None if no area has geometry. Lines become points, as do polygons beyond the limits given."""
+    """The table's geometry as `Shapes`, or None if no area has any.
+
+    Lines become points, as do polygons beyond the limits given.
+    """
     if (array := geometry_of(table)) is None:
         return None
     import shapely
@@ -69,7 +72,7 @@ def shapes_of(table: pd.DataFrame, *, polygons: int = 200_000, vertices: int = 2
 
 
 def _metres_per_unit(crs: "CRS | None", bounds: Floats) -> float | None:
-    """Along x, at the middle of the map. None if the CRS does not say where on a globe that is.
+    """The metres in a unit of x at the middle of the map; None if the CRS does not place it on a globe.
 
     It is measured on the ellipsoid, since a projection's metre need not be one: Mercator's is half at 60°.
     """

@@ -15,7 +15,7 @@ def name_of(label: object, limit: int | None = None) -> str:
 
 
 def number(value: float, digits: int = 3) -> str:
-    """At least `digits` significant digits, with a true minus sign; nothing for a missing value."""
+    """`value` to at least `digits` significant digits, with a true minus sign; empty if it is missing."""
     if pd.isna(value):
         return ""
     size = abs(value)

@@ -92,5 +92,5 @@ def _style(feature: dict[str, dict[str, str | None]]) -> dict[str, object]:
 
 
 def _inert(text: str) -> str:
-    """Folium passes text through Jinja, a script and innerHTML. Character references survive all three."""
+    """`text` with its symbols as character references, which survive Folium's Jinja, script and innerHTML."""
     return re.sub(r"[^\w ,.\-]", lambda found: f"&#{ord(found[0])};", text)

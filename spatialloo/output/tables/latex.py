@@ -61,7 +61,7 @@ def _character(char: str) -> str:
 
 
 def latex(sheet: Sheet) -> str:
-    """One tabular, or several where one would run off a page, and the notes."""
+    """`sheet` as LaTeX: one tabular, or several where one would run off a page, and the notes."""
     tabulars = [_tabular(sheet, models, part) for models in _across(sheet) for part in _down(sheet)]
     body = "\n\\par\\medskip\n".join(tabulars)
     notes = rf"{{\footnotesize\raggedright\noindent {escaped(' '.join(sheet.notes))}\par}}"
@@ -95,7 +95,7 @@ def _across(sheet: Sheet) -> Iterator[range]:
 
 
 def _length(name: str) -> int:
-    """In characters as printed, where a code point takes the room of nine."""
+    """The length of `name` in characters as printed, where a code point takes the room of nine."""
     return len(name) + 8 * escaped(name).count("[U+")
 
 

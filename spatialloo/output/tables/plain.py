@@ -14,7 +14,7 @@ _MARKDOWN = re.compile(r"[\\`*\[\]<>|$&~^@#]|(?<![^\W_])_|_(?![^\W_])")
 
 
 def text(sheet: Sheet) -> str:
-    """Aligned columns, with each interval under its estimate."""
+    """`sheet` in aligned columns, with each interval under its estimate."""
     blocks = [[["", *sheet.names]]]
     for section in sheet.sections:
         blocks.append([[section.title, *[""] * len(sheet.names)]] if section.title else [])
@@ -37,7 +37,7 @@ def text(sheet: Sheet) -> str:
 
 
 def markdown(sheet: Sheet) -> str:
-    """A pipe table, as GitHub and Pandoc read it."""
+    """`sheet` as a pipe table, as GitHub and Pandoc read it."""
     lines = [["", *map(_escaped, sheet.names)], [":--", *[":-:"] * len(sheet.names)]]
     for section in sheet.sections:
         if section.title:
@@ -54,5 +54,5 @@ def _escaped(name: str) -> str:
 
 
 def html(sheet: Sheet, *, page: bool = False) -> str:
-    """A fragment in a notebook's own fonts and colours, or a whole page."""
+    """`sheet` as an HTML fragment in a notebook's own fonts and colours, or as a whole `page`."""
     return fill("table.html", sheet=sheet, page=page) + "\n"

@@ -41,7 +41,7 @@ class Section:
 
 @dataclass(frozen=True)
 class Sheet:
-    """All that a table says. Nothing in it is escaped yet."""
+    """All that a table of models says. Nothing in it is escaped yet."""
 
     names: list[str]
     sections: list[Section]
@@ -76,7 +76,7 @@ def sheet_of(record: SideBySide) -> Sheet:
 
 
 def parameter_names(columns: Iterable[Column]) -> list[str]:
-    """Those of all the models: predictors, then their lags, the spatial parameters and the rest."""
+    """The parameters of all the models: predictors, their lags, the spatial ones and the rest."""
     places: dict[str, int] = {}
     for column in columns:
         if model := column.model:
@@ -87,7 +87,7 @@ def parameter_names(columns: Iterable[Column]) -> list[str]:
 
 
 def impact_terms(columns: Iterable[Column]) -> list[str]:
-    """Those of all the models, in order of first appearance."""
+    """The terms that have impacts in any of the models, in order of first appearance."""
     return list(dict.fromkeys(term for column in columns for term, _ in column.impacts.index))
 
 
@@ -98,7 +98,7 @@ def _shown_effects(columns: list[Column]) -> tuple[str, ...]:
 
 
 def _rounded(values: Iterable[float], size: float, digits: int) -> list[str]:
-    """All to the decimal place that gives `size` so many significant digits."""
+    """`values` as text, all to the decimal place that gives `size` so many significant `digits`."""
     exponent = int(f"{size:.{digits - 1}e}".split("e")[1]) if np.isfinite(size) else 0
     style = f"z.{max(digits - 1 - exponent, 0)}f" if -5 < exponent < max(digits, 9) else f".{digits - 1}e"
     return [f"{value:{style}}".replace("-", "−") for value in values]

@@ -37,7 +37,10 @@ _STATISTICS = {
 
 @showing("Writing the table")
 def write_side_by_side(record: SideBySide, path: FilePath) -> None:
-    """A CSV has the numbers unrounded; the other formats have the table as it prints."""
+    """Write a table of models in the format that the suffix of `path` names.
+
+    A CSV has the numbers unrounded; the other formats have the table as it prints.
+    """
     suffix = absolute(path).suffix.lower()
     if suffix == ".csv":
         return write_table(_wide(record), path)
@@ -54,7 +57,7 @@ def write_side_by_side(record: SideBySide, path: FilePath) -> None:
 
 
 def write_estimates(record: SideBySide, folder: Path) -> None:
-    """coefficients.csv, impacts.csv and table.tex."""
+    """Write the models' coefficients.csv, impacts.csv and table.tex into `folder`."""
     columns = record.columns.items()
     coefficients = [
         (name, *row) for name, column in columns for row in column.parameters.filter(SUMMARY).itertuples()

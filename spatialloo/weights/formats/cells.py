@@ -22,7 +22,7 @@ _WRITTEN_AS_FLOAT = re.compile(r"-?\d+([.,]0+|(\.\d*)?[eE]\+\d\d+)")
 
 
 class DataIds:
-    """What the data says about its areas, which helps to tell labels from weights."""
+    """The data's possible ids, which help to tell a file's labels from its weights."""
 
     def __init__(self, data: pd.DataFrame) -> None:
         self.data = data
@@ -41,6 +41,8 @@ class DataIds:
 
 @dataclass(frozen=True, eq=False)
 class CellTable:
+    """The cells of a file of weights, as text, with what is needed to name a faulty line."""
+
     cells: np.ndarray  # (rows, columns) of trimmed text
     lines: np.ndarray  # each row's line in the file
     lengths: np.ndarray  # how many cells each row had
@@ -55,6 +57,7 @@ class CellTable:
 
 
 def is_number(cell: str) -> bool:
+    """Whether a cell is a number, with a decimal point or a decimal comma."""
     return bool(_NUMBER.match(cell))
 
 

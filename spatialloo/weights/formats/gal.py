@@ -61,7 +61,10 @@ def _neighbours(area: str, records: dict[str, Record], longest: int, name: str) 
 
 
 def parse_gal(text: str, name: str) -> SuppliedWeights:
-    """After the header, each area has a line "id count" and, unless it is an island, a line of neighbours."""
+    """The weights in the text of a GAL file.
+
+    After the header, each area has a line "id count" and, unless it is an island, a line of neighbours.
+    """
     header, *lines = split_lines(text, name)
     size, id_columns = parse_header(header, name)
     records = _records(lines, name)

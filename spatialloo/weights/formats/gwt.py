@@ -71,8 +71,9 @@ def _values(lines: list[Line], name: str) -> np.ndarray:
 
 
 def parse_gwt(text: str, name: str, use_values: bool, labels: Iterable[pd.Index] = ()) -> SuppliedWeights:
-    """After the header, which may be absent, each link has a line "id neighbour value". Islands have none.
+    """The weights in the text of a GWT or KWT file.
 
+    After the header, which may be absent, each link has a line "id neighbour value". Islands have none.
     `labels` are the data's ids, which are looked at only if the file's have spaces.
     """
     lines = split_lines(text, name)

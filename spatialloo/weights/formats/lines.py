@@ -39,6 +39,7 @@ def line_excerpt(words: list[str]) -> str:
 
 
 def as_count(word: str) -> int | None:
+    """`word` as a whole number of up to nine digits, or None if it is not one."""
     return int(word) if word.isascii() and word.isdigit() and len(word) < 10 else None
 
 

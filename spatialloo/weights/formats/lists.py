@@ -27,7 +27,7 @@ def _neighbour_places(ids: pd.Index, neighbours: pd.Index) -> np.ndarray:
 def from_neighbours(
     ids: pd.Index, counts: Iterable[int], neighbours: pd.Index, values: np.ndarray | None, name: str
 ) -> SuppliedWeights:
-    """Each of `ids` has the next so many of `neighbours`."""
+    """Weights from one list of `neighbours`, of which each of `ids` in turn has so many."""
     if not ids.is_unique:
         raise InputError(
             f"There are repeated ids in {name}: {first_few(ids[ids.duplicated()])}. List each once."
@@ -44,7 +44,7 @@ def from_neighbours(
 
 
 def from_dict(weights: Mapping[Any, Any]) -> SuppliedWeights:
-    """Each area's neighbours, as a list or as a dict of their weights."""
+    """Weights from a dict of each area's neighbours, given as a list or as a dict of their weights."""
     if not weights:
         raise InputError("The dict of neighbours is empty. Give it an entry for each area.")
     entries = []
@@ -70,7 +70,7 @@ def from_dict(weights: Mapping[Any, Any]) -> SuppliedWeights:
 
 
 def as_neighbours(table: CellTable) -> SuppliedWeights | None:
-    """Each row is an area and then its neighbours, or None if the table is not like that."""
+    """The weights in `table` if each row is an area and then its neighbours, and otherwise None."""
     cells = table.cells
     if table.named or (is_word(cells[0, 0]) and cells[0, 1] and cells[0, 1] not in cells[:, 0]):
         cells = cells[1:]
@@ -123,7 +123,7 @@ def _values(table: CellTable, column: np.ndarray, lines: np.ndarray) -> np.ndarr
 
 
 def as_links(table: CellTable, known: DataIds, use_values: bool) -> SuppliedWeights | None:
-    """Each row is an area, a neighbour and perhaps a weight, or None if the table is not like that."""
+    """The weights in `table` if each row is an area, a neighbour and perhaps a weight; otherwise None."""
     width = table.cells.shape[1]
     header = table.cells[0] if width > 1 and _has_header(table, known) else None
     body, lines = table.cells[header is not None :], table.lines[header is not None :]

@@ -37,7 +37,10 @@ def _ids(variables: dict[str, Any], size: int, known: DataIds) -> tuple[str, pd.
 
 
 def read_mat(path: Path, known: DataIds, layer: str | None, layout: str | None) -> Weights:
-    """The variable `layer`, or the only square matrix, or else the only list of rows, columns and values."""
+    """The weights in a MATLAB file.
+
+    They are the variable `layer`, or the only square matrix, or the only list of rows, columns and values.
+    """
     from scipy.io import loadmat
 
     try:

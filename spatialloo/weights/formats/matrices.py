@@ -108,7 +108,10 @@ def _label_column(body: np.ndarray, header: np.ndarray | None, known: DataIds) -
 
 
 def _weights(table: CellTable, cells: np.ndarray, order: np.ndarray | None) -> sparse.csr_array:
-    """An empty cell is a zero on the diagonal, and anywhere if no zero is written out."""
+    """The square `cells` as a sparse matrix.
+
+    An empty cell is a zero on the diagonal, and anywhere if no zero is written out.
+    """
     lines = table.lines[-len(cells) :]
     if (short := table.lengths[-len(cells) :] < table.cells.shape[1]).any():
         raise InputError(

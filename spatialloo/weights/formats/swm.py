@@ -12,7 +12,11 @@ from .lists import from_neighbours
 
 
 def parse_swm(raw: bytes, name: str) -> SuppliedWeights:
-    """A line of settings and the number of areas; then each area's id, count, neighbours, weights and sum."""
+    """The weights in the content of an ArcGIS .swm file.
+
+    It has a line of settings and the number of areas; then each area's id, count, neighbours, weights and
+    sum.
+    """
     line, _, body = raw.partition(b"\n")
     fields = line.decode("utf-8", "replace").strip().split(";")
     # Before ArcGIS 10.1 the line held only the id column and the CRS.

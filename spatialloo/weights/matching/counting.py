@@ -14,7 +14,7 @@ IF_POSITIONS = "If they are row numbers of the table as it is now, pass data.res
 
 
 def _starts(numbers: pd.Index | None, size: int) -> list[int]:
-    """Those of 1 and 0 from which `numbers` could be counting `size` areas."""
+    """Which of 1 and 0 `numbers` could be counting `size` areas from."""
     if numbers is None or not numbers.is_unique:
         return []
     return [start for start in (1, 0) if numbers.min() >= start and numbers.max() < start + size]
@@ -27,7 +27,7 @@ def counting_ids(weights: SuppliedWeights) -> pd.Index | None:
 
 
 def _at(places: pd.Index, numbers: pd.Index, weights: SuppliedWeights, data: pd.DataFrame) -> Positions:
-    """Find the rows, whose `places` in the count are from 0."""
+    """For each row of the data, its position among the weights' `numbers`. Its `places` count from 0."""
     readings = [numbers.get_indexer(places + start) for start in _starts(numbers, weights.size)]
     if len(readings) == 1:
         return readings[0]

@@ -54,7 +54,10 @@ class Overlay:
 
     @cached_property
     def entries(self) -> Indices:
-        """Links drawn in proportion to their weights, at even steps, so that the result is repeatable."""
+        """A sample of the links, as positions in `matrix.data`.
+
+        They are drawn in proportion to their weights, at even steps, so that the result is repeatable.
+        """
         total = self.matrix.data / self.matrix.data.max()
         np.cumsum(total, out=total)
         return np.searchsorted(total, (np.arange(_LINKS) + 0.5) * (total[-1] / _LINKS))
@@ -67,7 +70,7 @@ class Overlay:
 
     @cached_property
     def subsample(self) -> Indices:
-        """Some of `entries`, for the costlier measures."""
+        """The positions of a third of `entries`, for the costlier measures."""
         return _evenly(_LINKS, _LINKS // 3)
 
     @cached_property
@@ -86,7 +89,7 @@ class Overlay:
         return float(known.mean()) if len(known) else np.inf
 
     def remoteness(self) -> float:
-        """For sparse weights: about 0 if links join the nearest areas, and 1 if they join areas at random."""
+        """How far sparse weights reach: about 0 if they link the nearest areas, and 1 if any at random."""
         rows = self.ends[0]
         chance = self.distances(rows, rows + np.random.default_rng(0).integers(1, len(self.shapes), _LINKS))
         known = np.isfinite(self.lengths + chance)
@@ -97,7 +100,7 @@ class Overlay:
         return float((rank - self.fullness / 2) / (0.5 - self.fullness / 2))
 
     def disorder(self, shift: int = 0) -> float:
-        """For full weights: 0 if they always fall with distance, 1 if they ignore it, 2 if they rise."""
+        """How full weights vary with distance: 0 if they always fall, 1 if they ignore it, 2 if they rise."""
         areas = _evenly(len(self.shapes), _AREAS)
         areas = areas[np.isfinite(self.centres(areas + shift)).all(axis=1)]
         if len(areas) < 3:

@@ -34,7 +34,10 @@ def plot_impacts(impacts: pd.DataFrame, by: str, spills: bool, *, ax: Axes | Non
 
 
 def plot_coefficients(summaries: Mapping[str, pd.DataFrame], terms: Terms, *, ax: Axes | None = None) -> Axes:
-    """By default all but the intercept and the parameters of the noise, which are on other scales."""
+    """A forest plot of `terms` in each model's summary.
+
+    By default it has all but the intercept and the parameters of the noise, which are on other scales.
+    """
     if not summaries:
         raise InputError("These scores came from psis_loo(), and have no coefficients. Compare fits.")
     known = list(dict.fromkeys(name for table in summaries.values() for name in table.index))
@@ -98,7 +101,7 @@ def _draw(ax: Axes, tables: list[pd.DataFrame], styles: list[Line2D], pitch: flo
 
 
 def _write_out_small(ax: Axes, series: Mapping[str, pd.DataFrame], terms: list[str]) -> None:
-    """A term in small units would look like no effect, so its row gives its last median in figures."""
+    """Write the last median in figures beside a term in small units, which would look like no effect."""
     low, high = ax.get_xlim()
     side, align = (1, "left") if high > -low else (-1, "right")
     for row, term in enumerate(terms):
@@ -111,7 +114,7 @@ def _write_out_small(ax: Axes, series: Mapping[str, pd.DataFrame], terms: list[s
 
 
 def _legend(ax: Axes, handles: list[Line2D], names: list[str], across: float, size: float) -> float:
-    """Above the axes, in as many columns as fit. Returns its height in points."""
+    """Draw a legend above the axes, in as many columns as fit. Returns its height in points."""
     labels = shortened(names, 0.9 * across - 4 * size, size)
     each = max(width_of(label, size) for label in labels) + 3 * size
     columns = int(np.clip(0.9 * across / each, 1, len(labels)))
@@ -125,7 +128,7 @@ def _legend(ax: Axes, handles: list[Line2D], names: list[str], across: float, si
 
 
 def _make_room(ax: Axes, left: float, above: float, below: float) -> None:
-    """Without a layout engine, take the room for the text from the axes, as a colour bar does."""
+    """Shrink the axes to leave room for the text, as a colour bar does where there is no layout engine."""
     box, (width, height) = ax.get_position(), 72 * inches(ax)
     spare = (72 * room_in_inches(ax) - [width, height]) * [0.5, 0.35]
     margins = np.array([left, above, below]) - spare[[0, 1, 1]]
