@@ -4,6 +4,7 @@ It shares no code and no identity with the package.
 """
 
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial.legendre import leggauss
@@ -27,6 +28,17 @@ def standardised(C):
     return C / np.where(sums > 0, sums, 1)
 
 
+class Given(NamedTuple):
+    """The posterior given some outcomes. The axis s has length 1 where nothing varies along it."""
+
+    weight: np.ndarray  # (φ, s)
+    beta: np.ndarray  # (φ, s, K), the mean
+    inverse: np.ndarray  # (φ, s, K, K), the covariance of β over s²
+    centres: np.ndarray  # (φ, s, unknown outcomes)
+    sds: np.ndarray  # (φ, s, unknown outcomes)
+    unknown: np.ndarray  # (N,), a mask
+
+
 class Oracle:
     """`X` has the intercept first. `coefficients` maps columns to the (mean, sd) of a normal prior.
 
@@ -46,6 +58,7 @@ class Oracle:
         self.sds = np.ones(len(y)) if case_weights is None else np.asarray(case_weights) ** -0.5
         self.sds = self.sds / stats.gmean(self.sds)
         self.z, self.gammas = np.zeros(len(y)) if z is None else np.asarray(z - z.mean()), gammas
+        self._last = None
 
     def matrices(self, params):
         """A square root of the covariance at σ = 1, and A⁻¹."""
@@ -125,26 +138,33 @@ class Oracle:
         return (self.sigma.pdf(sigma) * sigma) @ mixing.sum(axis=0)
 
     def posterior(self, held=()):
-        """Weights (φ, s); the mean and covariance of β; and the means and sds of every unknown outcome."""
-        self._prepare()
+        """Weights (φ, s), and the mean (φ, s, K) and covariance (φ, s, K, K) of β."""
+        fit = self._given(held)
+        beta = np.broadcast_to(fit.beta, (*fit.weight.shape, fit.beta.shape[2]))
+        return fit.weight, beta, fit.inverse * self.s[:, None, None] ** 2
+
+    def _given(self, held):
+        """Generalised least squares on the outcomes that are left, at every node. The last is kept."""
         known = ~np.isnan(self.y) & ~np.isin(np.arange(len(self.y)), held)
+        if self._last is not None and (self._last.unknown == ~known).all():
+            return self._last
+        self._prepare()
         Q, R = np.linalg.qr(self.roots[:, known].mT)
         white = np.linalg.solve(R.mT, np.dstack([self.Z[:, known], np.tile(self.y[known], (len(R), 1))]))
-        Z, y, s = white[..., :-1], white[..., -1:], self.s[:, None, None]
+        Z, y = white[..., :-1], white[..., -1:]
         mean, precision = np.zeros((2, self.Z.shape[2]))
         for column, (centre, sd) in self.coefficients.items():
             mean[column], precision[column] = centre, sd**-2
-        information = (Z.mT @ Z)[:, None] / s**2 + np.diag(precision)
-        # With flat priors one inverse serves all the scales.
-        covariance = (
-            np.linalg.inv(information) if precision.any() else np.linalg.inv(Z.mT @ Z)[:, None] * s**2
-        )
-        beta = (covariance @ ((Z.mT @ y)[:, None] / s**2 + (precision * mean)[:, None]))[..., 0]
+        # Precisions are in units of 1/s². With flat priors they are alike at all scales, so one serves.
+        prior = precision * (self.s[:, None] ** 2 if precision.any() else np.ones((1, 1)))
+        information = (Z.mT @ Z)[:, None] + prior[:, None] * np.eye(len(mean))
+        inverse = np.linalg.inv(information)
+        beta = (inverse @ (y.mT @ Z + prior * mean)[..., None])[..., 0]
         residual = y.mT - beta @ Z.mT
         log_weight = (
             self.log_prior
             - np.log(np.abs(np.diagonal(R, axis1=1, axis2=2))).sum(axis=1)[:, None]
-            - known.sum() * np.log(self.s)
+            - (known.sum() - len(mean)) * np.log(self.s)
             - (np.linalg.slogdet(information)[1] + (residual**2).sum(axis=2) / self.s**2) / 2
             - (beta - mean) ** 2 @ precision / 2
         )
@@ -152,14 +172,14 @@ class Oracle:
         left = ((self.roots[:, ~known] - cross @ Q.mT) ** 2).sum(axis=2)
         slope = self.Z[:, ~known] - cross @ Z
         centres = beta @ self.Z[:, ~known].mT + residual @ cross.mT
-        spread = self.s[:, None] ** 2 * left[:, None] + ((slope[:, None] @ covariance) * slope[:, None]).sum(
-            axis=3
-        )
-        return np.exp(log_weight - logsumexp(log_weight)), beta, covariance, centres, np.sqrt(spread), ~known
+        spread = left[:, None] + ((slope[:, None] @ inverse) * slope[:, None]).sum(axis=3)
+        weight, sds = np.exp(log_weight - logsumexp(log_weight)), self.s[:, None] * np.sqrt(spread)
+        self._last = Given(weight, beta, inverse, centres, sds, ~known)
+        return self._last
 
     def predictive(self, held, areas):
         """elpd, mean, sd and pit of `areas` when `held` are held out: (areas, 4)."""
-        weight, _, _, centres, sds, unknown = self.posterior(held)
+        weight, _, _, centres, sds, unknown = self._given(held)
         rows = []
         for area in areas:
             position = unknown[:area].sum()
@@ -176,7 +196,7 @@ class Oracle:
 
     def quantiles(self, held, levels):
         """(unknown outcomes, levels)."""
-        weight, _, _, centres, sds, unknown = self.posterior(held)
+        weight, _, _, centres, sds, unknown = self._given(held)
 
         def excess(value, position, level):
             return (weight * ndtr((value - centres[..., position]) / sds[..., position])).sum() - level

@@ -21,7 +21,7 @@ def test_draws_have_the_oracles_moments(kind):
     priors, count = sl.Priors(coefficients={"Intercept": stats.norm(0, 1)}), 20_000
     draws = build(kind, data, C, priors=priors).fit(draws=count, seed=1).draws
     oracle = Oracle(kind, data.y, design(data), C, coefficients={0: (0, 1)})
-    weight, beta, covariance, *_ = oracle.posterior()
+    weight, beta, covariance = oracle.posterior()
     values = [*beta.transpose(2, 0, 1), *oracle.phi.T[:, :, None], oracle.s]
     mean = np.array([(weight * value).sum() for value in values])
     variance = np.array(

@@ -109,7 +109,7 @@ def test_draws_have_the_oracles_moments_and_give_the_exact_scores_by_psis(kind, 
     data = regions(layout)
     fit = build(kind, data, C, FORMULA).fit(draws=4000, seed=1)
     X = np.column_stack([design(data), pd.get_dummies(data.region, drop_first=True, dtype=float)])
-    weight, beta, covariance, *_ = Oracle(kind, data.y, X, C.toarray(), nodes=40, scales=(0.4, 4)).posterior()
+    weight, beta, covariance = Oracle(kind, data.y, X, C.toarray(), nodes=40, scales=(0.4, 4)).posterior()
     mean = np.einsum("ps,psk->k", weight, beta)
     covariance = np.einsum(
         "ps,pskl->kl", weight, covariance + (beta - mean)[..., None] * (beta - mean)[..., None, :]
