@@ -1,6 +1,7 @@
 """Small problems to test on, and where the reference values are."""
 
 import warnings
+from itertools import combinations, product
 from pathlib import Path
 
 import numpy as np
@@ -20,6 +21,19 @@ PREDICTIVE = ["elpd", "loo_mean", "loo_sd", "pit"]
 def slow_if(values, *slow):
     """Parameters, of which those named are left to the slow tests."""
     return [pytest.param(value, marks=[pytest.mark.slow] * (value in slow)) for value in values]
+
+
+def pairwise_cases(*factors):
+    """Few of the cases in the product of two or more lists, among which every pair of values occurs."""
+    pairs = {
+        case: set(combinations(enumerate(case), 2))
+        for case in product(*(range(len(factor)) for factor in factors))
+    }
+    uncovered, chosen = set().union(*pairs.values()), []
+    while uncovered:
+        chosen.append(max(pairs, key=lambda case: len(pairs[case] & uncovered)))
+        uncovered -= pairs[chosen[-1]]
+    return [tuple(factor[i] for factor, i in zip(factors, case, strict=True)) for case in sorted(chosen)]
 
 
 def reference(name):

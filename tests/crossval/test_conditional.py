@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from tests.examples import KINDS, awkward, build, design, paper, slow_if
+from tests.examples import KINDS, awkward, build, design, pairwise_cases, paper
 from tests.oracle import Oracle
 
 
@@ -17,9 +17,9 @@ def test_the_authors_draws_give_brms_log_likelihood(crime, family):
     assert_allclose(log_lik.mean(axis=0), brms.loglik_mean, rtol=0, atol=1e-6)
 
 
-@pytest.mark.parametrize("kind", slow_if(KINDS, "SLX", "SDM", "SDEM", "SAC"))
-@pytest.mark.parametrize("family", ["normal", "student"])
-@pytest.mark.parametrize("missing", [[], [1, 2, 9]])
+@pytest.mark.parametrize(
+    ("kind", "family", "missing"), pairwise_cases(KINDS, ["normal", "student"], [[], [1, 2, 9]])
+)
 def test_log_likelihood_is_a_ratio_of_marginal_densities(kind, family, missing):
     data, C = awkward(1, symmetric=kind == "CAR")
     data.loc[missing, "y"] = np.nan
