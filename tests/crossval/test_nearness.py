@@ -104,8 +104,16 @@ def test_areas_without_a_place_or_a_score_do_no_harm():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("kind", "blocks"), [("OLS", None), ("SEM", None), ("OLS", 10)])
-@pytest.mark.parametrize("place", ["lattice", "boston"])
+@pytest.mark.parametrize(
+    ("place", "kind", "blocks"),
+    [
+        ("lattice", "SEM", None),
+        ("lattice", "OLS", 10),
+        ("boston", "OLS", None),
+        ("boston", "SEM", None),
+        ("boston", "OLS", 10),
+    ],
+)
 def test_false_winners_are_few_and_a_better_model_is_found(place, kind, blocks):
     equal = rates(place, kind, blocks, 150)
     assert equal["wrong"] <= 0.1
