@@ -34,6 +34,18 @@ def lu(matrix: sparse.sparray, *, pivot: bool = False, ordering: str = "MMD_AT_P
     )
 
 
+def fill_reducing_order(links: sparse.csr_array) -> Indices:
+    """SuperLU's minimum-degree order for a square pattern.
+
+    SciPy has no call for the ordering alone. An incomplete factorisation that keeps nothing is one.
+    """
+    if not links.nnz:
+        return np.arange(links.shape[0])
+    matrix = _shifted(links, 0.0).T
+    factor = spilu(matrix, 1.0, 1.0, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.0, **_SYMMETRIC_MODE)
+    return np.argsort(factor.perm_c)
+
+
 def cholmod() -> ModuleType | None:
     """scikit-sparse's CHOLMOD module, or None if it is absent or SPATIALLOO_SOLVER is "superlu"."""
     if os.environ.get("SPATIALLOO_SOLVER", "").lower() == "superlu":
@@ -86,15 +98,8 @@ class Pencil:
 
     @cached_property
     def order(self) -> Indices:
-        """A fill-reducing order, which every factorisation can share.
-
-        SciPy has no call for the ordering alone. An incomplete factorisation that keeps nothing is one.
-        """
-        if is_full(self.W):
-            return np.arange(self.W.shape[0])
-        matrix = self.at(0.0).T
-        factor = spilu(matrix, 1.0, 1.0, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.0, **_SYMMETRIC_MODE)
-        return np.argsort(factor.perm_c)
+        """A fill-reducing order, which every factorisation can share."""
+        return np.arange(self.W.shape[0]) if is_full(self.W) else fill_reducing_order(self.W)
 
     def threads(self) -> int:
         """How many factorisations to run at once, given the cores and the memory."""

@@ -73,15 +73,21 @@ class SparseSum:
         return sparse.csc_array((values, rows, starts), shape=(count * self.height, count * self.width))
 
     def arrays(self, values: Floats) -> Floats:
-        """The same as a dense stack (n, rows, columns)."""
-        if len(self.rows) < self.width * self.height:
+        """The matrices with these entries (n, entries), as a dense stack (n, rows, columns)."""
+        places, firsts = self._places
+        if len(places) < len(self.rows):
+            values = np.add.reduceat(values, firsts, axis=1)
+        if len(places) < self.width * self.height:
             entries, values = values, np.zeros((len(values), self.width * self.height))
-            values[:, self._places] = entries
+            values[:, places] = entries
         return np.ascontiguousarray(values).reshape(-1, self.width, self.height).mT
 
     @cached_property
-    def _places(self) -> Indices:
-        return self.entry_columns * self.height + self.rows
+    def _places(self) -> tuple[Indices, Indices]:
+        """The cells that have entries, and each one's first. Those that different factors scale share one."""
+        places = self.entry_columns * self.height + self.rows
+        firsts = np.flatnonzero(np.diff(places, prepend=-1))
+        return places[firsts], firsts
 
     def columns(self, chosen: Indices) -> tuple[Indices, "SparseSum"]:
         """The rows that the chosen columns touch, and those columns on those rows."""

@@ -3,21 +3,17 @@
 As A⁻¹ = I + ρA⁻¹W, all four multipliers follow from tr(A⁻¹W) and 1ᵀA⁻¹W1.
 """
 
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 from scipy import sparse
 
-from ...linalg.arrays import Floats, Indices, slices
-from ...linalg.banded import Band, BandSum
+from ...linalg.arrays import Floats, Indices
 from ...linalg.chebyshev import interpolate
 from ...linalg.pencil import Pencil, lu
-from ...linalg.spectrum import balancing
 from ...runtime import parallel
 from ..model.process import Process
 from .spillovers import one_by_one, over_rho
-
-_WIDEST = 128  # a band that is this wide on average costs about what a few sparse factorisations do
 
 
 def impacts(process: Process, phi: Floats, own: Floats, lagged: Floats) -> tuple[Floats, Floats]:
@@ -34,7 +30,6 @@ class MarginalEffects:
 
     def __init__(self, process: Process, phi: Floats) -> None:
         self.process, self.phi = process, phi
-        self._multipliers: dict[bytes, Floats] = {}  # by the values of ρ
 
     def __call__(self, own: Floats, lagged: Floats, slopes: Floats) -> tuple[Floats, Floats]:
         """Direct and total effects (S, columns) of columns with the derivatives `slopes` (N, columns).
@@ -44,26 +39,12 @@ class MarginalEffects:
         process, plain = self.process, own * slopes.mean(axis=0)
         if not process.specification.lag:
             return plain, plain + lagged * (process.W @ slopes).mean(axis=0)
-        if self._band:
-            function = partial(self._through_band, slopes)
-        else:  # finding an order is half of a factorisation's work
-            order = process.pencil.order
-            function = partial(one_by_one, partial(_through_lag, slopes[order], order), process.pencil)
+        order = process.pencil.order  # finding one is half of a factorisation's work
+        function = partial(one_by_one, partial(_through_lag, slopes[order], order), process.pencil)
         basis, coefficients = over_rho(process, self.phi[:, 0], function)
         trace, total = np.tensordot(basis, coefficients, 1).transpose(1, 0, 2)
         spilled = (self.phi[:, :1] * own + lagged) / process.size
         return plain + spilled * trace, plain + spilled * total
-
-    @cached_property
-    def _band(self) -> Band | None:
-        return _narrow_band(self.process, self.phi[:, 0])
-
-    def _through_band(self, slopes: Floats, rho: Floats) -> Floats:
-        """`_through_lag` at each ρ. One inverse's entries serve every column of every variable."""
-        assert self._band is not None
-        if (key := rho.tobytes()) not in self._multipliers:
-            self._multipliers[key] = _multipliers(self.process.pencil, self._band, rho)
-        return self._multipliers[key] @ slopes
 
 
 def _through_lag(slopes: Floats, order: Indices, pencil: Pencil, rho: float) -> Floats:
@@ -80,28 +61,6 @@ def _through_lag(slopes: Floats, order: Indices, pencil: Pencil, rho: float) -> 
         pivots = factor.U.diagonal()
         traces.append((pivots.imag / pivots.real).sum() / step)
     return np.array([traces, factor.solve(np.ones(len(order)), "T").real @ W @ slopes])
-
-
-def _narrow_band(process: Process, rho: Floats) -> Band | None:
-    """The band of A's symmetric form, if it has one that is positive definite and mostly narrow."""
-    symmetric = process.pencil.symmetric
-    if symmetric is None or np.abs(rho).max() * process.radius >= 1:
-        return None
-    band = Band(symmetric + sparse.eye_array(process.size))
-    return band if np.mean(band.reach - np.arange(band.size)) < _WIDEST else None
-
-
-def _multipliers(pencil: Pencil, band: Band, rho: Floats) -> Floats:
-    """The diagonal and the column sums of A⁻¹W at each ρ: (n, 2, N)."""
-    symmetric, root, found = pencil.symmetric, balancing(pencil.W), []
-    assert symmetric is not None
-    A = BandSum(band, [sparse.eye_array(band.size), -symmetric])
-    for part in slices(len(rho), 2**24 / band.size / _WIDEST):
-        factor = A.factorise(rho[part, None] ** np.arange(2))
-        own = factor.inverse().multiply(sparse.block_diag([symmetric] * factor.count)).sum(axis=1)
-        sums = factor.solve(np.tile(1 / root[:, None], (factor.count, 1, 1)))[..., 0] * root  # 1ᵀA⁻¹
-        found.append(np.stack([own.reshape(factor.count, -1), sums @ pencil.W], axis=1))
-    return np.concatenate(found)
 
 
 def _trace(process: Process, rho: Floats) -> Floats:

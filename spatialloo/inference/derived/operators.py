@@ -5,7 +5,7 @@ from scipy import sparse
 
 from ...linalg.arrays import Floats
 from ...linalg.pencil import lu
-from ..gaussian.unknowns import HeldOut
+from ..gaussian.unknowns import Unknowns
 from ..model.process import Process
 
 
@@ -31,7 +31,7 @@ def precision(process: Process, phi: Floats) -> sparse.csr_array:
     )
     if not process.random_effects:
         return sparse.csr_array(M.T @ M)
-    effects = process.at(phi[None], HeldOut(process, np.empty(0, dtype=np.intp)).whole)
+    effects = process.at(phi[None], Unknowns(process, np.empty(0, dtype=np.intp)).whole)
     reach = M.T @ effects
     return sparse.csr_array(
         M.T @ M - reach @ sparse.diags_array(1 / (effects.T @ effects).diagonal()) @ reach.T

@@ -72,9 +72,7 @@ def _interpolated(
 ) -> Floats:
     count = mean.coefficients.shape[1]
     drawn = outer_rows(mean.basis(phi), factors) @ mean.coefficients.mT.reshape(-1, count)
-    # A border's solves hold the interpreter lock, so they go in turn and BLAS has the cores.
-    threads = 1 if regression.held and regression.held.border else parallel.cores()
-    at_nodes = parallel.run(_scattered, (regression, noise), list(scatter.nodes), threads=threads)
+    at_nodes = parallel.run(_scattered, (regression, noise), list(scatter.nodes))
     for share, values in zip(scatter.shares(phi).T, at_nodes, strict=True):
         drawn += share[:, None] * values[:, -count:]
     return drawn

@@ -12,7 +12,7 @@ from ...runtime import memory
 from .innovations import Innovations
 from .problem import Draws, Problem
 from .regression import CHUNK, Regression
-from .unknowns import HeldOut
+from .unknowns import Unknowns
 
 _SWEEPS = 40  # of weights and outcomes in turn, for independent t innovations
 
@@ -68,7 +68,7 @@ def with_samples(problem: Problem, draws: Draws, rng: np.random.Generator) -> Dr
 
 
 def _move(
-    held: HeldOut, phi: Floats, e: Floats, roots: Floats | None = None, noise: Floats | float = 0.0
+    held: Unknowns, phi: Floats, e: Floats, roots: Floats | None = None, noise: Floats | float = 0.0
 ) -> tuple[Floats, Floats]:
     """The step in the unknown outcomes that best turns the weighted e into `noise`, and its effect on e."""
     projection, scale = held.at(phi, roots), 1.0 if roots is None else roots

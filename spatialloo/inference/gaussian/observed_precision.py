@@ -5,13 +5,12 @@ from operator import add
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from ...linalg.arrays import Floats, Indices, outer_rows
 from ...linalg.chebyshev import Interpolant, interpolate
 from ...linalg.dense import product
 from .regression import Regression
-from .unknowns import HeldPrecision, checked_band, product_pattern, require_product
+from .unknowns import checked_pattern, product_pattern, require_product
 
 _FEW_TERMS = 4  # of M. More have too many pairs to hold
 
@@ -32,17 +31,19 @@ class MarginalPrecision:
         self.cost = len(rows)  # numbers held for each value of φ
         if self.process.varying or self.process.cells or self.held or not self.diagonal:
             self.cost += 2 * len(self.process.filter.rows)
+        self.pattern = None
         if held := self.held:
-            inner = held.whole.pattern()[:, : held.width - held.border]
-            reach = product_pattern(pattern.T, inner)
-            wanted = sparse.csr_array((np.ones(len(rows)), (rows, columns)), shape=(self.process.size,) * 2)
-            # Q_HH⁻¹ is needed between any two unknowns that reach the two ends of a wanted entry.
-            linked = product_pattern(reach.T, wanted @ reach)
-            linked, own = linked + linked.T, product(inner.T, inner)
-            # A border joins all components.
-            band = checked_band(linked + own if held.border else _within_components(linked, own))
-            self.held_precision = HeldPrecision(self.process, held.filter, band)
-            self.cost += held.width * (band.width + 1 + 3 * held.border) + 4 * len(band.rows) + reach.nnz
+            reach = product_pattern(pattern.T, held.whole.pattern())
+            self.cost += held.cost(1) + 2 * reach.nnz + self.process.size * held.width * held.dense
+            ends = np.minimum(rows, columns) * self.process.size + np.maximum(rows, columns)
+            distinct, self.back = np.unique(ends, return_inverse=True)
+            self.ends = np.divmod(distinct, self.process.size)
+            if not held.dense:
+                # Q_HH⁻¹ is needed between any two unknowns that reach the two ends of a wanted entry.
+                wanted = sparse.csr_array((np.ones(len(distinct)), self.ends), (self.process.size,) * 2)
+                linked = product_pattern(reach.T, wanted @ reach)
+                self.pattern = checked_pattern(linked + linked.T + held.links)
+                self.cost += 2 * self.pattern.stored
 
     def __call__(self, phi: Floats) -> Floats:
         """(n, entries)."""
@@ -60,9 +61,7 @@ class MarginalPrecision:
             return entries
         unknown = self.process.at(phi, self.held.whole)
         reach = sparse.csr_array(product(self.process.at(phi).T, unknown))
-        factor = self.held_precision.factorise(phi, unknown)
-        explained = factor.between(reach, (self.rows + shift).ravel(), (self.columns + shift).ravel())
-        return entries - explained.reshape(entries.shape)
+        return entries - self.held.at(phi, pattern=self.pattern).sandwich(reach, *self.ends)[:, self.back]
 
     def interpolated(self, phi: Floats) -> Interpolant | None:
         """The diagonal across the range of φ, to nine digits of Q's, where that saves factorisations."""
@@ -107,10 +106,3 @@ class MarginalPrecision:
         matrix = sparse.csr_array(matrix)
         matrix.sort_indices()
         return matrix[(self.rows + shift).ravel(), (self.columns + shift).ravel()].reshape(len(shift), -1)
-
-
-def _within_components(wanted: sparse.sparray, pattern: sparse.sparray) -> sparse.csr_array:
-    """A matrix's `pattern`, with those `wanted` entries of its inverse that need not be zero."""
-    component, entries = connected_components(pattern, directed=False)[1], sparse.coo_array(wanted)
-    entries.data = (component[entries.row] == component[entries.col]).astype(float)
-    return sparse.csr_array(entries + pattern)

@@ -24,7 +24,7 @@ from ..model.cells import Cells
 from ..model.priors import PriorSet
 from ..model.process import Process
 from .coefficients import Coefficients
-from .unknowns import HeldOut, Projection
+from .unknowns import Projection, Unknowns
 from .within import Within
 
 CHUNK = 2**20  # numbers in one working array
@@ -71,12 +71,12 @@ class Regression:
         self._interpolant: Interpolant | None = None
 
     @cached_property
-    def held(self) -> HeldOut | None:
+    def held(self) -> Unknowns | None:
         """The columns of the unknowns δ. Where `within` serves, only draws of them need these."""
-        return HeldOut(self.process, self.unknown, self.categories) if len(self.fill) else None
+        return Unknowns(self.process, self.unknown, self.categories) if len(self.fill) else None
 
     @property
-    def _general(self) -> HeldOut | None:
+    def _general(self) -> Unknowns | None:
         """`held`, unless `within` integrates it out."""
         return None if self.within else self.held
 
@@ -283,5 +283,5 @@ def _filled(y: Floats, cells: Cells | None) -> tuple[Floats, Floats, int]:
         guesses = np.append(np.full((~known).sum(), middle), np.zeros(cells.random_effects if cells else 0))
         return np.where(known, y, middle), guesses, 0
     levels = cells.determined_levels(y, known)
-    fitted = cells.unknowns(known)[0] @ levels
+    fitted = cells.unknowns(known) @ levels
     return np.where(known, y - fitted, 0), np.append(fitted[~known], -levels), len(levels)

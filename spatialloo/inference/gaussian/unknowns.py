@@ -7,18 +7,15 @@ import numpy as np
 from scipy import sparse
 
 from ...errors import InputError, counted
-from ...linalg.arrays import Floats, Indices, diagonal
-from ...linalg.banded import Band
-from ...linalg.bordered import BorderedFactor, BorderedSum
+from ...linalg.arrays import Floats, Indices, diagonal, slices
+from ...linalg.cholesky import Cholesky, Pattern
 from ...linalg.dense import product
 from ...linalg.polynomial import SparseSum, multiply
-from ...runtime import memory
+from ...runtime import memory, routes
 from ..model.process import Process
 
 _TINY = 600  # entries of M_H, if it were dense
-_MOST_OPERATIONS = 2e11  # in one factorisation: 100,000 areas of a lattice take a third of this
-_MOST_TERMS = 2**26  # numbers in the terms of Q_HH, about twice over
-_BAND_COST = 8  # of an operation on a band and its inverse, in those on a dense border
+_MOST_OPERATIONS = 2e11  # in one factorisation, which then takes some ten seconds
 _REMEDY = "Hold out fewer areas at once (more, smaller groups), or use weights with fewer neighbours."
 
 
@@ -49,17 +46,21 @@ class Projection(ABC):
     def scatter(self, noise: Floats) -> Floats:
         """Independent standard normal values, made to have the covariance Q_HH⁻¹."""
 
+    @abstractmethod
+    def sandwich(self, R: sparse.csr_array, rows: Indices, columns: Indices) -> Floats:
+        """Entries (rows, columns) of R·Q_HH⁻¹·Rᵀ as (n, entries). R has a diagonal block for each φ."""
+
     def regress(self, columns: Floats) -> Floats:
         """The least-squares coefficients of columns on M_H."""
         return self.solve(self.pull(columns))
 
     def residuals(self, columns: Floats) -> Floats:
-        """What that regression leaves."""
+        """What a regression on M_H leaves of the columns."""
         return columns - self.push(self.regress(columns))
 
 
-class _Banded(Projection):
-    def __init__(self, M: sparse.csc_array, factor: BorderedFactor) -> None:
+class _Sparse(Projection):
+    def __init__(self, M: sparse.csc_array, factor: Cholesky) -> None:
         self.M, self.transposed, self.factor = M, M.T, factor
 
     def push(self, values: Floats) -> Floats:
@@ -72,7 +73,7 @@ class _Banded(Projection):
         return self.factor.solve(values)
 
     def log_det(self) -> Floats:
-        return self.factor.log_det()
+        return self.factor.log_det
 
     def variances(self) -> Floats:
         return self.factor.inverse_diagonal()
@@ -80,13 +81,16 @@ class _Banded(Projection):
     def scatter(self, noise: Floats) -> Floats:
         return self.factor.scatter(noise)
 
+    def sandwich(self, R: sparse.csr_array, rows: Indices, columns: Indices) -> Floats:
+        return self.factor.sandwich(R, rows, columns)
+
 
 class _Dense(Projection):
     """For full columns, or for so few that building a sparse matrix costs more than all the arithmetic."""
 
     def __init__(self, M: Floats) -> None:
         self.M = M
-        self.Q = M.mT @ M * (1 + 1e-15 * np.eye(M.shape[2]))  # never exactly singular, as in `Band`
+        self.Q = M.mT @ M * (1 + 1e-15 * np.eye(M.shape[2]))  # never exactly singular
 
     def push(self, values: Floats) -> Floats:
         return self.M @ values
@@ -106,20 +110,25 @@ class _Dense(Projection):
     def scatter(self, noise: Floats) -> Floats:
         return np.linalg.solve(np.linalg.cholesky(self.Q).mT, noise)
 
+    def sandwich(self, R: sparse.csr_array, rows: Indices, columns: Indices) -> Floats:
+        count, width, _ = self.Q.shape
+        stacked = sparse.csr_array((R.data, R.indices % width, R.indptr), (R.shape[0], width))
+        left = stacked.toarray().reshape(count, -1, width)
+        right = left @ np.linalg.inv(self.Q)
+        runs = slices(len(rows), 2**20 / count / width)
+        return np.hstack([np.vecdot(left[:, rows[run]], right[:, columns[run]]) for run in runs])
 
-class HeldOut:
+
+class Unknowns:
     """M_H: M's columns for the unknown outcomes `areas`, then a panel's levels or effects, then `categories`.
 
-    The unknown of a level or a coefficient is its negative, so that it adds to the outcomes as the others
-    do. Period levels link to everything, and so form the border of Q_HH. So do categories that are strewn
-    over the map.
+    The unknown of a level or a coefficient is its negative, so that it adds to the outcomes as the others do.
     """
 
     def __init__(self, process: Process, areas: Indices, categories: sparse.csc_array | None = None) -> None:
-        self.process, self.areas = process, areas
-        self.dummies, self.border = sparse.csr_array((process.size, 0)), 0
+        self.process, self.areas, self.dummies = process, areas, sparse.csr_array((process.size, 0))
         if process.cells:
-            self.dummies, self.border = process.cells.unknowns(~np.isin(np.arange(process.size), areas))
+            self.dummies = process.cells.unknowns(~np.isin(np.arange(process.size), areas))
         self.whole = _columns(process, areas, sparse.csc_array(self.dummies))  # on all of M's rows
         if categories is not None:
             own = process.on_predictors.summed(
@@ -127,63 +136,44 @@ class HeldOut:
             )
             self.whole = self.whole.beside(own)
         self.width = self.whole.width
-        self.border *= self.border < self.width  # by themselves they make a band
-        self.rows, self.filter = self.whole.columns(np.arange(self.width))
-        inner = self.filter.pattern()[:, : self.width - self.border]
-        links = product_pattern(inner.T, inner)
-        if categories is not None:
-            self.border = _cheaper_border(links, min(categories.shape[1], self.width - 1))
-            links = links[: self.width - self.border, : self.width - self.border]
-        self.band = checked_band(links)
-        self.precision = HeldPrecision(process, self.filter, self.band)
+        self.rows, self.columns = self.whole.columns(np.arange(self.width))  # on the rows that they touch
+        cells = len(self.rows) * self.width
+        self.dense = routes.takes("dense unknowns", cells <= max(_TINY, 4 * len(self.columns.rows)))
+
+    @cached_property
+    def links(self) -> sparse.csr_array:
+        """The pattern of Q_HH."""
+        pattern = self.columns.pattern()
+        return product_pattern(pattern.T, pattern)
+
+    @cached_property
+    def pattern(self) -> Pattern:
+        """The analysis of Q_HH, which every φ shares."""
+        return checked_pattern(self.links)
 
     @cached_property
     def terms(self) -> sparse.csr_array:
-        """The filter's terms, one below another."""
-        return sparse.vstack([self.filter.term(t) for t in range(len(self.filter.values))], format="csr")
+        """The terms of M_H, one below another."""
+        return sparse.vstack([self.columns.term(t) for t in range(len(self.columns.values))], format="csr")
 
     def cost(self, columns: int) -> int:
-        """Numbers held for each value of φ."""
-        factor = self.width * (self.band.width + 1 + 2 * self.border)
-        return len(self.rows) * columns + factor + 4 * len(self.filter.rows)
+        """Numbers held for each value of φ, in a regression of so many columns on M_H."""
+        factor = self.width**2 if self.dense else self.pattern.stored
+        return len(self.rows) * columns + factor + 4 * len(self.columns.rows)
 
-    def at(self, phi: Floats, roots: Floats | None = None) -> Projection:
-        """M_H at each φ, with its rows scaled by `roots` (n, rows)."""
-        cells = len(self.rows) * self.width
-        if self.width == len(self.areas) and cells <= max(_TINY, 4 * len(self.filter.rows)):
-            dense = self.filter.arrays(self.process.entries(self.filter, phi).T)
-            return _Dense(dense if roots is None else dense * roots[:, :, None])
-        M = self.process.at(phi, self.filter)
-        if roots is None:
-            return _Banded(M, self.precision.factorise(phi, M))
-        M.data *= roots.ravel()[M.indices]
-        return _Banded(M, BorderedFactor.of(self.band, self.border, product(M.T, M)))
+    def at(self, phi: Floats, roots: Floats | None = None, pattern: Pattern | None = None) -> Projection:
+        """M_H at each φ, with its rows scaled by `roots` (n, rows).
 
-
-class HeldPrecision:
-    """Q_HH = M_HᵀM_H as a function of φ, for M_H's `columns`. Those that are not in `band` are its border."""
-
-    def __init__(self, process: Process, columns: SparseSum, band: Band) -> None:
-        self.process, self.columns, self.band, self.border = process, columns, band, columns.width - band.size
-
-    def factorise(self, phi: Floats, M: sparse.csc_array) -> BorderedFactor:
-        """At each φ, where M_H has the diagonal blocks of `M`."""
-        if self._as_polynomial(phi):
-            return self._terms.factorise(self.columns.paired(self.process.weights(phi)))
-        return BorderedFactor.of(self.band, self.border, product(M.T, M))
-
-    def _as_polynomial(self, phi: Floats) -> bool:
-        """Whether Q_HH is better summed from fixed terms. They cancel where M or a level nearly vanishes."""
-        process, terms = self.process, len(self.columns.values)
-        if process.varying or process.cells or (len(phi) < terms and not self.border):
-            return False
-        if terms**2 * self.columns.width * (self.band.width + self.border) > _MOST_TERMS:
-            return False
-        return bool((1 - np.abs(phi) * process.radius).clip(0).prod(axis=1).min() > 1e-3)
-
-    @cached_property
-    def _terms(self) -> BorderedSum:
-        return BorderedSum(self.band, self.border, list(self.columns.products()))
+        A wider `pattern` than that of Q_HH gives more of its inverse.
+        """
+        values = self.process.entries(self.columns, phi).T
+        if roots is not None:
+            values *= roots[:, self.columns.rows]
+        if self.dense:
+            return _Dense(self.columns.arrays(values))
+        values = np.ascontiguousarray(values)
+        factor = (pattern or self.pattern).factorise_gram(self.columns.starts, self.columns.rows, values)
+        return _Sparse(self.columns.blocks(values), factor)
 
 
 def _columns(process: Process, areas: Indices, dummies: sparse.csc_array) -> SparseSum:
@@ -193,13 +183,6 @@ def _columns(process: Process, areas: Indices, dummies: sparse.csc_array) -> Spa
         own = sparse.vstack([dummies, sparse.eye_array(process.random_effects)], "csc")
         source, members, counts = process.with_effects, own.indices + process.size, counts + 1
     return source.summed(np.append(areas, members), np.append(np.ones_like(areas), counts))
-
-
-def _cheaper_border(links: sparse.csr_array, count: int) -> int:
-    """0 if the last `count` unknowns are best left in the band, and otherwise `count`."""
-    size, inner = links.shape[0], Band(links[:-count, :-count])
-    as_border = inner.size * (inner.width + count) ** 2 + count**3 / 3
-    return count * (as_border < _BAND_COST * size * Band(links).width ** 2)
 
 
 def require_product(left: sparse.sparray, right: sparse.sparray) -> None:
@@ -216,14 +199,14 @@ def product_pattern(left: sparse.sparray, right: sparse.sparray) -> sparse.csr_a
     return sparse.csr_array(product(left, right))
 
 
-def checked_band(pattern: sparse.sparray) -> Band:
-    """The band of a held-out set, refused if factorising it takes too much memory or time."""
-    band = Band(pattern)
-    work = f"Holding out {counted(band.size)} together"
-    memory.require(24.0 * band.size * (band.width + 1) + 80.0 * band.width**2, work, _REMEDY)
-    if (operations := float(band.size) * band.width**2) > _MOST_OPERATIONS:
+def checked_pattern(links: sparse.sparray) -> Pattern:
+    """The analysis of a held-out set's links, refused if factorising takes too much memory or time."""
+    pattern = Pattern(links)
+    work = f"Holding out {counted(pattern.size)} together"
+    memory.require(32.0 * pattern.stored, work, _REMEDY)
+    if pattern.operations > _MOST_OPERATIONS:
         raise InputError(
-            f"{work} needs about {operations:.0e} operations at each of some fifty nodes, and the limit is "
-            f"{_MOST_OPERATIONS:.0e}. {_REMEDY}"
+            f"{work} needs about {pattern.operations:.0e} operations at each of some fifty nodes, and the "
+            f"limit is {_MOST_OPERATIONS:.0e}. {_REMEDY}"
         )
-    return band
+    return pattern

@@ -12,7 +12,7 @@ import numpy as np
 from ...linalg.arrays import Floats, diagonal, outer_rows, slices
 from ...linalg.logdet import Cover
 from ..gaussian.problem import Draws, Problem
-from ..gaussian.unknowns import HeldOut
+from ..gaussian.unknowns import Unknowns
 from .elliptical import EllipticalSlice
 from .evidence import t_log_likelihood
 
@@ -234,7 +234,7 @@ class Chains:
         noise = _LEAN * earlier + np.sqrt(1 - _LEAN**2) * self.rng.standard_normal(earlier.shape)
         self.gamma = _coefficients(R[:, 1], noise)
 
-    def _update_with_unknown(self, held: HeldOut, gram: Floats, roots: Floats) -> None:
+    def _update_with_unknown(self, held: Unknowns, gram: Floats, roots: Floats) -> None:
         """β with the unknown outcomes integrated out, and then those given β."""
         regression, count = self.regression, len(roots)
         roots = np.broadcast_to(roots, (count, self.columns.shape[2]))[:, held.rows]

@@ -56,15 +56,13 @@ class Cells:
         previous[order[1:][follows]] = order[:-1][follows]
         return previous, self.period - self.period[previous]
 
-    def unknowns(self, known: Mask) -> tuple[sparse.csr_array, int]:
-        """The dummies (n, ·) of the effects or the determined levels, and how many last are periods'."""
+    def unknowns(self, known: Mask) -> sparse.csr_array:
+        """The dummies (n, ·) of the random effects, or of the levels that the known rows determine."""
         N, T = self.shape
         if self.random_effects:
-            return dummies(self.area, N), 0
-        chosen = self.determined(known)[0]
-        return sparse.hstack([dummies(self.area, N), dummies(self.period, T)], "csr")[:, chosen], int(
-            chosen[N:].sum()
-        )
+            return dummies(self.area, N)
+        every = sparse.hstack([dummies(self.area, N), dummies(self.period, T)], "csr")
+        return every[:, self.determined(known)[0]]
 
     def levels(self, values: Floats, known: Mask | None = None) -> tuple[Floats, Floats]:
         """The least-squares levels of values (n, c) on the known rows: (N, c) and (T, c), or zeros."""
