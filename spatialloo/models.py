@@ -13,7 +13,7 @@ from .analysis.importing import import_fit
 from .analysis.parameters import Parameters
 from .analysis.records import CheckedModel, Kind, Options
 from .fit import Fit
-from .inference.model.process import Specification
+from .inference.model.specification import Specification
 from .inputs.options import Seed
 from .linalg.arrays import Floats
 from .output.printouts import model_text

@@ -2,7 +2,7 @@
 
 from spatialloo.analysis import preparing
 from spatialloo.analysis.records import Kind, Options
-from spatialloo.inference.model.process import Specification
+from spatialloo.inference.model.specification import Specification
 
 
 def prepare(

@@ -4,37 +4,38 @@ import os
 from dataclasses import replace
 
 import numpy as np
+from scipy import sparse
 
 from ..constants import FAMILIES
 from ..errors import InputError, counted, first_few, warn
-from ..inference.gaussian.problem import Problem
-from ..inference.gaussian.student import StudentScale
+from ..inference import families
+from ..inference.gaussian.problem import GaussianProblem
 from ..inference.model.process import Process
 from ..inference.model.variances import Variances
 from ..inputs.areas import name_areas
 from ..inputs.design import Design
 from ..inputs.options import choice
 from ..linalg.arrays import Indices
+from ..linalg.logdet import LogDeterminantCache
 from ..runtime.terminal import showing, working
 from ..weights.matrix import is_spec
 from .preparing import prepare
 from .priors import resolve
 from .records import CheckedModel, Kind, Options
 
+_LOG_DETERMINANTS = LogDeterminantCache()
+
 
 @showing("Building the model")
 def check_model(kind: Kind, formula: str, data: object, weights: object, options: Options) -> CheckedModel:
     """Check the input, and set up the engine's problem."""
-    choice("family", options.family, FAMILIES)
+    family = families.BY_NAME[choice("family", options.family, FAMILIES)]
     if weights is None and kind.needs_weights:
         raise InputError(f'{kind.name} needs weights. Pass some, such as "queen" or "knn:6".')
-    if kind.conditional and options.family == "robust":
-        raise InputError('CAR has no innovations to make independent t, so it cannot be "robust". Use SEM.')
-    if options.family == "robust" and options.serial is True and options.panel is not None:
-        raise InputError(
-            'The "robust" family has independent innovations, so it cannot have serial=True. Use '
-            'family="student" or "normal", or leave out serial=.'
-        )
+    asked = {"conditional": kind.conditional, "serial": options.serial is True and options.panel is not None}
+    for feature, refusal in family.refuses.items():
+        if asked[feature]:
+            raise InputError(refusal)
     with working() as notes:
         design = prepare(kind, formula, data, weights, options)
         problem, columns, unpredicted = _determined(_problem(kind, design, options), design)
@@ -45,23 +46,21 @@ def check_model(kind: Kind, formula: str, data: object, weights: object, options
 
 
 def with_design(model: CheckedModel, design: Design) -> CheckedModel:
-    """The same specification, options and stated priors, on other rows."""
+    """The model's specification, options and stated priors, on the rows of another design."""
     problem, columns, unpredicted = _determined(_problem(model.kind, design, model.options), design)
     return replace(model, design=design, problem=problem, columns=columns, unpredicted=unpredicted, notes=())
 
 
-def _problem(kind: Kind, design: Design, options: Options) -> Problem:
+def _problem(kind: Kind, design: Design, options: Options) -> GaussianProblem:
     variances = Variances(design.spread.case_weights, design.spread.z)
-    process = Process(
-        kind.specification, design.W, len(design.y), variances, design.panel.cells if design.panel else None
-    )
-    priors = resolve(options.priors, design, process, options.family != "normal")
-    student = options.family == "student"
-    scale = StudentScale(priors.sigma, priors.nu) if student and priors.nu else priors.sigma
-    return Problem(process, design.y, design.X, priors, scale, options.family == "robust", design.coding)
+    W = sparse.csr_array((len(design.y),) * 2) if design.W is None else design.W
+    cells, family = design.panel.cells if design.panel else None, families.BY_NAME[options.family]
+    process = Process.of(kind.specification, W, variances, cells, _LOG_DETERMINANTS)
+    priors = resolve(options.priors, design, process, "nu" in family.parameters)
+    return family.problem(process, design.y, design.X, priors, design.coding)
 
 
-def _determined(problem: Problem, design: Design) -> tuple[Problem, Indices, Indices]:
+def _determined(problem: GaussianProblem, design: Design) -> tuple[GaussianProblem, Indices, Indices]:
     """The problem on the columns that the observed outcomes determine, those columns, and the areas lost."""
     columns, nobody = np.arange(problem.X.shape[1]), np.empty(0, dtype=np.intp)
     if problem.known.all():

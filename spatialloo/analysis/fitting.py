@@ -6,9 +6,8 @@ import numpy as np
 
 from ..errors import AccuracyWarning, counted, first_few, warn
 from ..inference import sampler
-from ..inference.gaussian import drawing
 from ..inference.mcmc import convergence
-from ..inference.quadrature.integration import integrate
+from ..inference.quadrature.integration import draw, integrate
 from ..inputs.options import FEWEST_DRAWS, Seed, fixed_seed, whole_number
 from ..linalg.arrays import Floats
 from ..runtime import memory
@@ -27,9 +26,9 @@ def fit_model(model: CheckedModel, count: int, seed: Seed, executor: Workers | N
     problem, rng = model.problem, np.random.default_rng(seed)
     memory.require(40.0 * count * len(model.parameters), counted(count, "draw"), "Ask for fewer.")
     with working(executor) as notes:
-        posterior = None if problem.robust else integrate(problem, seed)
+        posterior = integrate(model.family.marginal(problem), seed) if model.family.marginal else None
         if posterior and not posterior.degenerate:
-            draws = drawing.draw(posterior, count, rng)
+            draws = draw(posterior, count, rng)
         else:
             posterior, draws = None, sampler.sample(problem, count, rng)
             _warn_of_poor_mixing(model.parameters, draws.by_chain())

@@ -4,8 +4,8 @@ import numpy as np
 from scipy import sparse
 
 from ..errors import warn
+from ..inference.draws import Draws
 from ..inference.gaussian.imputation import with_samples
-from ..inference.gaussian.problem import Draws
 from ..inputs.draws import Imported, import_draws
 from ..runtime.terminal import showing, working
 from .parameters import check_range, check_temporal
@@ -66,7 +66,9 @@ def _misfit(model: CheckedModel, found: Imported, W: sparse.csr_array) -> float:
     eta = problem.X @ mean[model.coefficients].to_numpy() if found.eta is None else found.eta.mean(axis=0)
     errors = model.design.y - mean.get("rho", 0) * (W @ model.design.y) - eta
     innovations = errors - mean.get("lam", 0) * (W @ errors)
-    innovations = innovations * problem.process.inverse_sds(mean[model.phi_names].to_numpy()[None])[:, 0]
+    innovations = (
+        innovations * problem.process.noise.inverse_sds(mean[model.phi_names].to_numpy()[None])[:, 0]
+    )
     known = innovations[~np.isnan(innovations)] / mean["sigma"]
     if not known.any():
         return 0
@@ -88,7 +90,11 @@ def _warn_of_weights(model: CheckedModel, found: Imported) -> None:
         )
     elif model.options.family == "normal":
         # What brms was given is unknown here, so the draws have to tell.
-        other = W.sign() if standardised else sparse.diags_array(1 / model.problem.process.degrees) @ W
+        other = (
+            W.sign()
+            if standardised
+            else sparse.diags_array(1 / model.problem.process.determinant.degrees) @ W
+        )
         if _misfit(model, found, W) > max(3, 3 * _misfit(model, found, other)):
             setting = "transform=None" if standardised else 'transform="row"'
             warn(

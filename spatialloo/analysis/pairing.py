@@ -95,7 +95,7 @@ def _check_same_data(first: ScoreSet, other: ScoreSet, rows: Indices, pair: str)
                 f"{pair} have different outcomes ({cause}), and densities of different outcomes cannot be "
                 "compared. Fit every model to the same outcome, on the same scale, with the same index."
             )
-    if (_company(first)[ours] != _company(other)[rows][ours]).any():
+    if (_fold_hashes(first)[ours] != _fold_hashes(other)[rows][ours]).any():
         raise InputError(
             f"{pair} held out different folds ({first.scheme or 'one area at a time'}; "
             f"{other.scheme or 'one area at a time'}). Cross-validate every model with the same groups"
@@ -104,5 +104,5 @@ def _check_same_data(first: ScoreSet, other: ScoreSet, rows: Indices, pair: str)
         )
 
 
-def _company(loo: ScoreSet) -> Indices:
-    return np.zeros(len(loo.pointwise), dtype=np.uint64) if loo.company is None else loo.company
+def _fold_hashes(loo: ScoreSet) -> Indices:
+    return np.zeros(len(loo.pointwise), dtype=np.uint64) if loo.fold_hashes is None else loo.fold_hashes

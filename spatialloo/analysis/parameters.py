@@ -46,7 +46,7 @@ def simulate(model: CheckedModel, params: Parameters, seed: Seed) -> Floats:
     _solvable(process, params, process.specification.parameters)
     phi = _phi(model, params)
     rng = np.random.default_rng(fixed_seed(seed))
-    noise = _positive(params, "sigma") * rng.standard_normal(process.error_terms[0].shape[0])
+    noise = _positive(params, "sigma") * rng.standard_normal(process.filter.error_terms[0].shape[0])
     if model.options.family != "normal":
         nu = _positive(params, "nu")
         count = process.size if model.problem.robust else None  # its random effects are normal
@@ -61,7 +61,7 @@ def check_range(process: Process, name: str, value: float) -> None:
     if not operators.in_range(process, value):
         raise InputError(
             f"{name} = {value:.6g} is at or beyond a value that makes the spatial filter singular. "
-            f"Keep it within ±{1 / process.radius:.6g}, and check that the weights and "
+            f"Keep it within ±{1 / process.determinant.radius:.6g}, and check that the weights and "
             "transform= are those that it was estimated with."
         )
 

@@ -7,8 +7,10 @@ from typing import TYPE_CHECKING, Protocol
 import numpy as np
 
 from ..errors import InputError
-from ..inference.model.priors import Axis, Distribution, PriorSet, SpatialAxis, StudentT3, VarianceAxis
+from ..inference.axes import Axes, Axis, Distribution
+from ..inference.model.priors import PriorSet, SpatialAxis, StudentT3, VarianceAxis
 from ..inference.model.process import Process
+from ..inference.model.specification import SPATIAL
 from ..inputs.areas import find_name
 from ..inputs.design import Design
 from ..linalg.arrays import Floats
@@ -74,12 +76,14 @@ def resolve(priors: StatedPriors | None, design: Design, process: Process, has_n
         raise InputError(f"priors must be a spatialloo.Priors, not {type(priors).__name__}.")
     priors = priors or StatedPriors()
     names = process.specification.parameters
-    spatial = tuple(SpatialAxis(getattr(priors, name), process.radius) for name in names)
+    spatial = tuple(SpatialAxis(getattr(priors, name), process.determinant.radius) for name in names)
     sigma = Axis(priors.sigma or StudentT3(float(np.nanstd(design.y, ddof=1))), 0.0)
     nu = Axis(priors.nu or _default_for_nu(), 1.0) if has_nu else None
     for name, axis in zip((*names, "sigma", "nu"), (*spatial, sigma, nu), strict=True):
         if axis and getattr(priors, name) and not axis.mass() > 1e-12:
-            allowed = {"sigma": "above 0", "nu": "above 1"}.get(name) or f"within ±{1 / process.radius:.4g}"
+            allowed = {"sigma": "above 0", "nu": "above 1"}.get(
+                name
+            ) or f"within ±{1 / process.determinant.radius:.4g}"
             raise InputError(
                 f"The prior for {name} has no mass {allowed}, where {name} lies. Move or widen it."
             )
@@ -88,15 +92,10 @@ def resolve(priors: StatedPriors | None, design: Design, process: Process, has_n
     K, z = len(design.names), design.spread.z
     variance = () if z is None else tuple(map(VarianceAxis, mean[K:], sd[K:], z.T))
     stated = any(getattr(priors, name) for name in (*names, "sigma", "coefficients"))
+    temporal = process.noise.temporal.axes if process.noise.temporal else {"effects": [], "serial": []}
+    lag, error = (spatial[process.blocks.columns(name)] for name in SPATIAL)
     return PriorSet(
-        spatial,
-        sigma,
-        nu,
-        mean[:K],
-        sd[:K],
-        stated,
-        variance,
-        process.temporal.axes if process.temporal else (),
+        Axes(lag=lag, error=error, **temporal, variance=variance), sigma, nu, mean[:K], sd[:K], stated
     )
 
 

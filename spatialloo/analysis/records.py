@@ -7,8 +7,12 @@ import numpy as np
 import pandas as pd
 
 from ..errors import Note
-from ..inference.gaussian.problem import Draws, Problem
-from ..inference.model.process import Specification
+from ..inference import families
+from ..inference.conditionals import Conditionals
+from ..inference.draws import Draws
+from ..inference.families import Family
+from ..inference.gaussian.problem import GaussianProblem
+from ..inference.model.specification import Specification
 from ..inference.quadrature.integration import Posterior
 from ..inputs.design import Design
 from ..linalg.arrays import Floats, Indices, Mask
@@ -50,18 +54,23 @@ class Options:
 
 @dataclass(frozen=True, eq=False)
 class CheckedModel:
-    """A model that is ready to fit: its labelled input, and the same as arrays for the engine."""
+    """A model that is ready to fit: its labelled input, and that as arrays for the engine."""
 
     kind: Kind
     formula: str
     options: Options
     weights_name: str | None
     design: Design
-    problem: Problem
+    problem: GaussianProblem
     columns: Indices  # of the design's X, those that the observed outcomes determine and the problem has
     unpredicted: Indices  # areas whose missing outcome depends on the other columns
     notes: tuple[Note, ...]
     weights_spec: str | None = None  # the name that the weights were built from, such as "queen"
+
+    @property
+    def family(self) -> Family:
+        """What serves its family."""
+        return families.BY_NAME[self.options.family]
 
     @property
     def coefficients(self) -> list[str]:
@@ -71,13 +80,8 @@ class CheckedModel:
     @property
     def scalars(self) -> list[str]:
         """The names of the other parameters."""
-        nu = ["nu"] * (self.options.family != "normal")
-        return [
-            *self.kind.specification.parameters,
-            "sigma",
-            *nu,
-            *self.phi_names[self.problem.process.spatial :],
-        ]
+        spatial = self.kind.specification.parameters
+        return [*spatial, *self.family.parameters, *(name for name in self.phi_names if name not in spatial)]
 
     @property
     def phi_names(self) -> list[str]:
@@ -88,15 +92,13 @@ class CheckedModel:
     def phi(self, values: Floats, sigma: Floats) -> Floats:
         """φ (S, d) from the values of `phi_names`."""
         phi = np.array(values)
-        if self.problem.process.random_effects:
-            phi[:, self.problem.process.spatial] /= sigma
+        self.problem.process.blocks.of(phi, "effects")[:] /= sigma[:, None]
         return phi
 
     @property
     def parameters(self) -> list[str]:
         """All the names, in the order of `Draws.values`."""
-        nu = ["nu"] * (self.options.family != "normal")
-        return [*self.coefficients, *self.phi_names, "sigma", *nu]
+        return [*self.coefficients, *self.phi_names, *self.family.parameters]
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,15 +106,19 @@ class FittedModel:
     """A model's posterior."""
 
     model: CheckedModel
-    problem: Problem  # the model's, but without predictors if the draws came with their own η
+    problem: GaussianProblem  # the model's, but without predictors if the draws came with their own η
     draws: Draws
     seed: int
     notes: tuple[Note, ...]  # the model's too
     imported: bool = False
     quadrature: Posterior | None = None  # what the draws came from, unless a sampler made them
 
+    def conditionals(self) -> Conditionals:
+        """p(yᵢ | y₋ᵢ, θ) under each of the draws."""
+        return self.model.family.conditionals(self.problem, self.draws)
+
     def generator(self) -> np.random.Generator:
-        """The same random numbers for every question put to the fit, and others than made its draws."""
+        """Random numbers that repeat for every question put to the fit, and are not those of its draws."""
         return np.random.default_rng([self.seed, 1])
 
 
@@ -128,7 +134,7 @@ class ScoreSet:
     imputed: pd.DataFrame = field(default_factory=pd.DataFrame)  # draws × refitted areas, by the sampler
     conditional: pd.DataFrame = field(default_factory=pd.DataFrame)  # the same from p(yᵢ | y₋ᵢ, θ)
     scheme: str | None = None  # how areas were grouped; None for leave-one-out
-    company: Indices | None = None  # for each row, a hash of the areas held out with it
+    fold_hashes: Indices | None = None  # for each row, a hash of the areas held out with it
     notes: tuple[Note, ...] = ()  # the fit's too
     mcse: float | None = None  # of the total, on sampled nodes, which give the areas' errors much in common
 

@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from ..crossval import exact, psis, streaming
-from ..crossval.refits import NOISY, Refit, refit
+from ..crossval.refits import NOISY, Refit, refit, t_weights
 from ..crossval.scores import Fold, Scores, merged
 from ..errors import AccuracyWarning, InputError, Note, counted, first_few, warn
 from ..inference.quadrature.integration import Posterior, integrate
 from ..inference.quadrature.nodes import monte_carlo_error
-from ..inference.quadrature.sobol import SampledPosterior
+from ..inference.quadrature.sobol import SobolPosterior
 from ..inputs.areas import name_areas
 from ..inputs.design import Design
 from ..inputs.options import FEWEST_DRAWS, Seed, choice, fixed_seed, whole_number
@@ -62,7 +62,9 @@ def leave_one_out(
             raise InputError(f'{cause} has no closed form, so no "{method}" method. Use "reloo" or "refit".')
         parts, refits = [], []
         if threshold is not None:
-            parts += streaming.importance_scores(problem, fit.draws, predictive=weighted)
+            parts += streaming.importance_scores(
+                fit.conditionals(), fit.draws, problem.y, problem.scored, predictive=weighted
+            )
         again, left_over = problem.scored, problem.scored[:0]
         if weighted and threshold is not None:
             k = merged(len(problem.y), parts).get("pareto_k", np.zeros(0))
@@ -74,7 +76,7 @@ def leave_one_out(
         elif len(again):
             parts += exact.leave_one_out(posterior, again, influence=threshold is not None)
         if method == "refit" and problem.robust:
-            parts.append(streaming.t_weights(problem, fit.draws))
+            parts.append(t_weights(problem, fit.draws))
         if method == "reloo" and len(left_over):
             warn(
                 f"{counted(len(left_over), 'flagged area')} ({first_few(model.design.labels[left_over])}) "
@@ -106,8 +108,11 @@ def leave_groups_out(
         _use_own_priors(fit, "cross_validate()")
         if (posterior := _posterior(fit, seed)) is None:
             method, refits = "refit", _refit(fit, folds, seed)
-            parts, blamed = [each.scores for each in refits], np.any([each.blamed for each in refits], axis=0)
-            parts += [streaming.t_weights(problem, fit.draws)] if problem.robust else []
+            parts, blamed = (
+                [each.scores for each in refits],
+                np.unique(np.concatenate([each.blamed for each in refits])),
+            )
+            parts += [t_weights(problem, fit.draws)] if problem.robust else []
         else:
             parts, blamed = exact.leave_groups_out(posterior, folds)
             method = _name_of(posterior, parts, model.design)
@@ -118,7 +123,7 @@ def leave_groups_out(
             )
             warn_of_flat_prior(model.design, lost, model.columns[blamed], "score", cause)
     return replace(
-        _labelled(fit, method, parts, [], notes, None), scheme=scheme, company=_company(fit, folds)
+        _labelled(fit, method, parts, [], notes, None), scheme=scheme, fold_hashes=_fold_hashes(fit, folds)
     )
 
 
@@ -128,15 +133,16 @@ def _seed(fit: FittedModel, seed: Seed) -> int:
 
 def _posterior(fit: FittedModel, seed: int) -> Posterior | None:
     """The quadrature, with this seed's nodes if they are sampled. None where only the sampler can serve."""
-    found = integrate(fit.problem, seed) if fit.imported and not fit.problem.robust else fit.quadrature
-    if isinstance(found, SampledPosterior):
+    marginal = fit.model.family.marginal
+    found = integrate(marginal(fit.problem), seed) if fit.imported and marginal else fit.quadrature
+    if isinstance(found, SobolPosterior):
         return None if found.degenerate else replace(found, seed=seed)
     return found
 
 
 def _name_of(posterior: Posterior, parts: list[Scores], design: Design) -> str:
     """What to call the method that gave these scores. It warns if sampled nodes left some of them rough."""
-    if not isinstance(posterior, SampledPosterior):
+    if not isinstance(posterior, SobolPosterior):
         return "exact"
     mcse = merged(len(design.y), parts).get("mcse", np.zeros(len(design.y)))
     if (rough := mcse > NOISY).any():
@@ -158,7 +164,7 @@ def _use_own_priors(fit: FittedModel, what: str) -> None:
 
 
 def _refit(fit: FittedModel, folds: list[Fold], seed: int) -> list[Refit]:
-    refits = refit(fit.problem, folds, max(len(fit.draws), _FEWEST_IN_A_REFIT), seed)
+    refits = refit(fit.model.family, fit.problem, folds, max(len(fit.draws), _FEWEST_IN_A_REFIT), seed)
     # Among many runs some R-hat passes 1.01 by chance, so the line is drawn further out than for a fit.
     if poor := [each.r_hat for each in refits if each.r_hat > 1.05]:
         warn(
@@ -177,15 +183,15 @@ def _refit(fit: FittedModel, folds: list[Fold], seed: int) -> list[Refit]:
     return refits
 
 
-def _company(fit: FittedModel, folds: list[Fold]) -> Indices:
+def _fold_hashes(fit: FittedModel, folds: list[Fold]) -> Indices:
     """For each row, a hash of the other areas held out with it, which no reordering of rows changes."""
     design = fit.model.design
     hashes = pd.util.hash_array(np.array([str(label) for label in fit.model.design.labels], dtype=object))
-    company = np.zeros(len(design.table), dtype=np.uint64)
+    fold_hashes = np.zeros(len(design.table), dtype=np.uint64)
     for fold in folds:
         scored = fold.members[: fold.scored]
-        company[design.kept[scored]] = hashes[fold.members].sum() - hashes[scored]
-    return company
+        fold_hashes[design.kept[scored]] = hashes[fold.members].sum() - hashes[scored]
+    return fold_hashes
 
 
 def _labelled(

@@ -1,28 +1,26 @@
 """Exact cross-validation: on shared nodes where they suffice, and otherwise on a fold's own."""
 
 from collections import defaultdict
-from collections.abc import Iterable
 from itertools import groupby
 from operator import itemgetter
 
 import numpy as np
 
-from ..inference.gaussian.predictive import Mixture, mixtures, mixtures_on
-from ..inference.gaussian.problem import Problem
 from ..inference.quadrature import hermite
 from ..inference.quadrature.integration import Posterior, integrate_near
+from ..inference.quadrature.marginal import Folds, Marginal, Mixtures
 from ..inference.quadrature.nodes import Nodes, deviations
 from ..inference.quadrature.posterior import GridPosterior
 from ..linalg.arrays import Floats, Indices, Mask, slices
-from ..runtime import parallel, progress
+from ..runtime import parallel, progress, routes
 from . import held_out_scores, in_sample
 from .held_out_scores import HeldOutTally
 from .in_sample import InSampleTally
 from .scores import Fold, Scores
-from .shared_nodes import Folds, Walk, tally
+from .shared_nodes import NodePass, tally
 
 _WIDER = 40  # in log density
-_MOST_ENTRIES = 2**21  # of the sets' Q_HH in one walk
+_MOST_ENTRIES = 2**21  # of the sets' Q_HH in one pass
 
 
 def leave_one_out(posterior: Posterior, areas: Indices, *, influence: bool) -> list[Scores]:
@@ -31,135 +29,131 @@ def leave_one_out(posterior: Posterior, areas: Indices, *, influence: bool) -> l
     `influence` adds the in-sample columns that the scores are measured against.
     """
     mild: list[Scores] = []
-    if isinstance(posterior, GridPosterior) and posterior.few_nodes:
-        walk = Walk.of(posterior, [Folds(areas[:, None], 1)], posterior.few_nodes)
-        (found, trusted), fitted = _single_areas(walk, influence)
+    if isinstance(posterior, GridPosterior) and routes.takes("gauss nodes", posterior.gauss_nodes):
+        work = NodePass.of(posterior, [Folds(areas[:, None], 1)], posterior.gauss_nodes)
+        (found, trusted), fitted = _single_areas(work, influence)
         mild, areas = [found, *fitted], areas[~trusted]
         if not len(areas):
             return mild
-    walk = Walk.of(posterior, [Folds(areas[:, None], 1)])
-    shared, fitted = _single_areas(walk, influence)
-    return [*mild, *_completed(posterior, walk.folds, [shared], [])[0], *fitted]
+    work = NodePass.of(posterior, [Folds(areas[:, None], 1)])
+    shared, fitted = _single_areas(work, influence)
+    return [*mild, *_completed(posterior, work.folds, [shared], [])[0], *fitted]
 
 
-def leave_groups_out(posterior: Posterior, folds: list[Fold]) -> tuple[list[Scores], Mask]:
-    """log p(yᵢ | y outside i's fold), and (K,) the columns to blame for any area left without a score."""
+def leave_groups_out(posterior: Posterior, folds: list[Fold]) -> tuple[list[Scores], Indices]:
+    """log p(yᵢ | y outside i's fold), and the columns to blame for any area left without a score."""
     by_shape, large = defaultdict(list), []
     for fold in folds:
         by_shape[len(fold.members), fold.scored].append(fold)
     small: list[Folds] = []
     for (size, scored), alike in by_shape.items():
-        if _better_shared(posterior, size, scored):
+        if routes.takes("shared nodes", posterior.marginal.guide.shares_nodes(posterior.nodes, size, scored)):
             members = np.array([fold.members for fold in alike])
             small += [Folds(members[part], scored) for part in slices(len(alike), _MOST_ENTRIES / size**2)]
         else:
             large += alike
-    shared = _in_walks(posterior, small)
+    shared = _in_passes(posterior, small)
     left = [
         Folds(each.members[~trusted], each.scored) for each, (_, trusted) in zip(small, shared, strict=True)
     ]
     left = [each for each in left if len(each.members)]
-    if sum(len(each.members) for each in left) <= 3 or not isinstance(posterior, GridPosterior):
+    if not routes.takes(
+        "wider grid", sum(len(each.members) for each in left) > 3 and isinstance(posterior, GridPosterior)
+    ):
         return _completed(posterior, small, shared, large)
     # One wider grid is cheaper than a grid for each of many folds that move the posterior off this one.
-    wider = _in_walks(integrate_near(posterior.problem, posterior, deeper=_WIDER), left)
+    wider = _in_passes(integrate_near(posterior.marginal, posterior, deeper=_WIDER), left)
     scores, blamed = _completed(posterior, left, wider, large)
     return [*(found for found, _ in shared), *scores], blamed
 
 
-def _in_walks(posterior: Posterior, folds: list[Folds]) -> list[tuple[Scores, Mask]]:
+def _in_passes(posterior: Posterior, folds: list[Folds]) -> list[tuple[Scores, Mask]]:
     """`_on_shared_nodes`, for so many folds at a time that their entries fit in memory."""
-    walks = np.cumsum([each.members.size * each.members.shape[1] for each in folds]) // _MOST_ENTRIES
+    passes = np.cumsum([each.members.size * each.members.shape[1] for each in folds]) // _MOST_ENTRIES
     found = []
-    for walk, pairs in groupby(zip(walks, folds, strict=True), key=itemgetter(0)):
-        label = "Holding out groups" if walks[-1] > walks[0] else None
-        progress.report(label, walk, walks[-1] + 1)
+    for number, pairs in groupby(zip(passes, folds, strict=True), key=itemgetter(0)):
+        label = "Holding out groups" if passes[-1] > passes[0] else None
+        progress.report(label, number, passes[-1] + 1)
         with progress.as_one_step(label):
-            found += _on_shared_nodes(Walk.of(posterior, [each for _, each in pairs]))
+            found += _on_shared_nodes(NodePass.of(posterior, [each for _, each in pairs]))
     return found
 
 
-def _better_shared(posterior: Posterior, size: int, scored: int) -> bool:
-    """Whether a fold of this shape is likely to cost less on the shared nodes than on its own."""
-    problem, nodes = posterior.problem, posterior.nodes
-    K, count, process = problem.collapsed.K, len(nodes.phi), problem.process
-    matrices = count if problem.priors.flat.all() else nodes.needed.sum()
-    links = len(process.filter.rows) / process.size
-    # In nanoseconds, roughly. Its own nodes start from scratch, but keep the fold's precision sparse.
-    shared = matrices * size**2 * (20 + (K + size / 3 + scored) / 5)
-    own = 2e7 + 8 * process.size * (K + 3) ** 2 + count * size * (3000 + 4 * links * min(links, size))
-    return bool(2 * shared < own)  # the shared nodes may fail it
+def _held_out_tally(work: NodePass) -> tuple[HeldOutTally]:
+    return (HeldOutTally(work),)
 
 
-def _held_out_tally(walk: Walk) -> tuple[HeldOutTally]:
-    return (HeldOutTally(walk),)
+def _both_tallies(work: NodePass) -> tuple[HeldOutTally, InSampleTally]:
+    return HeldOutTally(work), InSampleTally(work)
 
 
-def _both_tallies(walk: Walk) -> tuple[HeldOutTally, InSampleTally]:
-    return HeldOutTally(walk), InSampleTally(walk)
+def _on_shared_nodes(work: NodePass) -> list[tuple[Scores, Mask]]:
+    return held_out_scores.scores(work, [each for (each,) in tally(work, _held_out_tally)])
 
 
-def _on_shared_nodes(walk: Walk) -> list[tuple[Scores, Mask]]:
-    return held_out_scores.scores(walk, [each for (each,) in tally(walk, _held_out_tally)])
-
-
-def _single_areas(walk: Walk, influence: bool) -> tuple[tuple[Scores, Mask], list[Scores]]:
+def _single_areas(work: NodePass, influence: bool) -> tuple[tuple[Scores, Mask], list[Scores]]:
     """The scores and which areas have one, and with `influence` the in-sample columns."""
     if not influence:
-        return _on_shared_nodes(walk)[0], []
-    held_out, fitted = zip(*tally(walk, _both_tallies), strict=True)
-    return held_out_scores.scores(walk, held_out)[0], [in_sample.scores(walk, fitted)]
+        return _on_shared_nodes(work)[0], []
+    held_out, fitted = zip(*tally(work, _both_tallies), strict=True)
+    return held_out_scores.scores(work, held_out)[0], [in_sample.scores(work, fitted)]
 
 
 def _completed(
     posterior: Posterior, small: list[Folds], shared: list[tuple[Scores, Mask]], large: list[Fold]
-) -> tuple[list[Scores], Mask]:
+) -> tuple[list[Scores], Indices]:
     """The scores from shared nodes, and then those of the folds that need their own."""
-    problem, scores, alone = posterior.problem, [], list(large)
+    scores, alone = [], list(large)
     for folds, (found, trusted) in zip(small, shared, strict=True):
         scores.append(found)
         alone += [Fold(members, folds.scored) for members in folds.members[~trusted]]
-    threads = parallel.fits_at_once(problem.process.size)
+    threads = parallel.fits_at_once(len(posterior.marginal.y))
     own = parallel.run(_on_own_nodes, posterior, alone, label="Integrating again", threads=threads)
-    blamed = np.array([np.zeros(problem.X.shape[1], dtype=bool), *(columns for _, columns in own)])
-    return scores + [found for found, _ in own], np.logical_or.reduce(blamed)
+    blamed = np.concatenate([np.empty(0, dtype=np.intp), *(columns for _, columns in own)])
+    return scores + [found for found, _ in own], np.unique(blamed)
 
 
-def _on_own_nodes(full: Posterior, fold: Fold) -> tuple[Scores, Mask]:
+def _on_own_nodes(full: Posterior, fold: Fold) -> tuple[Scores, Indices]:
     """Integrate again with the fold's outcomes really unknown, so that no wild value enters a sum."""
-    reduced, areas, blamed = fold.opened(full.problem)
+    reduced = full.marginal.without(fold.members)
+    unpredicted, blamed = reduced.lost
+    areas = fold.scored_but(unpredicted)
     if not len(areas):
         return Scores(areas), blamed
-    y = full.problem.y
+    y = full.marginal.y
     # An area comes here by itself only if it moves the posterior far, and those rules are for small moves.
-    if len(fold.members) > 1 and (table := _on_gauss_rules(reduced, full, areas)) is not None:
+    if (
+        routes.takes("hermite rules", len(fold.members) > 1)
+        and (table := _on_gauss_rules(reduced, full, areas)) is not None
+    ):
         return Scores.integrated(areas, table, np.empty((len(areas), 0))), blamed
     posterior = integrate_near(reduced, full)
     table, errors, reliable = _predict(posterior, areas, y)
     for deeper in (60, 300):  # one wider grid is cheaper than a grid for each of many surprising areas
-        if (~reliable).sum() > 3:
+        if routes.takes("wider grid", (~reliable).sum() > 3):
             again = ~reliable
             found, errors[again], reliable[again] = _predict(
-                integrate_near(reduced, posterior, deeper=deeper), areas[again], y
+                integrate_near(posterior.marginal, posterior, deeper=deeper), areas[again], y
             )
             table[0, again] = found[0]
     for position in np.flatnonzero(~reliable):
         # The density's integrand peaks off the nodes, so take it as a ratio of two marginal likelihoods.
-        restored = reduced.with_outcomes(areas[position], y[areas[position]])
-        whole = len(fold.members) == 1 and not blamed.any()
+        restored = posterior.marginal.with_outcome(areas[position], y[areas[position]])
+        whole = len(fold.members) == 1 and not len(blamed)
         numerator = full if whole else integrate_near(restored, posterior)
         table[0, position] = numerator.log_integral - posterior.log_integral
         errors[position] = numerator.deviations - posterior.deviations
     return Scores.integrated(areas, table, errors), blamed
 
 
-def _on_gauss_rules(reduced: Problem, full: Posterior, areas: Indices) -> Floats | None:
+def _on_gauss_rules(reduced: Marginal, full: Posterior, areas: Indices) -> Floats | None:
     """The predictive columns (4, areas) by the first rule that serves them all, if any does."""
-    allowed = np.clip(1e-9 * reduced.process.size, 2e-6, 2e-5)  # in a score
+    allowed = np.clip(1e-9 * len(reduced.y), 2e-6, 2e-5)  # in a score
     before = np.full(len(areas), np.inf)
     for rule in hermite.rules(reduced, full):
-        found = mixtures_on(reduced.collapsed, rule.nodes, rule.R, rule.terms)
-        table, reliable, shares = _columns(reduced, rule.nodes, found, areas, full.problem.y, len(rule.R))
+        table, reliable, shares = _columns(
+            reduced, rule.nodes, rule.mixtures, areas, full.marginal.y, len(rule.nodes.phi)
+        )
         errors, before = np.fmin(rule.errors(shares), np.abs(table[0] - before)), table[0]
         if reliable.all() and errors.max() < allowed and errors.sum() < 100 * allowed:
             return table
@@ -172,27 +166,27 @@ def _predict(posterior: Posterior, areas: Indices, y: Floats) -> tuple[Floats, F
     """The predictive columns (4, areas), the scores' errors (areas, R), and which the nodes could serve."""
     nodes = posterior.nodes
     table, reliable, shares = _columns(
-        posterior.problem, nodes, mixtures(posterior), areas, y, nodes.replicates
+        posterior.marginal, nodes, posterior.marginal.predictive(nodes), areas, y, nodes.replicates
     )
     return table, deviations(shares.T) - posterior.deviations if nodes.replicates else shares.T, reliable
 
 
 def _columns(
-    problem: Problem,
+    marginal: Marginal,
     nodes: Nodes,
-    mixtures: Iterable[tuple[slice, Mixture]],
+    mixtures: Mixtures,
     areas: Indices,
     y: Floats,
     runs: int,
 ) -> tuple[Floats, Mask, Floats]:
-    """Those columns, which are reliable, and the share (runs, areas) of equal runs of φ in each density."""
-    unknown = np.flatnonzero(~problem.known)
+    """The predictive columns, which are reliable, and equal runs of φ's shares (runs, areas) in each."""
+    unknown = np.flatnonzero(np.isnan(marginal.y))
     node, scale = np.nonzero(nodes.needed)
     contrasts = nodes.contrasts(*map(np.arange, nodes.needed.shape))[:, node, scale]
     table, reliable = np.empty((4, len(unknown))), np.empty(len(unknown), dtype=bool)
     shares = np.empty((runs, len(unknown)))
     for part, mixture in mixtures:
-        values = np.where(np.isnan(y[unknown[part]]), mixture.centre[0], y[unknown[part]])
+        values = y[unknown[part]]  # NaN for what the data lack, which is not among the areas
         terms = mixture.log_terms(values)
         peak = terms.max(axis=0)
         share = np.exp(terms - peak)

@@ -5,13 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..inference import sampler
-from ..inference.gaussian.problem import Draws, Problem
+from ..inference.draws import Draws
+from ..inference.families import Family
+from ..inference.gaussian.problem import GaussianProblem
 from ..inference.mcmc.convergence import r_hat, relative_efficiency
 from ..inference.mcmc.evidence import can_bridge, log_evidence
-from ..linalg.arrays import Floats, Mask, slices
+from ..inference.robust.conditionals import RobustConditionals
+from ..linalg.arrays import Floats, Indices, slices
 from ..runtime import parallel
 from .scores import Fold, Scores
-from .streaming import conditionals
 
 NOISY = 0.15  # a Monte Carlo error above which a mean of densities starts to understate its own error
 _MOST_BRIDGES = 5  # in one fold; each takes another run of the sampler
@@ -22,23 +24,31 @@ class Refit:
     """What one run found."""
 
     scores: Scores
-    blamed: Mask  # (K,) the columns that left areas without a score
+    blamed: Indices  # the columns that left areas without a score
     r_hat: float = 1.0  # the largest among the parameters
     imputed: Floats | None = None  # (S,) for a single area: the sampler's draws of its outcome
     conditional: Floats | None = None  # (S,) and one draw from each of its conditional distributions
 
 
-def refit(problem: Problem, folds: list[Fold], draws: int, seed: int) -> list[Refit]:
+def refit(family: Family, problem: GaussianProblem, folds: list[Fold], draws: int, seed: int) -> list[Refit]:
     """One run for each fold. A fold's random numbers depend on the seed and its first area alone."""
     threads = parallel.fits_at_once(problem.process.size)
     if problem.process.spatial:
-        _ = problem.process.log_det.rough  # once, before the work is shared out
-    return parallel.run(_refit, (problem, draws, seed), folds, label="Refitting", threads=threads)
+        _ = problem.process.determinant.log_det.rough  # once, before the work is shared out
+    return parallel.run(_refit, (family, problem, draws, seed), folds, label="Refitting", threads=threads)
 
 
-def _refit(shared: tuple[Problem, int, int], fold: Fold) -> Refit:
-    problem, count, seed = shared
-    reduced, areas, blamed = fold.opened(problem)
+def t_weights(problem: GaussianProblem, draws: Draws) -> Scores:
+    """The robust family's precision weights, which refits do not give."""
+    source, areas = RobustConditionals(problem, draws), np.flatnonzero(problem.known)
+    runs = slices(len(areas), 2**22 / len(draws))
+    return Scores.joined(areas, [{"t_weight": source.t_weight(areas[run])} for run in runs])
+
+
+def _refit(shared: tuple[Family, GaussianProblem, int, int], fold: Fold) -> Refit:
+    family, problem, count, seed = shared
+    reduced, lost = problem.without(fold.members)
+    areas, blamed = fold.scored_but(lost.areas), np.flatnonzero(lost.involved)
     if not len(areas):
         return Refit(Scores(areas), blamed)
     rng = np.random.default_rng([seed, int(fold.members[0])])
@@ -48,7 +58,7 @@ def _refit(shared: tuple[Problem, int, int], fold: Fold) -> Refit:
     y, size = problem.y[areas], 2**17 / len(draws)
 
     parts, conditional = [], None
-    blocks = conditionals(reduced, draws).blocks(areas, size, y[:, None] - imputed)
+    blocks = family.conditionals(reduced, draws).blocks(areas, size, y[:, None] - imputed)
     for run, block in zip(slices(len(areas), size), blocks, strict=True):
         if len(fold.members) == 1:
             conditional = y[0] + block.sample(rng)[0]
@@ -75,7 +85,7 @@ def _refit(shared: tuple[Problem, int, int], fold: Fold) -> Refit:
 
 
 def _bridge_surprises(
-    scores: Scores, reduced: Problem, draws: Draws, y: Floats, rng: np.random.Generator
+    scores: Scores, reduced: GaussianProblem, draws: Draws, y: Floats, rng: np.random.Generator
 ) -> None:
     """Score gross outliers as a ratio of two marginal likelihoods, in place.
 

@@ -5,9 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..inference.gaussian.problem import Problem
 from ..inference.quadrature.nodes import monte_carlo_error
-from ..linalg.arrays import Floats, Indices, Mask
+from ..linalg.arrays import Floats, Indices
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,10 +16,9 @@ class Fold:
     members: Indices
     scored: int
 
-    def opened(self, problem: Problem) -> tuple[Problem, Indices, Mask]:
-        """The problem without the fold, the areas that it can still score, and (K,) the columns to blame."""
-        reduced, lost = problem.without(self.members)
-        return reduced, np.setdiff1d(self.members[: self.scored], lost.areas), lost.involved
+    def scored_but(self, unpredicted: Indices) -> Indices:
+        """The areas that get a score, if nothing predicts those others once the fold is held out."""
+        return np.setdiff1d(self.members[: self.scored], unpredicted)
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +30,7 @@ class Scores:
 
     @classmethod
     def integrated(cls, areas: Indices, predictive: Sequence[Floats] | Floats, errors: Floats) -> "Scores":
-        """By quadrature: `elpd`, `loo_mean`, `loo_sd` and `pit`, and the replicates' `errors` (areas, R).
+        """Scores from `elpd`, `loo_mean`, `loo_sd` and `pit`, and the replicates' `errors` (areas, R).
 
         A grid has no replicates, and so no Monte Carlo error.
         """
@@ -41,7 +39,7 @@ class Scores:
 
     @classmethod
     def joined(cls, areas: Indices, parts: list[dict[str, Floats]]) -> "Scores":
-        """From the columns of consecutive runs of the areas."""
+        """Scores from the columns of consecutive runs of the areas."""
         return cls(areas, {name: np.concatenate([part[name] for part in parts]) for name in parts[0]})
 
 

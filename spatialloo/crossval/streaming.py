@@ -1,28 +1,19 @@
 """Pass over draws × areas a block at a time, on all cores, without ever holding the whole."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from ..inference.gaussian.conditional import Block, NormalConditionals
-from ..inference.gaussian.problem import Draws, Problem
+from ..inference.conditionals import Conditionals
+from ..inference.draws import Draws
+from ..inference.gaussian.deviations import Deviations, Scaled, in_single_precision
 from ..inference.mcmc.convergence import relative_efficiency
-from ..inference.robust.conditionals import RobustConditionals
 from ..linalg.arrays import Floats, Indices, slices
 from ..runtime import parallel
 from . import psis
-from .deviations import Deviations, Scaled, in_single_precision
 from .scores import Scores
 
 _CELLS = 2**18  # in a block: few enough for the cache, and enough that threads seldom wait for each other
-Conditionals = NormalConditionals | RobustConditionals
-
-
-def conditionals(problem: Problem, draws: Draws) -> Conditionals:
-    """The conditional distributions of the problem's family."""
-    return (RobustConditionals if problem.robust else NormalConditionals)(problem, draws)
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,38 +24,30 @@ class _Pass:
     chains: int | None
     predictive: bool = False
 
-    def blocks(self, areas: Indices) -> Iterator[tuple[Indices, Block]]:
-        size = _CELLS / self.draws
-        runs = (areas[part] for part in slices(len(areas), size))
-        return zip(runs, self.source.blocks(areas, size), strict=True)
 
-
-def importance_scores(problem: Problem, draws: Draws, *, predictive: bool) -> list[Scores]:
-    """PSIS for every area with a score. `predictive` adds the columns that need the weights themselves."""
-    source = conditionals(problem, draws)
-    tasks = _scored_tasks(problem, source, len(draws))
+def importance_scores(
+    source: Conditionals, draws: Draws, y: Floats, areas: Indices, *, predictive: bool
+) -> list[Scores]:
+    """PSIS for the areas. `predictive` adds the columns that need the weights themselves."""
+    tasks = _tasks(source.in_order(areas), source.cost * len(draws))
     if not (predictive or draws.chains) and (deviations := in_single_precision(source, draws)):
         return parallel.run(_deviations_task, (deviations, len(draws)), tasks, label="Importance sampling")
-    work = _Pass(source, problem.y, len(draws), draws.chains, predictive)
+    work = _Pass(source, y, len(draws), draws.chains, predictive)
     return parallel.run(_importance_task, work, tasks, label="Importance sampling")
 
 
-def log_likelihood(problem: Problem, draws: Draws, out: Floats, columns: Indices) -> None:
-    """Write log p(yᵢ | y₋ᵢ, θ) into out[:, columns[i]] for every area i with a score."""
-    work = _Pass(conditionals(problem, draws), problem.y, len(draws), draws.chains)
+def log_likelihood(source: Conditionals, areas: Indices, out: Floats, columns: Indices) -> None:
+    """Write log p(yᵢ | y₋ᵢ, θ) into out[:, columns[i]] for each of the areas i."""
 
     def fill(_: None, areas: Indices) -> None:
-        for run, block in work.blocks(areas):
-            out[:, columns[run]] = block.log_density().T
+        size = _CELLS / len(out)
+        for part, block in zip(slices(len(areas), size), source.blocks(areas, size), strict=True):
+            out[:, columns[areas[part]]] = block.log_density().T
 
     with parallel.locally():
-        parallel.run(fill, None, _scored_tasks(problem, work.source, len(draws)), label="Log-likelihood")
-
-
-def t_weights(problem: Problem, draws: Draws) -> Scores:
-    """The robust family's precision weights alone."""
-    source, areas = RobustConditionals(problem, draws), np.flatnonzero(problem.known)
-    return Scores.joined(areas, [{"t_weight": source.t_weight(run)} for run in _tasks(areas, len(draws))])
+        parallel.run(
+            fill, None, _tasks(source.in_order(areas), source.cost * len(out)), label="Log-likelihood"
+        )
 
 
 def matrix_scores(log_lik: Floats, r_eff: Floats, columns: Indices) -> list[Scores]:
@@ -83,17 +66,6 @@ def _tasks(areas: Indices, cells_per_area: int) -> list[Indices]:
     return [areas[part] for part in slices(len(areas), 2**22 / cells_per_area)]
 
 
-def _scored_tasks(problem: Problem, source: Conditionals, draws: int) -> list[Indices]:
-    """The areas with a score, in the order in which `source` is fastest."""
-    areas = problem.scored
-    if isinstance(source, RobustConditionals):  # they cost more, and less among others of their degree
-        return _tasks(areas[source.degrees[areas].argsort(kind="stable")], 16 * draws)
-    if not source.innovations.linear:  # each block works out its neighbours' innovations, so should have few
-        place = np.argsort(reverse_cuthill_mckee(problem.process.W, symmetric_mode=False))
-        areas = areas[place[areas].argsort()]
-    return _tasks(areas, draws)
-
-
 def _deviations_task(shared: tuple[Deviations | Scaled, int], areas: Indices) -> Scores:
     source, draws = shared
     centres, blocks = source.blocks(areas, _CELLS / draws)
@@ -105,7 +77,7 @@ def _deviations_task(shared: tuple[Deviations | Scaled, int], areas: Indices) ->
 
 def _importance_task(work: _Pass, areas: Indices) -> Scores:
     digests, weighted = [], []
-    for _, block in work.blocks(areas):
+    for block in work.source.blocks(areas, _CELLS / work.draws):
         mix = block.describe() if work.predictive else None
         log_lik = block.log_density()
         r_eff: Floats = np.ones(len(log_lik))

@@ -1,5 +1,5 @@
 """The path by which programs import `Specification`, to add a model of their own."""
 
-from .model.process import Specification
+from .model.specification import Specification
 
 __all__ = ["Specification"]

@@ -7,7 +7,9 @@ from scipy.special import softmax
 
 from ..errors import AccuracyWarning, recording, warn
 from ..linalg.arrays import Indices, back_substitute
-from .gaussian.problem import Draws, Problem
+from .draws import Draws
+from .gaussian.marginal import GaussianMarginal
+from .gaussian.problem import GaussianProblem
 from .mcmc import gibbs
 from .mcmc.evidence import can_bridge, log_evidence
 from .quadrature.posterior import MOST_AXES, peaks
@@ -15,13 +17,15 @@ from .quadrature.posterior import MOST_AXES, peaks
 _MOST_MODES = 4
 
 
-def sample(problem: Problem, count: int, rng: np.random.Generator) -> Draws:
+def sample(problem: GaussianProblem, count: int, rng: np.random.Generator) -> Draws:
     """`count` draws in four chains. The modes are found with normal errors of known variance."""
     problem = replace(problem, all_dense=True) if problem.categories else problem
-    if not problem.priors.stated or problem.with_known_variances().process.dimensions > MOST_AXES:
+    if not problem.priors.stated or problem.with_known_variances().process.blocks.size > MOST_AXES:
         return gibbs.sample(problem, count, rng)
     with recording(silent=True):
-        heights, places = zip(*peaks(problem.with_known_variances())[:_MOST_MODES], strict=True)
+        heights, places = zip(
+            *peaks(GaussianMarginal.of(problem.with_known_variances()), 60)[:_MOST_MODES], strict=True
+        )
     runs = [gibbs.sample(problem, count, rng, _start(problem, place)) for place in places]
     if len(runs) == 1:
         return runs[0]
@@ -38,11 +42,12 @@ def sample(problem: Problem, count: int, rng: np.random.Generator) -> Draws:
     return _interleaved(runs, rng.choice(len(runs), len(runs[0]), p=shares))
 
 
-def _start(problem: Problem, place: list[float]) -> Draws:
+def _start(problem: GaussianProblem, place: list[float]) -> Draws:
     """For every chain, the parameters at a peak, with γ at zero."""
     regression, u = problem.regression, np.tile(place, (gibbs.CHAINS, 1))
-    u = np.insert(u, [-1] * problem.process.variances.terms, 0, axis=1)
-    phi, scale = problem.priors.phi(u[:, :-1]), problem.scale.value(u[:, -1])
+    variance = problem.process.blocks.columns("variance")
+    u = np.insert(u, [variance.start] * (variance.stop - variance.start), 0, axis=1)
+    phi, scale = problem.priors.axes.values(u[:, :-1]), problem.scale.value(u[:, -1])
     R = regression.with_priors(regression.triangles(phi)[0], phi, scale)
     return Draws(
         phi, regression.to_beta(back_substitute(R[:, :-1, :-1], R[:, :-1, -1:])[:, :, 0], phi), scale

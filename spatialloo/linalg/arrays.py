@@ -13,6 +13,7 @@ Indices = NDArray[np.integer]
 Mask = NDArray[np.bool_]
 
 LOG_2PI = float(np.log(2 * np.pi))
+CHUNK = 2**20  # numbers in one working array
 _WORTH_A_CALL = 10_000  # operations on one matrix of a stack
 
 
@@ -107,7 +108,7 @@ def back_substitute(R: Floats, right: Floats) -> Floats:
 
 
 def forward_substitute(L: Floats, right: Floats) -> Floats:
-    """The same for lower triangular L."""
+    """Solve L x = right for lower triangular L (..., K, K) and right (..., K, columns)."""
     return back_substitute(np.ascontiguousarray(L[..., ::-1, ::-1]), right[..., ::-1, :])[..., ::-1, :]
 
 

@@ -26,28 +26,18 @@ _BREAKS = (-LIMIT, -9.0, -7.0, -5.0, -3.0, -1.5, 0.0, 1.5, 3.0, 5.0, 7.0, 9.0, L
 _SMALL = 300  # up to this many areas, the whole range costs less than finding a part of it
 _MOST_NODES = 48
 
-Panel = tuple[float, float]
-_in_use: WeakValueDictionary[bytes, "LogDeterminant"] = WeakValueDictionary()
+Segment = tuple[float, float]
 
 
 class LogDeterminant:
-    """The log-determinants of one W. Finished panels are kept, and depend on nothing but their ends."""
+    """The log-determinants of one W. Finished segments are kept, and depend on nothing but their ends."""
 
     def __init__(self, W: sparse.csr_array) -> None:
         self.pencil = Pencil(W)
         self.size = W.shape[0]
         self.radius = spectral_radius(W)
         self.tolerance = float(np.clip(1e-10 * self.size, 1e-9, 1e-4))
-        self._panels: dict[Panel, Chebyshev] = {}
-
-    @staticmethod
-    def shared(W: sparse.csr_array) -> "LogDeterminant":
-        """The one instance for these weights, for as long as any model holds it."""
-        digest = hashlib.sha256()
-        for part in (W.indptr, W.indices, W.data):
-            digest.update(np.ascontiguousarray(part).data)
-        found = _in_use.get(key := digest.digest())
-        return found or _in_use.setdefault(key, LogDeterminant(W))
+        self._segments: dict[Segment, Chebyshev] = {}
 
     @cached_property
     def rough(self) -> Callable[[Floats], Floats]:
@@ -69,31 +59,35 @@ class LogDeterminant:
         """A checked interpolant over at least [low, high]. It is NaN outside its range."""
         if self._from_eigenvalues:
             return self._from_eigenvalues
-        panels = _panels_over(-LIMIT, LIMIT) if self.size <= _SMALL else _panels_over(low, high)
-        for method, group in groupby((panel for panel in panels if panel not in self._panels), self._method):
+        segments = _segments_over(-LIMIT, LIMIT) if self.size <= _SMALL else _segments_over(low, high)
+        for method, group in groupby(
+            (segment for segment in segments if segment not in self._segments), self._method
+        ):
             self._fit(method, list(group))
-        return _tabulated(partial(self._on_panels, panels), panels[0][0], panels[-1][1])
+        return _tabulated(partial(self._on_segments, segments), segments[0][0], segments[-1][1])
 
-    def _on_panels(self, panels: list[Panel], t: Floats) -> Floats:
+    def _on_segments(self, segments: list[Segment], t: Floats) -> Floats:
         values = np.empty_like(t)
-        for start, stop in panels:
+        for start, stop in segments:
             inside = (t >= start) & (t <= stop)
-            values[inside] = self._panels[start, stop](t[inside])
+            values[inside] = self._segments[start, stop](t[inside])
         return values + self._trend(t)
 
     @cached_property
     def _strips(self) -> Strips:
         return Strips(self.pencil, self.radius)
 
-    def _method(self, panel: Panel) -> Bands | Pencil:
-        """The cheaper way to the values on a panel."""
-        return self._strips.if_cheaper(max(map(abs, panel)), self.tolerance / 100) or self.pencil
+    def _method(self, segment: Segment) -> Bands | Pencil:
+        """The cheaper way to the values on a segment."""
+        return self._strips.if_cheaper(max(map(abs, segment)), self.tolerance / 100) or self.pencil
 
-    def _fit(self, method: Bands | Pencil, panels: list[Panel]) -> None:
-        """Interpolate what the trend leaves, adding nodes until each panel's error estimate passes."""
-        nodes = {panel: np.empty(0) for panel in panels}
+    def _fit(self, method: Bands | Pencil, segments: list[Segment]) -> None:
+        """Interpolate what the trend leaves, adding nodes until each segment's error estimate passes."""
+        nodes = {segment: np.empty(0) for segment in segments}
         values = dict(nodes)
-        wanted = {panel: _spread(panel, 4 if panel[1] - panel[0] < 0.5 else 8) for panel in panels}
+        wanted = {
+            segment: _spread(segment, 4 if segment[1] - segment[0] < 0.5 else 8) for segment in segments
+        }
         while wanted:
             t = np.concatenate(list(wanted.values()))
             exact = parallel.run(
@@ -104,15 +98,17 @@ class LogDeterminant:
                 threads=method.threads(),
             )
             remainders = iter(exact - self._trend(t))
-            for panel, new in list(wanted.items()):
-                nodes[panel] = np.append(nodes[panel], new)
-                values[panel] = np.append(values[panel], [next(remainders) for _ in new])
-                series = Chebyshev.fit(nodes[panel], values[panel], len(nodes[panel]) - 1, domain=panel)
+            for segment, new in list(wanted.items()):
+                nodes[segment] = np.append(nodes[segment], new)
+                values[segment] = np.append(values[segment], [next(remainders) for _ in new])
+                series = Chebyshev.fit(
+                    nodes[segment], values[segment], len(nodes[segment]) - 1, domain=segment
+                )
                 if more := self._nodes_lacking(series):
-                    wanted[panel] = _fill_gaps(panel, nodes[panel], more)
+                    wanted[segment] = _fill_gaps(segment, nodes[segment], more)
                 else:
-                    self._panels[panel] = series
-                    del wanted[panel]
+                    self._segments[segment] = series
+                    del wanted[segment]
 
     def _nodes_lacking(self, series: Chebyshev) -> int:
         # Eigenvalues in the unit disc put every singularity at least π/4 from the real t axis, which
@@ -134,8 +130,23 @@ class LogDeterminant:
         return 0
 
 
-class Cover:
-    """An interpolant that is extended whenever it is asked for a point outside its range."""
+class LogDeterminantCache:
+    """Lets models on the same weights share their factorisations, for as long as any of them is alive."""
+
+    def __init__(self) -> None:
+        self._in_use: WeakValueDictionary[bytes, LogDeterminant] = WeakValueDictionary()
+
+    def of(self, W: sparse.csr_array) -> LogDeterminant:
+        """The one instance for these weights."""
+        digest = hashlib.sha256()
+        for part in (W.indptr, W.indices, W.data):
+            digest.update(np.ascontiguousarray(part).data)
+        found = self._in_use.get(key := digest.digest())
+        return found or self._in_use.setdefault(key, LogDeterminant(W))
+
+
+class GrowingLogDet:
+    """A log-determinant's interpolant, which grows whenever it is asked for a point outside its range."""
 
     def __init__(self, source: LogDeterminant) -> None:
         self.source = source
@@ -146,7 +157,7 @@ class Cover:
         return self.spline(t)
 
     def extend(self, low: float, high: float) -> bool:
-        """Cover [low, high], and say whether that was more than before."""
+        """Reach over [low, high], and say whether that was more than before."""
         if self.low <= low and high <= self.high:
             return False
         if self.low < self.high:  # leave room, so that a slow drift does not factorise again and again
@@ -177,23 +188,23 @@ def _tabulated(function: Callable[[Floats], Floats], low: float, high: float) ->
     return spline
 
 
-def _panels_over(low: float, high: float) -> list[Panel]:
+def _segments_over(low: float, high: float) -> list[Segment]:
     if high - low > 1.5:
         return [(start, stop) for start, stop in pairwise(_BREAKS) if start < high and stop > low]
-    # Rounded outward, so that fits with nearly the same range ask for the same panel.
+    # Rounded outward, so that fits with nearly the same range ask for the same segment.
     step = 2.0 ** np.floor(np.log2(max(high - low, 1e-4) / 6))
     start, stop = (np.ceil(low / step) - 1) * step, (np.floor(high / step) + 1) * step
     return [(max(start, -LIMIT), min(stop, LIMIT))]
 
 
-def _spread(panel: Panel, count: int) -> Floats:
-    return np.mean(panel) + np.ptp(panel) / 2 * chebpts1(count)
+def _spread(segment: Segment, count: int) -> Floats:
+    return np.mean(segment) + np.ptp(segment) / 2 * chebpts1(count)
 
 
-def _fill_gaps(panel: Panel, nodes: Floats, count: int) -> Floats:
+def _fill_gaps(segment: Segment, nodes: Floats, count: int) -> Floats:
     """Leja points: each goes where the nodes so far leave the largest error, so none is wasted."""
-    candidates = _spread(panel, 257)
+    candidates = _spread(segment, 257)
     for _ in range(count):
-        distance = np.abs(candidates[:, None] - nodes) / np.ptp(panel)
+        distance = np.abs(candidates[:, None] - nodes) / np.ptp(segment)
         nodes = np.append(nodes, candidates[distance.prod(axis=1).argmax()])
     return nodes[-count:]

@@ -35,7 +35,7 @@ def to_datatree(fit: FittedModel) -> "DataTree":
     }
     posterior = xarray.Dataset(variables, samples, attributes | {INDEPENDENT: int(draws.chains is None)})
     if draws.imputed is not None and not problem.known.all():
-        posterior[IMPUTED] = by_chain(draws.imputed[:, : len(problem.regression.unknown)], "missing_area")
+        posterior[IMPUTED] = by_chain(draws.imputed[:, : len(problem.regression.missing)], "missing_area")
         posterior["missing_area"] = _coordinate(model.design.labels[~problem.known])
 
     dimension = "areas" if outcome == "area" else "area"  # a variable may not share a dimension's name

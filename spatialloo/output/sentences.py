@@ -159,7 +159,7 @@ def _of_flags(loo: ScoreSet, view: PanelView | None, threshold: float, the_map: 
     how = "from a refit" if robust or len(loo.imputed) else how
     scores, them = ("Its score is", "it") if len(flagged) == 1 else ("Their scores are", "them")
     serial = fit and (panel := fit.model.design.panel) and panel.cells.serial
-    could_be_robust = fit and not (robust or serial or fit.problem.process.conditional)
+    could_be_robust = fit and not (robust or serial or fit.problem.process.specification.conditional)
     step = ', or try family="robust"' if could_be_robust else ""
     return [*lines, f"{scores} {how}, but the fit leans on {them}. See {the_map}{step}."]
 

@@ -2,6 +2,8 @@
 
 import logging
 
+SMALL_MAP = 2000  # rows
+
 _log = logging.getLogger("spatialloo.routes")
 
 

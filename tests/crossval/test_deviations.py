@@ -6,7 +6,8 @@ from arviz_stats.base import array_stats
 from numpy.testing import assert_allclose
 from scipy.special import logsumexp
 
-from spatialloo.crossval import deviations, streaming
+from spatialloo.crossval import streaming
+from spatialloo.inference.gaussian import deviations
 from tests.examples import build, lattice, simulated, slow_if
 
 

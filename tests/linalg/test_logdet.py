@@ -10,7 +10,7 @@ from scipy import sparse
 
 import spatialloo as sl
 from spatialloo.linalg import pencil as factor
-from spatialloo.linalg.logdet import Cover, LogDeterminant
+from spatialloo.linalg.logdet import GrowingLogDet, LogDeterminant
 from spatialloo.linalg.spectrum import spectral_radius, symmetric_form
 from spatialloo.linalg.strips import Bands, Strips
 from tests.examples import awkward, build, lattice, nearest, simulated, slow_if
@@ -42,7 +42,7 @@ def test_the_interpolant_matches_the_eigenvalues(name, span, monkeypatch):
 def test_nothing_is_evaluated_outside_the_checked_range():
     log_det = LogDeterminant(sparse.csr_array(WEIGHTS["lattice"]()))
     assert np.isnan(log_det.between(0.4, 0.45)(0.9))
-    cover = Cover(log_det)
+    cover = GrowingLogDet(log_det)
     cover.extend(0.4, 0.45)
     assert cover(np.array([0.9]))[0] == pytest.approx(log_det.pencil.log_det(np.tanh(0.9)), abs=1e-7)
 

@@ -3,7 +3,8 @@
 import numpy as np
 
 from ...errors import warn
-from ...inference.model.priors import SpatialAxis
+from ...inference.axes import Axis
+from ...inference.model.specification import SPATIAL
 from ...linalg.arrays import Floats
 from ..records import FittedModel
 
@@ -16,18 +17,22 @@ _PILED = 0.035
 
 def warn_if_piled(fit: FittedModel) -> None:
     """Report each spatial parameter whose posterior the range cuts off near its peak."""
-    process, axes, phi = fit.problem.process, fit.problem.priors.spatial, fit.draws.phi
-    if all(_distances(axis, phi[:, j]).min() > _NEAR for j, axis in enumerate(axes)):
+    process, axes, phi = fit.problem.process, fit.problem.priors.axes.of(*SPATIAL), fit.draws.phi
+    if all(
+        _distances(*each).min() > _NEAR for each in zip(axes, process.blocks.of(phi, *SPATIAL).T, strict=True)
+    ):
         return
     if fit.quadrature:  # so that the verdict depends on neither the seed nor the number of draws
         phi = fit.quadrature.draw_phi(
-            4000 if fit.problem.process.varying else 20_000, np.random.default_rng(0)
+            4000 if fit.problem.process.noise.varying else 20_000, np.random.default_rng(0)
         )
-    for j, (name, axis) in enumerate(zip(process.specification.parameters, axes, strict=True)):
-        for upper, distance in enumerate(_distances(axis, phi[:, j])):
+    for name, axis, values in zip(
+        process.specification.parameters, axes, process.blocks.of(phi, *SPATIAL).T, strict=True
+    ):
+        for upper, distance in enumerate(_distances(axis, values)):
             bound, median = (axis.low, axis.high)[upper], np.median(distance)
-            stated = not np.isclose(abs(bound) * process.radius, 1)
-            near = _NEAR_INTRINSIC if process.conditional and upper and not stated else _NEAR
+            stated = not np.isclose(abs(bound) * process.determinant.radius, 1)
+            near = _NEAR_INTRINSIC if process.specification.conditional and upper and not stated else _NEAR
             if median < near and np.mean(distance < median / 10) > _PILED:
                 remedy = (
                     f"The bound is that of your prior for {name}: widen it."
@@ -41,13 +46,13 @@ def warn_if_piled(fit: FittedModel) -> None:
                 )
 
 
-def _distances(axis: SpatialAxis, values: Floats) -> Floats:
-    """From the lower and from the upper bound, as shares of the range: (2, S)."""
+def _distances(axis: Axis, values: Floats) -> Floats:
+    """The distances from the lower and from the upper bound, as shares of the range: (2, S)."""
     return np.array([values - axis.low, axis.high - values]) / (axis.high - axis.low)
 
 
 def _remedy(fit: FittedModel, upper: int) -> str:
-    if fit.model.options.transform is None and not fit.problem.process.conditional:
+    if fit.model.options.transform is None and not fit.problem.process.specification.conditional:
         return 'The range follows from the scale of the weights: try transform="row", or other weights.'
     if upper:
         return "Look for a missing intercept or trend across the map, or try other weights."

@@ -23,7 +23,7 @@ def warn_if_serial(fit: FittedModel) -> None:
         return
     if (correlation := products.mean() / np.mean(e[problem.known] ** 2)) > _MATERIAL:
         needs = (
-            ", with SEM in place of CAR" * problem.process.conditional
+            ", with SEM in place of CAR" * problem.process.specification.conditional
             + ', with family="normal"' * problem.robust
         )
         lasting = (

@@ -34,7 +34,7 @@ def suggested_sigma(fit: FittedModel) -> tuple[list[str], str]:
 
 
 def _followed_by_spread(fit: FittedModel) -> list[str]:
-    """Those predictors.
+    """The predictors that the innovations' spread clearly follows.
 
     Under the model, one draw's innovations are independent with one distribution. The ranks of their sizes
     are regressed on one term after another, so heavy tails and outliers raise no alarm.
@@ -114,8 +114,8 @@ def warn_if_collapsed(fit: FittedModel) -> None:
     design, process = fit.model.design, fit.problem.process
     if (z := design.spread.z) is None:
         return
-    gamma = fit.draws.phi[np.linspace(0, len(fit.draws) - 1, 25).astype(int), -z.shape[1] :]
-    collapsed = (process.variances.scales(gamma) > 1 / _COLLAPSED).mean(axis=1) > 0.1
+    gamma = process.blocks.of(fit.draws.phi, "variance")[np.linspace(0, len(fit.draws) - 1, 25).astype(int)]
+    collapsed = (process.noise.variances.scales(gamma) > 1 / _COLLAPSED).mean(axis=1) > 0.1
     if collapsed.any():
         column = (gamma * z[collapsed].mean(axis=0)).min(axis=0).argmin()
         warn(

@@ -37,7 +37,7 @@ def effects_table(fit: FittedModel, kind: str) -> pd.DataFrame:
     with working():
         draws = with_samples(fit.problem, draws, fit.generator())
         assert draws.imputed is not None
-        unknowns = draws.imputed[:, len(fit.problem.regression.unknown) :]
+        unknowns = draws.imputed[:, len(fit.problem.regression.missing) :]
         seen = np.ones(len(panel.areas), dtype=bool)
         if not panel.cells.random_effects:
             unknowns, seen = _conventional(fit, panel, kind, -unknowns, draws.phi, draws.beta)
@@ -76,5 +76,5 @@ def _conventional(
     means[:, lags] = lagging @ means[:, lags]
     effects = levels - beta @ means[:, fit.model.columns].T
     if fit.problem.process.specification.lag:
-        effects -= phi[:, :1] * (lagging @ levels.T).T
+        effects -= fit.problem.process.blocks.of(phi, "lag") * (lagging @ levels.T).T
     return effects[:, seen] - effects[:, seen].mean(axis=1, keepdims=True), seen

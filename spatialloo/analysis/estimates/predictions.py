@@ -25,7 +25,7 @@ def _predictive(fit: FittedModel) -> Floats:
     table, unpredicted = np.empty((4, len(missing))), np.isin(missing, fit.model.unpredicted)
     with working():
         if len(missing) and fit.quadrature:
-            for part, mixture in mixtures(fit.quadrature):
+            for part, mixture in mixtures(problem.collapsed, fit.quadrature.nodes):
                 if (told := ~unpredicted[part]).any():
                     own = mixture.of_areas(told)
                     table[:, part][:, told] = *own.moments(), own.quantile(0.025), own.quantile(0.975)

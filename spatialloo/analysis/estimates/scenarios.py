@@ -5,10 +5,9 @@ import pandas as pd
 
 from ...errors import counted, warn
 from ...inference.derived.spillovers import unlagged
-from ...inference.gaussian.regression import CHUNK
 from ...inputs.areas import by_area
 from ...inputs.replaying import Replay, changed_table
-from ...linalg.arrays import Floats, outer_rows, slices
+from ...linalg.arrays import CHUNK, Floats, outer_rows, slices
 from ...runtime import memory, parallel
 from ...runtime.terminal import showing, working
 from ..labelling import SUMMARY, summary_values, with_cells

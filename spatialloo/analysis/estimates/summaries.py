@@ -17,7 +17,7 @@ def draws_table(fit: FittedModel) -> pd.DataFrame:
     """Draws × parameters. Draws that came with their own η have no coefficients."""
     values, model = fit.draws.values(), fit.model
     table = pd.DataFrame(values, columns=model.parameters[-values.shape[1] :])
-    if fit.problem.process.random_effects:
+    if fit.problem.process.noise.random_effects:
         table["sd_area"] *= table["sigma"]
     return table[model.coefficients * (fit.draws.eta is None) + model.scalars]
 
@@ -45,7 +45,7 @@ def log_likelihood(fit: FittedModel) -> Floats:
     memory.require(8.0 * shape[0] * shape[1], work, "fit.loo() never holds it whole; or use fewer draws.")
     values = np.full(shape, np.nan)
     with working():
-        streaming.log_likelihood(fit.problem, fit.draws, values, design.kept)
+        streaming.log_likelihood(fit.conditionals(), fit.problem.scored, values, design.kept)
     return values
 
 

@@ -20,7 +20,7 @@ def impacts(process: Process, phi: Floats, own: Floats, lagged: Floats) -> tuple
     """Direct and total impacts (S, terms) of coefficients β = `own` and θ = `lagged` (S, terms)."""
     if not process.specification.lag:
         return own, own + lagged * process.W.sum() / process.size
-    rho = phi[:, 0]
+    rho = process.blocks.of(phi, "lag")[:, 0]
     spilled = (rho[:, None] * own + lagged) / process.size
     return own + spilled * _trace(process, rho)[:, None], own + spilled * _total(process, rho)[:, None]
 
@@ -39,11 +39,14 @@ class MarginalEffects:
         process, plain = self.process, own * slopes.mean(axis=0)
         if not process.specification.lag:
             return plain, plain + lagged * (process.W @ slopes).mean(axis=0)
-        order = process.pencil.order  # finding one is half of a factorisation's work
-        function = partial(one_by_one, partial(_through_lag, slopes[order], order), process.pencil)
-        basis, coefficients = over_rho(process, self.phi[:, 0], function)
+        order = process.determinant.pencil.order  # finding one is half of a factorisation's work
+        function = partial(
+            one_by_one, partial(_through_lag, slopes[order], order), process.determinant.pencil
+        )
+        rho = process.blocks.of(self.phi, "lag")
+        basis, coefficients = over_rho(process, rho[:, 0], function)
         trace, total = np.tensordot(basis, coefficients, 1).transpose(1, 0, 2)
-        spilled = (self.phi[:, :1] * own + lagged) / process.size
+        spilled = (rho * own + lagged) / process.size
         return plain + spilled * trace, plain + spilled * total
 
 
@@ -65,23 +68,23 @@ def _through_lag(slopes: Floats, order: Indices, pencil: Pencil, rho: float) -> 
 
 def _trace(process: Process, rho: Floats) -> Floats:
     """tr(A⁻¹W) = −d log|A|/dρ."""
-    trace, x = np.empty_like(rho), rho * process.radius
+    trace, x = np.empty_like(rho), rho * process.determinant.radius
     inside = np.abs(x) < 1
     if inside.any():
-        t = process.stretched(rho[inside])
-        slope = process.log_det.between(t.min() - 0.01, t.max() + 0.01).derivative()(t)
-        trace[inside] = -slope * process.radius * np.cosh(t) ** 2
+        t = process.determinant.stretched(rho[inside])
+        slope = process.determinant.log_det.between(t.min() - 0.01, t.max() + 0.01).derivative()(t)
+        trace[inside] = -slope * process.determinant.radius * np.cosh(t) ** 2
     # Another sampler may go below −1/r, which the interpolant does not reach.
-    step = 1e-5 / process.radius
+    step = 1e-5 / process.determinant.radius
     ends = list((rho[~inside, None] + [-step, step]).ravel())
-    values = np.reshape(parallel.run(Pencil.log_det, process.log_det.pencil, ends), (-1, 2))
+    values = np.reshape(parallel.run(Pencil.log_det, process.determinant.log_det.pencil, ends), (-1, 2))
     trace[~inside] = (values[:, 0] - values[:, 1]) / (2 * step)
-    return trace * process.copies
+    return trace * process.determinant.copies
 
 
 def _total(process: Process, rho: Floats) -> Floats:
     """1ᵀA⁻¹W1."""
-    sums, radius, pencil = process.W.sum(axis=1), process.radius, process.pencil
+    sums, radius, pencil = process.W.sum(axis=1), process.determinant.radius, process.determinant.pencil
     if np.abs(process.W @ sums - radius * sums).max() <= 1e-12 * radius**2:  # as for standardised rows
         return sums.sum() / (1 - rho * radius)
 

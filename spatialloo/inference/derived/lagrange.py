@@ -23,10 +23,11 @@ class Whitener:
 
     def __init__(self, process: Process, phi: Floats) -> None:
         self.cells, size = process.cells, process.size
-        self.root = sparse.diags_array(process.inverse_sds(phi[None])[:, 0], format="csr")
-        if process.temporal:
+        self.root = sparse.diags_array(process.noise.inverse_sds(phi[None])[:, 0], format="csr")
+        if process.noise.temporal:
             self.root = (
-                process.root_sum.at(process.temporal.weights(phi[None])).tocsr()[:size, :size] @ self.root
+                process.noise.root_sum.at(process.noise.temporal.weights(phi[None])).tocsr()[:size, :size]
+                @ self.root
             )
         if cells := self.cells:
             self.areas, self.periods = (
@@ -34,10 +35,12 @@ class Whitener:
                 for each in zip((cells.area, cells.period), cells.shape, strict=True)
             )
             self.squares = self.areas.power(2).sum(axis=0)
-            self.ratio = phi[process.spatial] if cells.random_effects else 0.0  # sd_area/σ
+            self.ratio = (
+                process.blocks.of(phi, "effects").item() if cells.random_effects else 0.0
+            )  # sd_area/σ
 
     def __call__(self, values: Floats) -> Floats:
-        """(N, c) -> (N, c)."""
+        """The whitened values (N, c)."""
         white = self.root @ values
         if self.cells and self.cells.random_effects:
             return self._less_areas(white, 1 - (1 + self.ratio**2 * self.squares) ** -0.5)
@@ -64,7 +67,7 @@ class Whitener:
 
 @dataclass(frozen=True)
 class Traces:
-    """Of V = PWP, where P takes out the levels."""
+    """The traces of V = PWP, where P takes out the levels."""
 
     size: float  # tr P: N, or N(T − 1) under area effects
     own: float  # tr V
@@ -72,7 +75,7 @@ class Traces:
 
     @classmethod
     def of(cls, W: sparse.csr_array, cells: Cells | None) -> "Traces":
-        """In a panel, every period has the same weights."""
+        """The traces for weights W, which in a panel are the same in every period."""
         size, own, squares = float(W.shape[0]), 0.0, ((W + W.T).power(2)).sum() / 2
         if cells is None:
             return cls(size, own, squares)
@@ -87,7 +90,7 @@ class Traces:
 def residual_tests(
     W: sparse.csr_array, y: Floats, X: Floats, Z: Floats, whitener: Whitener
 ) -> dict[str, Test]:
-    """For y and X that are white already. The variance is tested against the columns Z."""
+    """The tests by name, for y and X that are white already. The variance is tested against Z."""
     basis, traces = _basis(X), Traces.of(W, whitener.cells)
     e = y - basis @ (basis.T @ y)
     spill = whitener.less_levels((W @ (y - e))[:, None])[:, 0]
@@ -133,7 +136,7 @@ def _moran(W: sparse.csr_array, e: Floats, basis: Floats, traces: Traces, whiten
 
 
 def _multipliers(W: sparse.csr_array, e: Floats, y: Floats, spill: Floats, traces: Traces) -> dict[str, Test]:
-    """`spill` is what the predictors leave of the fitted values' lag. It tells a lag from an error."""
+    """The Lagrange multiplier tests. `spill`, what X leaves of the fit's lag, tells a lag from an error."""
     variance = e @ e / traces.size
     error, lag = (e @ (W @ values) / variance - traces.own for values in (e, y))
     of_error, apart = traces.squares - 2 * traces.own**2 / traces.size, spill @ spill / variance

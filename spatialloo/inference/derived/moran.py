@@ -5,17 +5,17 @@ from scipy import sparse
 from scipy.fft import dct
 
 from ...errors import InputError
-from ...linalg.arrays import Floats, slices
+from ...linalg.arrays import CHUNK, Floats, slices
+from ..draws import Draws
 from ..gaussian.imputation import with_samples
 from ..gaussian.innovations import Innovations
-from ..gaussian.problem import Draws, Problem
-from ..gaussian.regression import CHUNK
+from ..gaussian.problem import GaussianProblem
 from ..model.process import Process
 
 _MOST_CELLS = 2e7  # of draws × areas; larger maps use a part of the draws, but no fewer than 200
 
 
-def moran(problem: Problem, draws: Draws, rng: np.random.Generator) -> tuple[Floats, Floats]:
+def moran(problem: GaussianProblem, draws: Draws, rng: np.random.Generator) -> tuple[Floats, Floats]:
     """I for the innovations of each draw used, and for a replicate of them.
 
     Only areas with a known outcome count: the others' innovations are drawn from the model, and would
@@ -41,12 +41,16 @@ def moran(problem: Problem, draws: Draws, rng: np.random.Generator) -> tuple[Flo
     return observed, replicated
 
 
-def white_innovations(problem: Problem, draws: Draws) -> Floats:
-    """One for each area and draw (N, S), uncorrelated and of one variance under the model."""
+def white_innovations(problem: GaussianProblem, draws: Draws) -> Floats:
+    """An innovation for each area and draw (N, S), uncorrelated and of one variance under the model."""
     process = problem.process
-    if not process.conditional:
+    if not process.specification.conditional:
         return Innovations(problem, draws).on(slice(process.size))
-    return _whitened(process, draws.phi[:, 0], _deviations(problem, draws) * process.inverse_sds(draws.phi))
+    return _whitened(
+        process,
+        process.blocks.of(draws.phi, "error")[:, 0],
+        _deviations(problem, draws) * process.noise.inverse_sds(draws.phi),
+    )
 
 
 def _statistic(W: sparse.csr_array, values: Floats) -> Floats:
@@ -54,10 +58,10 @@ def _statistic(W: sparse.csr_array, values: Floats) -> Floats:
     return len(z) / W.sum() * (z * (W @ z)).sum(axis=0) / (z * z).sum(axis=0)
 
 
-def _deviations(problem: Problem, draws: Draws) -> Floats:
+def _deviations(problem: GaussianProblem, draws: Draws) -> Floats:
     """y − Xβ, less any levels: (N, S)."""
     y = np.tile(problem.y[:, None], len(draws))
-    if draws.imputed is not None and (held := problem.regression.held):
+    if draws.imputed is not None and (held := problem.regression.unknowns):
         y[held.areas], levels = np.split(draws.imputed.T, [len(held.areas)])
         y += held.dummies @ levels
     return y - (problem.X @ draws.beta.T if draws.eta is None else draws.eta.T)
@@ -68,12 +72,12 @@ def _whitened(process: Process, lam: Floats, deviations: Floats) -> Floats:
 
     The square root is a Chebyshev series in S, of a degree that leaves an error of about 1e-4.
     """
-    scaling = sparse.diags_array(process.degrees**-0.5)
+    scaling = sparse.diags_array(process.determinant.degrees**-0.5)
     S = scaling @ process.W @ scaling
     degree = int(np.clip(7 / np.arccosh(1 / max(np.abs(lam).max(), 0.1)), 4, 200))
     nodes = np.cos(np.pi * (np.arange(degree) + 0.5) / degree)
     series = dct(np.sqrt(1 - np.outer(nodes, lam)), axis=0) / degree
-    previous = np.sqrt(process.degrees)[:, None] * deviations
+    previous = np.sqrt(process.determinant.degrees)[:, None] * deviations
     total, current = series[0] / 2 * previous, S @ previous
     for coefficient in series[1:]:
         total += coefficient * current

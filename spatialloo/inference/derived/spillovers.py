@@ -21,7 +21,7 @@ def over_rho(process: Process, rho: Floats, function: Callable[[Floats], Floats]
     """A function of ρ (n,) at the draws (S,), as a basis (S, J) and coefficients (J, ...), to 7 digits."""
 
     def exact(points: Floats) -> Floats:
-        return function(-np.expm1(-points[:, 0]) / process.radius)
+        return function(-np.expm1(-points[:, 0]) / process.determinant.radius)
 
     def tolerance(values: Floats) -> Floats:
         """By the last axis, whose entries have units of their own."""
@@ -29,7 +29,7 @@ def over_rho(process: Process, rho: Floats, function: Callable[[Floats], Floats]
             1e-7 * np.abs(values).reshape(len(values), -1, values.shape[-1]).max(axis=1).min(axis=0) + 1e-300
         )
 
-    points = -np.log1p(-rho * process.radius)[:, None]  # which takes the pole at 1/r to infinity
+    points = -np.log1p(-rho * process.determinant.radius)[:, None]  # which takes the pole at 1/r to infinity
     if found := interpolate(exact, points, tolerance):
         return found.basis(points), found.coefficients
     return np.eye(len(rho)), exact(points)
@@ -39,7 +39,11 @@ def unlagged(process: Process, phi: Floats, columns: Floats) -> tuple[Floats, Fl
     """A⁻¹ columns (N, c) at each draw, as a basis (S, J) and its coefficients (J, N, c)."""
     if not process.specification.lag or not columns.size:
         return np.ones((len(phi), 1)), columns[None]
-    return over_rho(process, phi[:, 0], partial(one_by_one, partial(_solved, columns), process.pencil))
+    return over_rho(
+        process,
+        process.blocks.of(phi, "lag")[:, 0],
+        partial(one_by_one, partial(_solved, columns), process.determinant.pencil),
+    )
 
 
 def _solved(columns: Floats, pencil: Pencil, rho: float) -> Floats:

@@ -5,10 +5,10 @@ from functools import partial
 
 import numpy as np
 
-from ...linalg.arrays import Floats, outer_rows, slices
+from ...linalg.arrays import CHUNK, Floats, outer_rows, slices
 from ...linalg.chebyshev import Interpolant, interpolate
 from ...runtime import parallel, progress
-from .regression import CHUNK, Regression
+from .regression import Regression
 
 _PROBES = 12  # draws that show how smooth all of them are in φ
 _ERROR = 1e-3  # in posterior sds: a fifteenth of the Monte Carlo error of 4,000 draws
@@ -22,13 +22,15 @@ def category_coefficients(
     With its random numbers fixed, a draw is a smooth function of φ. So all are made at a few values of φ,
     and each is interpolated to its own.
     """
-    held, categories = regression.held, regression.categories
-    assert held is not None and categories is not None
+    unknowns, categories = regression.unknowns, regression.categories
+    assert unknowns is not None and categories is not None
     factors, found = np.column_stack([-gamma, np.ones(len(phi))]), np.zeros((len(phi), categories.shape[1]))
-    smooth = _interpolants(regression, phi, factors, scale.min() * rng.standard_normal((held.width, _PROBES)))
-    for part in slices(len(phi), 8 * CHUNK / held.width if smooth else CHUNK / regression.cost):
+    smooth = _interpolants(
+        regression, phi, factors, scale.min() * rng.standard_normal((unknowns.width, _PROBES))
+    )
+    for part in slices(len(phi), 8 * CHUNK / unknowns.width if smooth else CHUNK / regression.cost):
         progress.report("Drawing", part.start, len(phi))
-        noise = rng.standard_normal((part.stop - part.start, held.width)) * scale[part, None]
+        noise = rng.standard_normal((part.stop - part.start, unknowns.width)) * scale[part, None]
         if smooth:
             found[part] = _interpolated(regression, *smooth, phi[part], factors[part], noise)
         else:
@@ -39,10 +41,10 @@ def category_coefficients(
 
 def _terms(noise: Floats, regression: Regression, phi: Floats) -> Floats:
     """(n, categories, K + 1 + c): what multiplies (−γ, 1) in the mean, and what becomes of noise (|H|, c)."""
-    held, categories = regression.held, regression.categories
-    assert held is not None and categories is not None
-    projection, noise = held.at(phi), np.broadcast_to(noise, (len(phi), *noise.shape[-2:]))
-    solution = projection.regress(regression.rows_at(phi, held.rows))
+    unknowns, categories = regression.unknowns, regression.categories
+    assert unknowns is not None and categories is not None
+    projection, noise = unknowns.at(phi), np.broadcast_to(noise, (len(phi), *noise.shape[-2:]))
+    solution = projection.regress(regression.rows_at(phi, unknowns.rows))
     return np.dstack([solution, projection.scatter(noise)])[:, -categories.shape[1] :]
 
 
@@ -80,5 +82,5 @@ def _interpolated(
 
 def _scattered(shared: tuple[Regression, Floats], phi: Floats) -> Floats:
     regression, noise = shared
-    assert regression.held is not None
-    return regression.held.at(phi[None]).scatter(noise.T[None])[0].T
+    assert regression.unknowns is not None
+    return regression.unknowns.at(phi[None]).scatter(noise.T[None])[0].T

@@ -5,37 +5,24 @@ from dataclasses import dataclass
 from functools import reduce
 from itertools import combinations_with_replacement
 from operator import iadd, imul
-from typing import Protocol
 
 import numpy as np
+from scipy.sparse.csgraph import reverse_cuthill_mckee
 from scipy.special import betaln, ndtr, stdtr
 
-from ...linalg.arrays import LOG_2PI, Floats, Indices, outer_rows, slices
+from ...linalg.arrays import CHUNK, LOG_2PI, Floats, Indices, outer_rows, slices
 from ...linalg.chebyshev import interpolate
 from ...linalg.polynomial import SparseSum
-from ...runtime import memory
+from ...runtime import memory, routes
+from ..draws import Draws
 from .imputation import with_means
 from .innovations import Innovations
-from .observed_precision import MarginalPrecision
-from .problem import Draws, Problem
-from .regression import CHUNK
-
-
-class Block(Protocol):
-    """The conditional distributions of B areas under S draws. Outcomes are measured from the observed one."""
-
-    def log_density(self) -> Floats:
-        """(B, S). Call it last: it may use up the block."""
-
-    def describe(self) -> Callable[[Floats], dict[str, Floats]]:
-        """A function from weights (B, S) of the draws to the mixture's `loo_mean`, `loo_sd` and `pit`."""
-
-    def sample(self, rng: np.random.Generator) -> Floats:
-        """(B, S) one outcome for each draw."""
+from .observed_precision import ObservedPrecision
+from .problem import GaussianProblem
 
 
 def log_density(g: Floats, q: Floats, nu: Floats | None, total: Floats | None, count: int) -> Floats:
-    """From g = Σ⁻¹(y − μ) and q = diag(Σ⁻¹), which are overwritten.
+    """log p(yᵢ | y₋ᵢ) from g = Σ⁻¹(y − μ) and q = diag(Σ⁻¹), which are overwritten.
 
     For the t, `total` is (y − μ)ᵀΣ⁻¹(y − μ) over all `count` outcomes. Taking g²/q from it gives the
     paper's β₋ᵢ in constant time.
@@ -75,23 +62,25 @@ def with_weighted_rows(
 
 
 class NormalConditionals:
-    """Unknown outcomes are integrated out, unless the draws impute them."""
+    """Normal or multivariate t `Conditionals`. Unknowns are integrated out, unless the draws impute them."""
 
-    def __init__(self, problem: Problem, draws: Draws) -> None:
+    cost = 1
+
+    def __init__(self, problem: GaussianProblem, draws: Draws) -> None:
         self.problem, self.nu, process = problem, draws.nu, problem.process
-        marginal = problem.regression.held is not None and draws.imputed is None
-        self.count = problem.regression.observed if marginal else process.size + process.random_effects
+        marginal = problem.regression.unknowns is not None and draws.imputed is None
+        self.count = problem.regression.observed if marginal else process.size + process.noise.random_effects
         self.innovations = Innovations(problem, with_means(problem, draws) if marginal else draws)
         self.total = None if draws.nu is None else self.innovations.sum_of_squares / draws.sigma**2
-        weights, self.variance = process.weights(draws.phi), draws.sigma**2
+        weights, self.variance = process.filter.weights(draws.phi), draws.sigma**2
         self.weights = weights.T / self.variance
         if self.innovations.linear:  # g is then a polynomial in the parameters: one product for a block
             self.features = np.ascontiguousarray(outer_rows(self.weights.T, self.innovations.features.T).T)
         self.phi, self.q_terms = draws.phi, None  # without terms, q comes from M's entries
         if marginal:
             self.q_terms, basis = _marginal_diagonal(problem, draws.phi)
-        elif not process.varying:
-            self.q_terms, basis = process.filter.column_products, outer_rows(weights, weights)
+        elif not process.noise.varying:
+            self.q_terms, basis = process.filter.terms.column_products, outer_rows(weights, weights)
         if self.q_terms is not None:
             self.q_basis = None if basis is None else np.ascontiguousarray(basis.T / self.variance)
 
@@ -105,6 +94,13 @@ class NormalConditionals:
                 g += q * shift[part]
             yield NormalBlock(g, q, self.nu, total, self.count)
 
+    def in_order(self, areas: Indices) -> Indices:
+        """Neighbours together, where each block works out its neighbours' innovations."""
+        if not routes.takes("neighbours together", not self.innovations.linear):
+            return areas
+        place = np.argsort(reverse_cuthill_mckee(self.problem.process.W, symmetric_mode=False))
+        return areas[place[areas].argsort()]
+
     def _polynomial(self, areas: Indices, size: float) -> Iterator[tuple[Floats, Floats]]:
         """g and q (B, S) for each run, where g is a polynomial in the parameters."""
         terms = self.gradient_terms(areas)
@@ -113,21 +109,21 @@ class NormalConditionals:
 
     def gradient_terms(self, areas: Indices) -> Floats:
         """What multiplies the `features` in that polynomial: (areas, F)."""
-        rows, columns = self.problem.process.filter.columns(areas)
+        rows, columns = self.problem.process.filter.terms.columns(areas)
         local = self.problem.regression.flat_columns[rows]
         return np.hstack([columns.term(index).T @ local for index in range(len(self.weights))])
 
     def _from_innovations(self, areas: Indices, size: float) -> Iterator[tuple[Floats, Floats]]:
-        """The same as Mᵀe/σ² and diag(MᵀM)/σ²."""
+        """g and q (B, S) for each run, as Mᵀe/σ² and diag(MᵀM)/σ²."""
         process = self.problem.process
         for part in slices(len(areas), size):
-            rows, local = process.filter.columns(areas[part])
-            if process.varying and process.root:
-                m = process.entries(local, self.phi)
+            rows, local = process.filter.terms.columns(areas[part])
+            if process.noise.varying and process.noise.root:
+                m = process.filter.entries(local, self.phi)
                 g = local.column_sums(m * self.innovations.on(rows)[local.rows])
                 pair: tuple[Floats, Floats] = g / self.variance, local.column_sums(m * m) / self.variance
             else:
-                omega = process.scales(2 * self.phi, rows) if process.varying else None
+                omega = process.noise.scales(2 * self.phi, rows) if process.noise.varying else None
                 e = self.innovations.before_scaling(rows)
                 pair = with_weighted_rows(local, e, omega, self.weights, self.variance)
             yield pair if self.q_terms is None else (pair[0], self._diagonal(areas[part]))
@@ -198,10 +194,10 @@ class NormalBlock:
         return centre, np.sqrt((self.nu + others) / (freedom * self.q)), freedom
 
 
-def _marginal_diagonal(problem: Problem, phi: Floats) -> tuple[Floats, Floats | None]:
+def _marginal_diagonal(problem: GaussianProblem, phi: Floats) -> tuple[Floats, Floats | None]:
     """diag(Q̃) as terms (N, J) and their basis (S, J), or where that does not pay as values (N, S)."""
     known = problem.scored if problem.process.cells else np.flatnonzero(problem.known)
-    precision = MarginalPrecision(problem.regression, known, known)
+    precision = ObservedPrecision(problem.regression, known, known)
 
     def exact(phi: Floats) -> Floats:
         memory.require(

@@ -6,12 +6,13 @@ from functools import partial
 import numpy as np
 
 from ...errors import counted
-from ...linalg.arrays import Floats, slices
+from ...linalg.arrays import CHUNK, Floats, slices
 from ...linalg.chebyshev import Interpolant, interpolate
 from ...runtime import memory
+from ..draws import Draws
 from .innovations import Innovations
-from .problem import Draws, Problem
-from .regression import CHUNK, Regression
+from .problem import GaussianProblem
+from .regression import Regression
 from .unknowns import Unknowns
 
 _SWEEPS = 40  # of weights and outcomes in turn, for independent t innovations
@@ -23,36 +24,38 @@ def room_for(draws: int, areas: int) -> None:
     memory.require(32.0 * draws * areas, work, "Use fewer draws, or diagnostics=False.")
 
 
-def with_means(problem: Problem, draws: Draws) -> Draws:
+def with_means(problem: GaussianProblem, draws: Draws) -> Draws:
     """The draws with each unknown outcome at its conditional mean, which integrates it out of g and eᵀe."""
     regression = problem.regression
-    if not (held := regression.held):
+    if not (unknowns := regression.unknowns):
         return draws
-    room_for(len(draws), held.width)
+    room_for(len(draws), unknowns.width)
     if draws.eta is None and not problem.categories and (terms := interpolated_terms(regression, draws.phi)):
         factors = np.column_stack([regression.to_gamma(draws.beta, draws.phi), -np.ones(len(draws))])
         basis, means = terms.basis(draws.phi), np.tile(regression.fill, (len(draws), 1))
         for column, factor in enumerate(factors.T):
             means += (basis * factor[:, None]) @ terms.coefficients[:, :, column]
         return replace(draws, imputed=means)
-    means = np.empty((len(draws), held.width))
-    for part in slices(len(draws), CHUNK / held.cost(4)):
+    means = np.empty((len(draws), unknowns.width))
+    for part in slices(len(draws), CHUNK / unknowns.cost(4)):
         some = replace(draws.take(part), imputed=None)
-        means[part] = regression.fill + _move(held, some.phi, Innovations(problem, some).on(held.rows).T)[0]
+        means[part] = (
+            regression.fill + _move(unknowns, some.phi, Innovations(problem, some).on(unknowns.rows).T)[0]
+        )
     return replace(draws, imputed=means)
 
 
-def with_samples(problem: Problem, draws: Draws, rng: np.random.Generator) -> Draws:
+def with_samples(problem: GaussianProblem, draws: Draws, rng: np.random.Generator) -> Draws:
     """The draws with each unknown outcome drawn from its conditional distribution."""
-    if not (held := problem.regression.held) or draws.imputed is not None:
+    if not (unknowns := problem.regression.unknowns) or draws.imputed is not None:
         return draws
     centred = with_means(problem, draws)
     assert centred.imputed is not None
     samples = centred.imputed
-    for part in slices(len(draws), CHUNK / held.cost(4)):
+    for part in slices(len(draws), CHUNK / unknowns.cost(4)):
         some = centred.take(part)
         innovations, sigma = Innovations(problem, some), some.sigma[:, None]
-        e, roots = innovations.on(held.rows).T, None
+        e, roots = innovations.on(unknowns.rows).T, None
         if some.nu is not None and not problem.robust:
             rate = (some.nu + innovations.sum_of_squares / some.sigma**2) / 2
             sigma = sigma / np.sqrt(rng.gamma((some.nu + problem.regression.observed) / 2, 1 / rate))[:, None]
@@ -60,18 +63,18 @@ def with_samples(problem: Problem, draws: Draws, rng: np.random.Generator) -> Dr
             if some.nu is not None and problem.robust:
                 nu = some.nu[:, None]
                 roots = np.sqrt(rng.gamma((nu + 1) / 2, 2 / (nu + (e / sigma) ** 2)))
-                roots[:, held.rows >= problem.process.size] = 1  # a random effect is normal
-            step, change = _move(held, some.phi, e, roots, sigma * rng.standard_normal(e.shape))
+                roots[:, unknowns.rows >= problem.process.size] = 1  # a random effect is normal
+            step, change = _move(unknowns, some.phi, e, roots, sigma * rng.standard_normal(e.shape))
             samples[part] += step
             e = e + change
     return centred
 
 
 def _move(
-    held: Unknowns, phi: Floats, e: Floats, roots: Floats | None = None, noise: Floats | float = 0.0
+    unknowns: Unknowns, phi: Floats, e: Floats, roots: Floats | None = None, noise: Floats | float = 0.0
 ) -> tuple[Floats, Floats]:
     """The step in the unknown outcomes that best turns the weighted e into `noise`, and its effect on e."""
-    projection, scale = held.at(phi, roots), 1.0 if roots is None else roots
+    projection, scale = unknowns.at(phi, roots), 1.0 if roots is None else roots
     step = projection.regress((noise - scale * e)[:, :, None])
     return step[:, :, 0], projection.push(step)[:, :, 0] / scale
 
@@ -84,8 +87,8 @@ def interpolated_terms(regression: Regression, phi: Floats) -> Interpolant | Non
 
 def all_unknown_terms(regression: Regression, phi: Floats) -> Floats:
     """`unknown_terms`, in parts that fit in memory."""
-    assert regression.held is not None
-    return regression.at_each(unknown_terms, phi, regression.held.cost(regression.K + 1))
+    assert regression.unknowns is not None
+    return regression.at_each(unknown_terms, phi, regression.unknowns.cost(regression.K + 1))
 
 
 def _tolerance(values: Floats) -> Floats:
@@ -95,16 +98,16 @@ def _tolerance(values: Floats) -> Floats:
 
 def unknown_terms(regression: Regression, phi: Floats) -> Floats:
     """Q_HH⁻¹M_Hᵀ[BX̃, Mỹ] beside diag(Q_HH⁻¹) at each φ: (n, |H|, K + 2)."""
-    held = regression.held
-    assert held is not None
-    projection = held.at(phi)
-    solution = projection.regress(regression.rows_at(phi, held.rows))
+    unknowns = regression.unknowns
+    assert unknowns is not None
+    projection = unknowns.at(phi)
+    solution = projection.regress(regression.rows_at(phi, unknowns.rows))
     return np.concatenate([solution, projection.variances()[:, :, None]], axis=2)
 
 
 def triangles_and_terms(regression: Regression, phi: Floats) -> tuple[Floats, Floats, Floats]:
     """The regression's triangles, log|Q_HH| and the `unknown_terms`, from one factorisation at each φ."""
-    assert regression.held is not None
+    assert regression.unknowns is not None
     found = []
     for part in slices(len(phi), 8 * CHUNK / regression.cost):
         R, projection, solution = regression.solved(phi[part])

@@ -1,81 +1,95 @@
-"""The log posterior of φ and the scale s, with β and the unknown outcomes integrated out."""
+"""Least squares as a `Marginal`: the posterior of φ and s, with β and the unknowns integrated out."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 
 import numpy as np
 
-from ...linalg.arrays import Floats
-from ..quadrature.grid import points_of
-from .problem import Problem
+from ...linalg.arrays import Floats, Indices
+from ..axes import Axes
+from ..draws import Draws
+from ..quadrature.marginal import Folds, Marginal, Mixtures, OnScales
+from ..quadrature.nodes import Nodes
+from . import drawing, predictive
+from .density import Density
+from .guide import LeastSquaresGuide
+from .held_out import HeldOutNormals
+from .imputation import triangles_and_terms
+from .problem import GaussianProblem
+from .scale_factor import scale_factors_part
 
-_NOTHING = -1e100  # stands for the log of zero, and survives arithmetic
+_NONE = np.empty(0, dtype=np.intp)
 
 
 @dataclass(frozen=True, eq=False)
-class Joint:
-    """The density of the axes' u, up to a constant that no choice of held-out areas changes."""
+class GaussianMarginal(Marginal):
+    """Serves the normal family, and the student family through the prior of s."""
 
-    problem: Problem
-    log_dets: Sequence[Callable[[Floats], Floats]]  # one for each spatial parameter
-    rough: bool = False
+    density: Density
+    undetermined: tuple[Indices, Indices] = (_NONE, _NONE)
 
     @classmethod
-    def roughly(cls, problem: Problem) -> "Joint":
-        """Without a factorisation, and good enough to locate the posterior."""
-        return cls(problem, [problem.process.log_det.rough for _ in problem.priors.spatial], rough=True)
+    def of(cls, problem: GaussianProblem) -> "GaussianMarginal":
+        """The marginal of a problem, with exact log-determinants."""
+        return cls(Density.of(problem))
+
+    def __copy__(self) -> "GaussianMarginal":
+        return replace(self, density=self.density.for_problem(self.problem))
 
     @property
-    def limits(self) -> list[tuple[float, float]]:
-        """Of each axis, the scale's last."""
-        return [axis.limits for axis in (*self.problem.priors.axes, self.problem.scale)]
+    def problem(self) -> GaussianProblem:
+        """The model and its data."""
+        return self.density.problem
 
-    def __call__(self, axes: Sequence[Floats]) -> Floats:
-        """On the product of the axes, the scale's last."""
-        values = self._with_scale(*self.without_scale(axes[:-1]), axes[-1][None])
-        return values.reshape([len(axis) for axis in axes])
+    @cached_property
+    def axes(self) -> Axes:
+        return self.problem.priors.axes.replaced(scale=[self.problem.scale])
 
-    def without_scale(self, axes: Sequence[Floats]) -> tuple[Floats, Floats, Floats]:
-        """φ on the product of its axes, its triangles, and the terms that do not hold s."""
-        phi = self.problem.priors.phi(points_of(axes))
-        R, log_det_held = self.problem.collapsed.triangles(phi, rough=self.rough)
-        return phi, R, points_of(self.separate_terms(axes)).sum(axis=1) - log_det_held / 2
+    @property
+    def y(self) -> Floats:
+        return self.problem.y
 
-    def along_scale(self, points: Floats) -> tuple[Floats, Callable[[Floats], Floats]]:
-        """φ at the u of some points (n, d), and their density as a function of the scale's (n or 1, J)."""
-        phi = self.problem.priors.phi(self._inside(points))
-        with np.errstate(all="ignore"):
-            return phi, self.given(points, *self.problem.collapsed.triangles(phi, rough=self.rough))
+    @property
+    def guide(self) -> LeastSquaresGuide:
+        return LeastSquaresGuide(self, self.problem, GaussianMarginal)
 
-    def given(self, points: Floats, R: Floats, log_det_held: Floats) -> Callable[[Floats], Floats]:
-        """That function, from the points' triangles."""
-        inside = self._inside(points)
-        phi = self.problem.priors.phi(inside)
-        log_density = np.sum(self.separate_terms(list(inside.T)), axis=0) - log_det_held / 2
-        log_density -= 1e4 * np.abs(points - inside).sum(axis=1)  # a slope, which a climb can follow back
+    @property
+    def lost(self) -> tuple[Indices, Indices]:
+        return self.undetermined
 
-        @np.errstate(all="ignore")
-        def on_scales(u: Floats) -> Floats:
-            return np.fmax(self._with_scale(phi, R, log_density, u), _NOTHING)
+    def log_density(self, u: Floats) -> OnScales:
+        return self.density.given(u, *self.density.triangles(u))
 
-        return on_scales
+    def held_out(self, nodes: Nodes, folds: list[Folds]) -> HeldOutNormals:
+        return HeldOutNormals(self.problem, nodes, folds)
 
-    def _inside(self, points: Floats) -> Floats:
-        return np.clip(points, *np.transpose(self.limits[:-1]))
+    def predictive(self, nodes: Nodes) -> Mixtures:
+        return predictive.mixtures(self.problem.collapsed, nodes)
 
-    def at(self, points: Floats) -> Floats:
-        """At points (n, d + 1), the scale's u last."""
-        return self.along_scale(points[:, :-1])[1](points[:, -1:])[:, 0]
+    def predicting(self, u: Floats) -> tuple[OnScales, Callable[[Nodes], Mixtures]]:
+        R, log_det, terms = triangles_and_terms(self.problem.collapsed, self.axes.values(u))
+        return self.density.given(u, R, log_det), partial(
+            predictive.mixtures_on, self.problem.collapsed, R=R, terms=terms
+        )
 
-    def separate_terms(self, coordinates: Sequence[Floats]) -> list[Floats]:
-        """For each axis of φ, the log prior and its part of ½log|Q|."""
-        process, axes = self.problem.process, self.problem.priors.axes
-        terms = [axis.log_density(u) for axis, u in zip(axes, coordinates, strict=True)]
-        for index, log_det in enumerate(self.log_dets):
-            t = process.stretched(axes[index].value(coordinates[index]))
-            terms[index] = terms[index] + self.problem.collapsed.log_det_power * log_det(t)
-        return terms
+    def draw(self, phi: Floats, scales: Floats, rng: np.random.Generator) -> Draws:
+        return drawing.draw(self.problem, phi, scales, rng)
 
-    def _with_scale(self, phi: Floats, R: Floats, log_density: Floats, u: Floats) -> Floats:
-        likelihood = self.problem.collapsed.log_marginal(R, phi, self.problem.scale.value(u))
-        return log_density[:, None] + likelihood + self.problem.scale.log_density(u)
+    def without(self, rows: Indices) -> "GaussianMarginal":
+        problem, lost = self.problem.without(rows)
+        return GaussianMarginal(
+            self.density.for_problem(problem), (lost.areas, np.flatnonzero(lost.involved))
+        )
+
+    def with_outcome(self, row: int, value: float) -> "GaussianMarginal":
+        return GaussianMarginal(self.density.for_problem(self.problem.with_outcomes(row, value)))
+
+    def beyond_parameters(
+        self, draw_phi: Callable[[int, np.random.Generator], Floats], scales: Floats, rows: Indices
+    ) -> Floats:
+        if not self.problem.priors.nu:
+            return np.zeros((2, len(rows)))
+        rng, count = np.random.default_rng(0), int(np.clip(4e6 / len(rows), 100, 4000))
+        draws = drawing.draw(self.problem, draw_phi(count, rng), scales, rng, oriented=True)
+        return scale_factors_part(self.problem, draws, rows)

@@ -15,34 +15,36 @@ from .unknowns import checked_pattern, product_pattern, require_product
 _FEW_TERMS = 4  # of M. More have too many pairs to hold
 
 
-class MarginalPrecision:
+class ObservedPrecision:
     """Entries (rows, columns) of Q̃ as a function of φ. With no unknown outcomes or levels, those of Q."""
 
     def __init__(self, regression: Regression, rows: Indices, columns: Indices) -> None:
         self.process, self.within, self.rows = regression.process, regression.within, rows
-        self.held = None if self.within else regression.held
+        self.unknowns = None if self.within else regression.unknowns
         self.regression, self.columns = regression, columns
         if self.within:
             self.columns, self.factor = self.within.in_one_period(rows, columns)
         self.diagonal = np.array_equal(rows, self.columns)
-        pattern = self.process.filter.pattern()
+        pattern = self.process.filter.terms.pattern()
         if not self.diagonal:  # a hub's row would make MᵀM dense, and the diagonal needs none of it
             require_product(pattern.T, pattern)
         self.cost = len(rows)  # numbers held for each value of φ
-        if self.process.varying or self.process.cells or self.held or not self.diagonal:
-            self.cost += 2 * len(self.process.filter.rows)
+        if self.process.noise.varying or self.process.cells or self.unknowns or not self.diagonal:
+            self.cost += 2 * len(self.process.filter.terms.rows)
         self.pattern = None
-        if held := self.held:
-            reach = product_pattern(pattern.T, held.whole.pattern())
-            self.cost += held.cost(1) + 2 * reach.nnz + self.process.size * held.width * held.dense
+        if unknowns := self.unknowns:
+            reach = product_pattern(pattern.T, unknowns.whole.pattern())
+            self.cost += (
+                unknowns.cost(1) + 2 * reach.nnz + self.process.size * unknowns.width * unknowns.dense
+            )
             ends = np.minimum(rows, columns) * self.process.size + np.maximum(rows, columns)
             distinct, self.back = np.unique(ends, return_inverse=True)
             self.ends = np.divmod(distinct, self.process.size)
-            if not held.dense:
+            if not unknowns.dense:
                 # Q_HH⁻¹ is needed between any two unknowns that reach the two ends of a wanted entry.
                 wanted = sparse.csr_array((np.ones(len(distinct)), self.ends), (self.process.size,) * 2)
                 linked = product_pattern(reach.T, wanted @ reach)
-                self.pattern = checked_pattern(linked + linked.T + held.links)
+                self.pattern = checked_pattern(linked + linked.T + unknowns.links)
                 self.cost += 2 * self.pattern.stored
 
     def __call__(self, phi: Floats) -> Floats:
@@ -50,18 +52,18 @@ class MarginalPrecision:
         shift = self.process.size * np.arange(len(phi))[:, None]
         if self.diagonal:
             entries = self._own_diagonal(phi)
-        elif not self.process.varying and len(self.process.filter.values) <= _FEW_TERMS:
-            entries = self.process.filter.paired(self.process.weights(phi)) @ self._polynomial
+        elif not self.process.noise.varying and len(self.process.filter.terms.values) <= _FEW_TERMS:
+            entries = self.process.filter.terms.paired(self.process.filter.weights(phi)) @ self._polynomial
         else:
-            M = self.process.at(phi)
+            M = self.process.filter.at(phi)
             entries = self._read(product(M.T, M), shift)
         if self.within:
             return self.factor * (entries - self.within.explained(phi, self.rows, self.columns))
-        if not self.held:
+        if not self.unknowns:
             return entries
-        unknown = self.process.at(phi, self.held.whole)
-        reach = sparse.csr_array(product(self.process.at(phi).T, unknown))
-        return entries - self.held.at(phi, pattern=self.pattern).sandwich(reach, *self.ends)[:, self.back]
+        unknown = self.process.filter.at(phi, self.unknowns.whole)
+        reach = sparse.csr_array(product(self.process.filter.at(phi).T, unknown))
+        return entries - self.unknowns.at(phi, pattern=self.pattern).sandwich(reach, *self.ends)[:, self.back]
 
     def interpolated(self, phi: Floats) -> Interpolant | None:
         """The diagonal across the range of φ, to nine digits of Q's, where that saves factorisations."""
@@ -76,21 +78,23 @@ class MarginalPrecision:
     @cached_property
     def products(self) -> Floats:
         """diag(MₜᵀMᵤ) on the rows."""
-        return self.process.filter.column_products[self.rows]
+        return self.process.filter.terms.column_products[self.rows]
 
     @cached_property
     def _polynomial(self) -> Floats:
-        return self.process.filter.products_at(self.rows, self.columns)
+        return self.process.filter.terms.products_at(self.rows, self.columns)
 
     def _own_diagonal(self, phi: Floats) -> Floats:
         """diag(Q), before unknown outcomes are integrated out."""
         process = self.process
-        if process.root and (process.varying or process.temporal):
-            return process.filter.column_sums(process.entries(process.filter, phi) ** 2)[self.rows].T
-        pairs = outer_rows(weights := process.weights(phi), weights)
-        if not process.varying:
+        if process.noise.root and (process.noise.varying or process.noise.temporal):
+            return process.filter.terms.column_sums(process.filter.entries(process.filter.terms, phi) ** 2)[
+                self.rows
+            ].T
+        pairs = outer_rows(weights := process.filter.weights(phi), weights)
+        if not process.noise.varying:
             return pairs @ self.products.T
-        omega = process.scales(2 * phi)
+        omega = process.noise.scales(2 * phi)
         return reduce(add, (pairs[:, k, None] * (each @ omega).T for k, each in self._row_products))[
             :, self.rows
         ]
@@ -98,7 +102,9 @@ class MarginalPrecision:
     @cached_property
     def _row_products(self) -> list[tuple[int, sparse.csr_array]]:
         """For each pair of M's terms that overlap, what takes a diagonal Ω to diag(MₜᵀΩMᵤ)."""
-        terms = [self.process.filter.term(index).T for index in range(len(self.process.filter.values))]
+        terms = [
+            self.process.filter.terms.term(index).T for index in range(len(self.process.filter.terms.values))
+        ]
         products = (sparse.csr_array(first.multiply(second)) for first in terms for second in terms)
         return [(position, each) for position, each in enumerate(products) if each.nnz]
 

@@ -7,20 +7,14 @@ import numpy as np
 from scipy.special import ndtr
 
 from ...errors import AccuracyWarning, warn
-from ...linalg.arrays import LOG_2PI, Floats, Indices, Mask, log_sum_exp, slices
-from ..quadrature.integration import Posterior
-from ..quadrature.nodes import Nodes
+from ...linalg.arrays import CHUNK, LOG_2PI, Floats, Indices, Mask, log_sum_exp, slices
+from ..quadrature.nodes import Nodes, diverges
 from .imputation import all_unknown_terms, interpolated_terms
-from .regression import CHUNK, Regression
-
-
-def diverges(variance: Floats, extreme_part: Floats, extreme_weight: Floats) -> Mask:
-    """Whether a variance draws on the extreme nodes noticeably, and out of all proportion to their weight."""
-    return extreme_part > variance * np.maximum(1e-4, 5 * extreme_weight)
+from .regression import Regression
 
 
 @dataclass(frozen=True, eq=False)
-class Mixture:
+class NormalMixture:
     """For some areas, one normal for each node. With flat priors, the scales of one φ share a `source`."""
 
     log_weight: Floats  # (nodes,)
@@ -30,8 +24,8 @@ class Mixture:
     centre: Floats  # (sources, areas)
     spread: Floats  # (sources, areas) at a scale of 1
 
-    def of_areas(self, chosen: Mask) -> "Mixture":
-        """For some of the areas."""
+    def of_areas(self, chosen: Mask) -> "NormalMixture":
+        """The mixtures of the `chosen` areas alone."""
         return replace(self, centre=self.centre[:, chosen], spread=self.spread[:, chosen])
 
     def moments(self) -> tuple[Floats, Floats]:
@@ -68,7 +62,7 @@ class Mixture:
         return terms
 
     def quantile(self, probability: float) -> Floats:
-        """Newton's method from the heaviest node's centre, kept inside a shrinking bracket."""
+        """Each area's quantile, by Newton's method from the heaviest node, inside a shrinking bracket."""
         centre, reach = self.centre[self.source], 9 * self.scale[:, None] * self.spread[self.source]
         low, high = (centre - reach).min(axis=0), (centre + reach).max(axis=0)
         value = centre[self.log_weight.argmax()]
@@ -92,9 +86,8 @@ class Mixture:
         return np.bincount(self.source, weights, len(self.centre)).astype(float)
 
 
-def mixtures(posterior: Posterior) -> Iterator[tuple[slice, Mixture]]:
+def mixtures(regression: Regression, nodes: Nodes) -> Iterator[tuple[slice, NormalMixture]]:
     """The predictive distributions of the unknown outcomes, a run of areas at a time."""
-    regression, nodes = posterior.problem.collapsed, posterior.nodes
     found = interpolated_terms(regression, nodes.phi)
     basis = found.basis(nodes.phi) if found else None
     terms = found.coefficients if found else all_unknown_terms(regression, nodes.phi)
@@ -103,8 +96,8 @@ def mixtures(posterior: Posterior) -> Iterator[tuple[slice, Mixture]]:
 
 def mixtures_on(
     regression: Regression, nodes: Nodes, R: Floats, terms: Floats, basis: Floats | None = None
-) -> Iterator[tuple[slice, Mixture]]:
-    """The same from the nodes' triangles and `unknown_terms`, or those terms' coefficients on a `basis`.
+) -> Iterator[tuple[slice, NormalMixture]]:
+    """The `mixtures` from the nodes' triangles and `unknown_terms`, or the terms' coefficients on a `basis`.
 
     Given φ and s the covariance is s²(Q_HH⁻¹ + a rank-K term for β); only its diagonal is formed.
     """
@@ -116,8 +109,8 @@ def mixtures_on(
     cells = np.divmod(used, J)
     scales = np.broadcast_to(scales, nodes.needed.shape)
     of_nodes = nodes.log_weight[node, scale], scales[node, scale], nodes.extreme[node]
-    for part in slices(len(regression.unknown), max(CHUNK / 16 / max(len(node), solution.width), 32)):
+    for part in slices(len(regression.missing), max(CHUNK / 16 / max(len(node), solution.width), 32)):
         here = terms[:, part] if basis is None else np.tensordot(basis, terms[:, part], 1)
         T, residuals = solution.split(here[..., :-1])
         spread = np.sqrt(here[:, None, :, -1] + np.vecdot(T, T))[cells]
-        yield part, Mixture(*of_nodes, source, regression.fill[part] - residuals[cells], spread)
+        yield part, NormalMixture(*of_nodes, source, regression.fill[part] - residuals[cells], spread)

@@ -8,6 +8,7 @@ from scipy import sparse
 from scipy.linalg import qr
 
 from ...linalg.arrays import (
+    CHUNK,
     LOG_2PI,
     Floats,
     Indices,
@@ -27,7 +28,6 @@ from .coefficients import Coefficients
 from .unknowns import Projection, Unknowns
 from .within import Within
 
-CHUNK = 2**20  # numbers in one working array
 _FEW_ROWS = 200  # up to here, QR at each γ costs little more than inner products, and keeps more digits
 _COSTLY = 20_000  # numbers per value of φ, above which interpolating over φ pays
 
@@ -52,8 +52,8 @@ class Regression:
         self.process, self.priors, self.K, self.categories = process, priors, X.shape[1], categories
         unknown = np.isnan(y)
         # Where γ scales the rows, they are kept as they are before it.
-        self.core = Regression(process.core, y, X, priors) if process.varying else self
-        self.unknown, cells = np.flatnonzero(unknown), process.cells
+        self.core = Regression(process.core, y, X, priors) if process.noise.varying else self
+        self.missing, cells = np.flatnonzero(unknown), process.cells
         balanced = Within.applies(process, y)
         y, self.fill, levels = _filled(y, cells)
         if categories is not None:
@@ -63,52 +63,55 @@ class Regression:
         basis, self.T = qr(X, mode="economic", check_finite=False)
         self.origin = responses.T @ basis
         plain = np.hstack([basis, responses - basis @ self.origin.T])
-        unfiltered = not process.specification.error and process.variances.case_weights is None
-        unfiltered &= not (process.root or process.random_effects)
+        unfiltered = process.noise.is_white and not process.specification.error
         # (rows of M, terms of B, K + terms of A)
-        self.columns = plain[:, None] if unfiltered else np.stack([B @ plain for B in process.error_terms], 1)
+        self.columns = (
+            plain[:, None] if unfiltered else np.stack([B @ plain for B in process.filter.error_terms], 1)
+        )
         self.within = Within(process, cells, self.flat_columns) if cells and balanced else None
         self._interpolant: Interpolant | None = None
 
     @cached_property
-    def held(self) -> Unknowns | None:
+    def unknowns(self) -> Unknowns | None:
         """The columns of the unknowns δ. Where `within` serves, only draws of them need these."""
-        return Unknowns(self.process, self.unknown, self.categories) if len(self.fill) else None
+        return Unknowns(self.process, self.missing, self.categories) if len(self.fill) else None
 
     @property
     def _general(self) -> Unknowns | None:
-        """`held`, unless `within` integrates it out."""
-        return None if self.within else self.held
+        """The `unknowns`, unless `within` integrates them out."""
+        return None if self.within else self.unknowns
 
     @property
     def log_det_power(self) -> float:
         """Of the process's log-determinant, in the marginal likelihood."""
         share = self.within.contrasts / self.within.periods if self.within else 1
-        return self.process.log_det_power * share
+        return self.process.determinant.power * share
 
     def to_gamma(self, beta: Floats, phi: Floats) -> Floats:
         """(n, K) from the user's coefficients."""
-        return beta @ self.T.T - self.process.lag_weights(phi) @ self.origin
+        return beta @ self.T.T - self.process.filter.lag_weights(phi) @ self.origin
 
     def to_beta(self, gamma: Floats, phi: Floats) -> Floats:
         """(n, K) to the user's coefficients."""
-        return back_substitute(self.T, (gamma + self.process.lag_weights(phi) @ self.origin).T).T
+        return back_substitute(self.T, (gamma + self.process.filter.lag_weights(phi) @ self.origin).T).T
 
     def features(self, gamma: Floats, phi: Floats) -> Floats:
         """What multiplies the flattened `columns` to give the innovations at δ = 0: (n, columns)."""
-        return outer_rows(self.process.error_weights(phi), np.hstack([-gamma, self.process.lag_weights(phi)]))
+        return outer_rows(
+            self.process.filter.error_weights(phi), np.hstack([-gamma, self.process.filter.lag_weights(phi)])
+        )
 
     def mixer(self, phi: Floats) -> Floats:
         """What turns a row of the flattened `columns` into a row of [BX̃, Mỹ]: (n, columns, K + 1)."""
         lag = self.lag_mixer(phi)
-        both = self.process.error_weights(phi)[:, :, None, None] * lag[:, None]
+        both = self.process.filter.error_weights(phi)[:, :, None, None] * lag[:, None]
         return both.reshape(len(phi), -1, self.K + 1)
 
     def lag_mixer(self, phi: Floats) -> Floats:
-        """The same for one term of B: (n, K + terms of A, K + 1)."""
+        """What turns a row of one term of B in `columns` into its part of [BX̃, Mỹ]: (n, ·, K + 1)."""
         mixer = np.zeros((len(phi), self.columns.shape[2], self.K + 1))
         mixer[:, : self.K, : self.K] = np.eye(self.K)
-        mixer[:, self.K :, self.K] = self.process.lag_weights(phi)
+        mixer[:, self.K :, self.K] = self.process.filter.lag_weights(phi)
         return mixer
 
     @property
@@ -135,22 +138,22 @@ class Regression:
     def rows_at(self, phi: Floats, rows: Indices | slice = slice(None)) -> Floats:
         """Those rows of [BX̃, Mỹ]: (n, rows, K + 1)."""
         process, core = self.process, self.core
-        if not process.varying:
+        if not process.noise.varying:
             return self.flat_columns[rows] @ self.mixer(phi)
-        if process.root:
-            return process.whiten(phi, core.rows_at(phi))[:, rows]
+        if process.noise.root:
+            return process.noise.whiten(phi, core.rows_at(phi))[:, rows]
         values = core.rows_at(phi, rows)
-        values *= process.scales(phi, rows).T[:, :, None]
+        values *= process.noise.scales(phi, rows).T[:, :, None]
         return values
 
     def _settled_rows(self, phi: Floats) -> Floats:
         """Rows with the same inner products as those of [BX̃, Mỹ] that have no unknown outcome in them."""
-        if not self.process.varying:
+        if not self.process.noise.varying:
             return self.settled_triangle @ self.mixer(phi)
         settled = np.delete(np.arange(len(self.columns)), self._general.rows if self._general else [])
         if self._by_inner_products:
             mixer = self.mixer(phi)
-            products = self.process.scaled_products(self.flat_columns, settled, phi)
+            products = self.process.noise.scaled_products(self.flat_columns, settled, phi)
             return root_of(mixer.mT @ products @ mixer)
         rows = self.rows_at(phi, settled if self._general else slice(None))
         return rows if self.process.size <= _FEW_ROWS else root_of(rows.mT @ rows)
@@ -158,20 +161,20 @@ class Regression:
     @property
     def _by_inner_products(self) -> bool:
         """Whether γ only weights the rows, and they are too many to scale for each γ in turn."""
-        return self.process.varying and not self.process.root and self.process.size > _FEW_ROWS
+        return self.process.noise.varying and not self.process.noise.root and self.process.size > _FEW_ROWS
 
     @property
     def cost(self) -> int:
         """Numbers held for each value of φ."""
         rows = self.flat_columns.shape[1]
-        if self.process.varying:
+        if self.process.noise.varying:
             rows += 4 * rows if self._by_inner_products else len(self.columns)
         return rows * (self.K + 1) + (self._general.cost(self.K + 1) if self._general else 0)
 
     @property
     def costly(self) -> bool:
         """Whether there are so many unknowns, columns or scaled rows that each value of φ is worth saving."""
-        if self.process.varying:
+        if self.process.noise.varying:
             return self.process.size > 2000 or self.many_unknowns
         return self.cost > _COSTLY
 
@@ -214,9 +217,13 @@ class Regression:
         return packed[:, 1:].reshape(len(phi), self.K + 1, self.K + 1), packed[:, 0]
 
     def _packed(self, phi: Floats) -> Floats:
-        if not self.process.varying:
+        if not self.process.noise.varying:
             _ = self.settled_triangle  # once, before the work is shared out
-        elif self._by_inner_products and not self._general and self.process.variances.series_pays(len(phi)):
+        elif (
+            self._by_inner_products
+            and not self._general
+            and self.process.noise.variances.series_pays(len(phi))
+        ):
             parts = slices(len(phi), 8 * CHUNK / self.cost)  # which share the series
             return np.concatenate([self._packed_part(phi[part]) for part in parts])
         return self.at_each(Regression._packed_part, phi)
@@ -229,7 +236,7 @@ class Regression:
         if self.within:
             rows = self.within.projected(self._settled_rows(phi), self.mixer(phi), phi)
             return triangle(rows), self.within.log_det(phi)
-        if self.held:
+        if self.unknowns:
             R, projection, _ = self.solved(phi)
             return R, projection.log_det()
         return triangle(self._settled_rows(phi)), np.zeros(len(phi))

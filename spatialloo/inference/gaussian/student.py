@@ -9,7 +9,7 @@ from scipy.interpolate import CubicSpline
 from scipy.special import gammaln, log_expit
 
 from ...linalg.arrays import Floats, log_sum_exp, slices
-from ..model.priors import Axis
+from ..axes import Axis
 from ..quadrature.grid import choose
 
 _POINTS, _WEIGHTS = leggauss(8)

@@ -131,7 +131,7 @@ class Unknowns:
             self.dummies = process.cells.unknowns(~np.isin(np.arange(process.size), areas))
         self.whole = _columns(process, areas, sparse.csc_array(self.dummies))  # on all of M's rows
         if categories is not None:
-            own = process.on_predictors.summed(
+            own = process.filter.on_predictors.summed(
                 categories.indices, np.diff(categories.indptr), categories.data
             )
             self.whole = self.whole.beside(own)
@@ -166,7 +166,7 @@ class Unknowns:
 
         A wider `pattern` than that of Q_HH gives more of its inverse.
         """
-        values = self.process.entries(self.columns, phi).T
+        values = self.process.filter.entries(self.columns, phi).T
         if roots is not None:
             values *= roots[:, self.columns.rows]
         if self.dense:
@@ -178,10 +178,10 @@ class Unknowns:
 
 def _columns(process: Process, areas: Indices, dummies: sparse.csc_array) -> SparseSum:
     """M's columns `areas`, and for each dummy the sum of its rows' columns."""
-    source, members, counts = process.filter, dummies.indices, np.diff(dummies.indptr)
-    if process.random_effects:  # which enter the innovations, and have a row of their own
-        own = sparse.vstack([dummies, sparse.eye_array(process.random_effects)], "csc")
-        source, members, counts = process.with_effects, own.indices + process.size, counts + 1
+    source, members, counts = process.filter.terms, dummies.indices, np.diff(dummies.indptr)
+    if process.noise.random_effects:  # which enter the innovations, and have a row of their own
+        own = sparse.vstack([dummies, sparse.eye_array(process.noise.random_effects)], "csc")
+        source, members, counts = process.filter.with_effects, own.indices + process.size, counts + 1
     return source.summed(np.append(areas, members), np.append(np.ones_like(areas), counts))
 
 

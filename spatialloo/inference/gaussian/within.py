@@ -21,8 +21,12 @@ class Within:
         self.contrasts = self.periods - cells.area_levels  # independent periods that are left
         if cells.period_levels:
             periods = dummies(cells.period, self.periods)
-            self.period_of_row = sparse.csr_array(process.filter.pattern() @ periods).sign()  # of M's rows
-            by_term = [process.filter.term(t) @ periods for t in range(len(process.filter.values))]
+            self.period_of_row = sparse.csr_array(
+                process.filter.terms.pattern() @ periods
+            ).sign()  # of M's rows
+            by_term = [
+                process.filter.terms.term(t) @ periods for t in range(len(process.filter.terms.values))
+            ]
             self.along = np.array([v.T @ columns for v in by_term])  # (terms, T, C)
             self.v = triangle(np.column_stack([v @ np.eye(self.periods)[0] for v in by_term]))
 
@@ -32,7 +36,7 @@ class Within:
         cells = process.cells
         if cells is None or not cells.complete or cells.serial or np.isnan(y).any():
             return False
-        equal = not process.varying and process.variances.case_weights is None
+        equal = not process.noise.varying and process.noise.variances.case_weights is None
         return equal and (cells.area_levels or cells.period_levels)
 
     def projected(self, rows: Floats, mixer: Floats, phi: Floats) -> Floats:
@@ -40,7 +44,9 @@ class Within:
         if not self.cells.period_levels:
             return rows
         along = (
-            np.tensordot(self.process.weights(phi), self.along, 1) @ mixer / self._length(phi)[:, None, None]
+            np.tensordot(self.process.filter.weights(phi), self.along, 1)
+            @ mixer
+            / self._length(phi)[:, None, None]
         )
         return root_of(rows.mT @ rows - along.mT @ along)
 
@@ -49,8 +55,8 @@ class Within:
         total = np.zeros(len(phi))
         if self.cells.area_levels:
             total += (self.areas - self.cells.period_levels) * np.log(self.periods)
-            if self.process.conditional:
-                total += np.log(self.process.degrees).sum() / self.periods
+            if self.process.specification.conditional:
+                total += np.log(self.process.determinant.degrees).sum() / self.periods
         if self.cells.period_levels:
             total += 2 * self.contrasts * np.log(self._length(phi))
         return total
@@ -75,10 +81,10 @@ class Within:
         """What a period's level takes from those entries of its Q, which is MᵀvvᵀM/|v|²: (n, entries)."""
         if not self.cells.period_levels:
             return 0.0
-        M = self.process.at(phi)
+        M = self.process.filter.at(phi)
         pulled = (M.T @ (M @ np.ones(M.shape[1]))).reshape(len(phi), -1) / self._length(phi)[:, None]
         return pulled[:, rows] * pulled[:, columns]
 
     def _length(self, phi: Floats) -> Floats:
         """|v|: (n,)."""
-        return np.linalg.norm(self.process.weights(phi) @ self.v.T, axis=1)
+        return np.linalg.norm(self.process.filter.weights(phi) @ self.v.T, axis=1)

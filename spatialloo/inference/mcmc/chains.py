@@ -10,9 +10,12 @@ from contextlib import suppress
 import numpy as np
 
 from ...linalg.arrays import Floats, diagonal, outer_rows, slices
-from ...linalg.logdet import Cover
-from ..gaussian.problem import Draws, Problem
+from ...linalg.logdet import GrowingLogDet
+from ..draws import Draws
+from ..gaussian.problem import GaussianProblem
 from ..gaussian.unknowns import Unknowns
+from ..model.priors import VarianceAxis
+from ..model.specification import SPATIAL, traded
 from .elliptical import EllipticalSlice
 from .evidence import t_log_likelihood
 
@@ -23,27 +26,33 @@ _FEW_COLUMNS = 32
 class Chains:
     """The state of C chains."""
 
-    def __init__(self, problem: Problem, count: int, rng: np.random.Generator, start: Draws | None) -> None:
+    def __init__(
+        self, problem: GaussianProblem, count: int, rng: np.random.Generator, start: Draws | None
+    ) -> None:
         """The chains begin at the draws `start`, or else near the least-squares fit."""
         self.problem, self.rng = problem, rng
         self.regression = regression = problem.regression
         priors, process = problem.priors, problem.process
-        self.covers = [Cover(process.log_det) for _ in priors.spatial]
-        self.axes = (*priors.spatial, *priors.temporal)  # of the parameters in which M is a polynomial
+        self.log_dets = [GrowingLogDet(process.determinant.log_det) for _ in priors.axes.of(*SPATIAL)]
+        self.axes = priors.axes.of("lag", "serial")  # of the parameters in which M is a polynomial
         self.scale_axes = [priors.sigma, *([priors.nu] if priors.nu else [])]
         # The columns (C or 1, columns, rows) with the unknown outcomes at their present values, before γ.
         self.core = np.ascontiguousarray(regression.core.flat_columns.T)[None]
         self.unknown = np.tile(regression.fill, (count, 1))
-        if regression.held:
+        if regression.unknowns:
             self.core = np.repeat(self.core, count, axis=0)
 
         # Scattered starts, so that R-hat can tell whether the chains have met.
-        u = rng.uniform(-0.7, 0.7, (count, len(self.axes))) if start is None else priors.locate(start.phi)
+        u = (
+            rng.uniform(-0.7, 0.7, (count, len(self.axes)))
+            if start is None
+            else priors.axes.locate(start.phi)
+        )
         # Each try takes a Cholesky factor for each chain, which at some 60 columns costs as much as a call.
         tries = int(np.clip(1 + 4e6 / count / (regression.K + 1) ** 3, 1, 5))
         self.spatial = EllipticalSlice(u[:, : len(self.axes)], tries=tries)
         self.variance = _variance_block(problem, count, rng)
-        self.phi = priors.phi(np.hstack([self.spatial.position, self.variance.position]))
+        self.phi = priors.axes.values(np.hstack([self.spatial.position, self.variance.position]))
         self.gamma = (
             np.zeros((count, regression.K)) if start is None else regression.to_gamma(start.beta, start.phi)
         )
@@ -55,20 +64,22 @@ class Chains:
         costly = problem.robust and process.size > 500
         self.scales = EllipticalSlice(np.column_stack(scales), tries=1 if costly else 5)
         self.record: list[tuple[Floats, ...]] = []
-        if process.random_effects and regression.held:  # effects that are all zero would trap κ at zero
+        if (
+            process.noise.random_effects and regression.unknowns
+        ):  # effects that are all zero would trap κ at zero
             roots = 1 / spread[:, None]
-            self._update_with_unknown(regression.held, self._gram(roots), roots)
+            self._update_with_unknown(regression.unknowns, self._gram(roots), roots)
 
     def sweep(self) -> None:
         """Update everything once."""
-        if self.problem.process.varying:
+        if self.problem.process.noise.varying:
             self._update_variance()
         roots = self._update_scales()
         gram, before = self._gram(roots), self.phi
         if self.axes:
             self._update_spatial(gram)
-        if held := self.regression.held:
-            self._update_with_unknown(held, gram, roots)
+        if unknowns := self.regression.unknowns:
+            self._update_with_unknown(unknowns, gram, roots)
         else:
             self._update_coefficients(gram, before)
 
@@ -93,13 +104,13 @@ class Chains:
     def _scaled_columns(self) -> Floats:
         """The regression's columns at the present γ: `core` itself if there is none."""
         process = self.problem.process
-        if not process.varying:
+        if not process.noise.varying:
             return self.core
-        scaled = self.core * process.scales(self.phi).T[:, None]
-        if not process.root:
+        scaled = self.core * process.noise.scales(self.phi).T[:, None]
+        if not process.noise.root:
             return scaled
         flat = scaled.reshape(-1, scaled.shape[2]).T
-        return np.hstack([(F @ flat).T.reshape(*scaled.shape[:2], -1) for F in process.root.terms])
+        return np.hstack([(F @ flat).T.reshape(*scaled.shape[:2], -1) for F in process.noise.root.terms])
 
     def _grouped(self, squares: Floats) -> Floats:
         """Squared innovations (..., rows), summed over each group that shares a weight."""
@@ -107,7 +118,7 @@ class Chains:
 
     def _log_likelihood(self, squares: Floats, sigma: Floats, nu: Floats | None = None) -> Floats:
         """With the weights integrated out, for squares (C, m or 1, groups) and the rest (C, m or 1)."""
-        size, effects = self.problem.process.size, self.problem.process.random_effects
+        size, effects = self.problem.process.size, self.problem.process.noise.random_effects
         if nu is None:
             return -(size + effects) * np.log(sigma) - squares[:, :, 0] / (2 * sigma**2)
         unit, normal = nu * sigma**2, 0.0
@@ -120,21 +131,21 @@ class Chains:
 
     def _update_variance(self) -> None:
         """Draw the γ of the innovations' sds."""
-        process, axes = self.problem.process, self.problem.priors.variance
+        process, axes = self.problem.process, self.problem.priors.axes.of("variance")
         core = self.regression.core.features(self.gamma, self.phi)[:, None] @ self.core
         scales = self._scales(self.scales.position[:, None])
 
         def log_density(u: Floats) -> Floats:
             spatial = np.broadcast_to(self.spatial.position[:, None], (*u.shape[:2], len(self.axes)))
-            phi = self.problem.priors.phi(
-                np.concatenate([spatial, u], axis=2).reshape(-1, process.dimensions)
+            phi = self.problem.priors.axes.values(
+                np.concatenate([spatial, u], axis=2).reshape(-1, process.blocks.size)
             )
-            e = process.whiten(phi, np.repeat(core.mT, u.shape[1], axis=0)).reshape(*u.shape[:2], -1)
+            e = process.noise.whiten(phi, np.repeat(core.mT, u.shape[1], axis=0)).reshape(*u.shape[:2], -1)
             prior = sum(axis.log_density(u[..., index]) for index, axis in enumerate(axes))
             return prior + self._log_likelihood(self._grouped(e**2), *scales)
 
         self.variance.move(self.variance.propose(log_density, self.rng))
-        self.phi = self.problem.priors.phi(np.hstack([self.spatial.position, self.variance.position]))
+        self.phi = self.problem.priors.axes.values(np.hstack([self.spatial.position, self.variance.position]))
         self.columns = self._scaled_columns()
 
     def _update_scales(self) -> Floats:
@@ -142,7 +153,7 @@ class Chains:
         squares = self._grouped(self._innovations() ** 2)
         groups = squares.shape[1]  # of innovations that share a weight
         process = self.problem.process
-        half = (process.size + process.random_effects) / groups / 2
+        half = (process.size + process.noise.random_effects) / groups / 2
 
         def log_density(u: Floats) -> Floats:
             prior = sum(axis.quick_log_density(u[..., index]) for index, axis in enumerate(self.scale_axes))
@@ -170,9 +181,12 @@ class Chains:
         return gram
 
     def _products(self, gram: Floats, phi: Floats) -> Floats:
-        """Those of [BX̃, Mỹ] for φ (C, m, d): mixerᵀ gram mixer, in time K² and not K³."""
+        """The inner products of [BX̃, Mỹ] for φ (C, m, d): mixerᵀ gram mixer, in time K² and not K³."""
         process, K, points = self.problem.process, self.regression.K, phi.reshape(len(phi) * phi.shape[1], -1)
-        b, a = process.error_weights(points), process.lag_weights(points).reshape(*phi.shape[:2], -1, 1)
+        b, a = (
+            process.filter.error_weights(points),
+            process.filter.lag_weights(points).reshape(*phi.shape[:2], -1, 1),
+        )
         terms, width = b.shape[1], K + a.shape[2]
         pairs = gram.reshape(-1, terms, width, terms, width).swapaxes(2, 3).reshape(len(gram), terms**2, -1)
         full = np.einsum("cmt,ctp->cmp", outer_rows(b, b).reshape(*phi.shape[:2], -1), pairs)
@@ -199,13 +213,13 @@ class Chains:
 
         def log_density(u: Floats) -> Floats:
             inside = np.minimum(np.maximum(u, low), high)
-            phi = self.problem.priors.phi(inside.reshape(-1, len(axes))).reshape(u.shape)
-            t, pivots = process.stretched(phi), diagonal(self._triangles(gram, phi))
+            phi = self.problem.priors.axes.values(inside.reshape(-1, len(axes))).reshape(u.shape)
+            t, pivots = process.determinant.stretched(phi), diagonal(self._triangles(gram, phi))
             total = -np.log(pivots[..., :-1]).sum(axis=-1) - pivots[..., -1] ** 2 / 2
             for index, axis in enumerate(axes):
                 own = axis.quick_log_density(u[..., index])
                 if index < process.spatial:
-                    total += own + process.log_det_power * self.covers[index].screened(t[..., index])
+                    total += own + process.determinant.power * self.log_dets[index].screened(t[..., index])
                 else:
                     total += np.where(u[..., index] == inside[..., index], own, -np.inf)
             return total
@@ -213,14 +227,19 @@ class Chains:
         while True:
             position = self.spatial.propose(log_density, self.rng)
             if process.spatial == 2:  # ρ and λ can nearly trade places, which makes a second mode
-                traded = position[:, [1, 0, *range(2, len(axes))]]
-                heights = log_density(np.stack([position, traded], axis=1))
+                other = traded(position, process.blocks)
+                heights = log_density(np.stack([position, other], axis=1))
                 swap = heights[:, 1] - heights[:, 0] > -self.rng.standard_exponential(len(position))
-                position = np.where(swap[:, None], traded, position)
-            self.phi = self.problem.priors.phi(np.hstack([position, self.variance.position]))
+                position = np.where(swap[:, None], other, position)
+            self.phi = self.problem.priors.axes.values(np.hstack([position, self.variance.position]))
             # Past the pilot run, a point outside the checked range extends it, and the step is taken again.
-            pairs = zip(self.covers, process.stretched(self.phi[:, : process.spatial]).T, strict=True)
-            if not any([cover.extend(t.min(), t.max()) for cover, t in pairs if cover.low < cover.high]):  # noqa: C419
+            pairs = zip(
+                self.log_dets,
+                process.determinant.stretched(process.blocks.of(self.phi, *SPATIAL)).T,
+                strict=True,
+            )
+            grown = [each.extend(t.min(), t.max()) for each, t in pairs if each.low < each.high]
+            if not any(grown):
                 break
         self.spatial.move(position)
 
@@ -234,12 +253,12 @@ class Chains:
         noise = _LEAN * earlier + np.sqrt(1 - _LEAN**2) * self.rng.standard_normal(earlier.shape)
         self.gamma = _coefficients(R[:, 1], noise)
 
-    def _update_with_unknown(self, held: Unknowns, gram: Floats, roots: Floats) -> None:
+    def _update_with_unknown(self, unknowns: Unknowns, gram: Floats, roots: Floats) -> None:
         """β with the unknown outcomes integrated out, and then those given β."""
         regression, count = self.regression, len(roots)
-        roots = np.broadcast_to(roots, (count, self.columns.shape[2]))[:, held.rows]
-        projection = held.at(self.phi, roots)
-        touched = (self.columns[:, :, held.rows].mT @ regression.mixer(self.phi)) * roots[:, :, None]
+        roots = np.broadcast_to(roots, (count, self.columns.shape[2]))[:, unknowns.rows]
+        projection = unknowns.at(self.phi, roots)
+        touched = (self.columns[:, :, unknowns.rows].mT @ regression.mixer(self.phi)) * roots[:, :, None]
         pulled = projection.pull(
             np.concatenate([touched, self.rng.standard_normal((*roots.shape, 1))], axis=2)
         )
@@ -250,15 +269,16 @@ class Chains:
         self.gamma = _coefficients(R, self.rng.standard_normal((count, regression.K, 1)))
         step = np.vecdot(solution[:, :, :-2], self.gamma[:, None]) - solution[:, :, -2] + solution[:, :, -1]
         self.unknown = self.unknown + step
-        core, moved = regression.core, regression.core.held
+        core, moved = regression.core, regression.core.unknowns
         assert moved is not None
         by_term = self.core.reshape(count, *core.columns.shape[1:], -1)[:, :, regression.K :]
         by_term[..., moved.rows] += (moved.terms @ step.T).T.reshape(*by_term.shape[:3], -1)
 
 
-def _variance_block(problem: Problem, count: int, rng: np.random.Generator) -> EllipticalSlice:
+def _variance_block(problem: GaussianProblem, count: int, rng: np.random.Generator) -> EllipticalSlice:
     """The sampler of γ, which starts from the covariance that γ would have under normal errors."""
-    axes, z = problem.priors.variance, problem.process.variances.z
+    axes = [axis for axis in problem.priors.axes if isinstance(axis, VarianceAxis)]
+    z = problem.process.noise.variances.z
     if z is None or not axes:
         return EllipticalSlice(np.empty((count, 0)), tries=1)
     units = np.array([axis.unit for axis in axes])

@@ -3,25 +3,26 @@
 import numpy as np
 from scipy.special import betaln, expit
 
-from ...linalg.arrays import LOG_2PI, Floats, back_substitute, diagonal, slices, triangle
-from ...linalg.logdet import Cover
+from ...linalg.arrays import CHUNK, LOG_2PI, Floats, back_substitute, diagonal, slices, triangle
+from ...linalg.logdet import GrowingLogDet
+from ..axes import Axis
+from ..draws import Draws
 from ..gaussian.innovations import Innovations
-from ..gaussian.problem import Draws, Problem
-from ..gaussian.regression import CHUNK
-from ..model.priors import Axis
+from ..gaussian.problem import GaussianProblem
+from ..model.specification import SPATIAL
 from .convergence import relative_efficiency
 
 
-def can_bridge(problem: Problem, draws: Draws) -> bool:
+def can_bridge(problem: GaussianProblem, draws: Draws) -> bool:
     """Whether there are enough draws to fit a normal to the parameters and the unknowns.
 
     Random effects and their sd make a funnel, which no normal fits.
     """
     unknown = 0 if draws.imputed is None else draws.imputed.shape[1]
-    return len(draws.by_chain()) + unknown <= len(draws) / 20 and not problem.process.random_effects
+    return len(draws.by_chain()) + unknown <= len(draws) / 20 and not problem.process.noise.random_effects
 
 
-def log_evidence(problem: Problem, draws: Draws, rng: np.random.Generator) -> tuple[float, float]:
+def log_evidence(problem: GaussianProblem, draws: Draws, rng: np.random.Generator) -> tuple[float, float]:
     """log p(observed y) and its Monte Carlo error, less a constant that no choice of held-out areas changes.
 
     Half of each chain fits a normal to the parameters and unknown outcomes; the other crosses the bridge.
@@ -49,12 +50,12 @@ def log_evidence(problem: Problem, draws: Draws, rng: np.random.Generator) -> tu
     return estimate, float(np.sqrt(variance / len(own)))
 
 
-def _axes(problem: Problem) -> list[Axis]:
+def _axes(problem: GaussianProblem) -> list[Axis]:
     priors = problem.priors
     return [*priors.axes, priors.sigma, *([priors.nu] if priors.nu else [])]
 
 
-def _log_joint(problem: Problem, points: Floats) -> Floats:
+def _log_joint(problem: GaussianProblem, points: Floats) -> Floats:
     """The prior times the density of all N outcomes, at rows of (the axes' u, β, unknown outcomes)."""
     axes, process, priors = _axes(problem), problem.process, problem.priors
     u, beta, imputed = np.split(points, [len(axes), len(axes) + problem.X.shape[1]], axis=1)
@@ -63,10 +64,10 @@ def _log_joint(problem: Problem, points: Floats) -> Floats:
         (inside == u).all(axis=1), -(((beta - priors.mean) / priors.sd) ** 2).sum(axis=1) / 2, -np.inf
     )
     total += sum(axis.log_density(column) for axis, column in zip(axes, inside.T, strict=True))
-    phi = priors.phi(inside[:, : process.dimensions])
-    for t in process.stretched(phi[:, : process.spatial]).T:
-        total += process.log_det_power * Cover(process.log_det)(t)
-    sigma, *nu = (axes[index].value(inside[:, index]) for index in range(process.dimensions, len(axes)))
+    phi = priors.axes.values(inside[:, : process.blocks.size])
+    for t in process.determinant.stretched(process.blocks.of(phi, *SPATIAL)).T:
+        total += process.determinant.power * GrowingLogDet(process.determinant.log_det)(t)
+    sigma, *nu = (axes[index].value(inside[:, index]) for index in range(process.blocks.size, len(axes)))
     innovations = Innovations(problem, Draws(phi, beta, sigma, imputed=imputed))
     if not nu:
         return total - process.size * np.log(sigma) - innovations.sum_of_squares / (2 * sigma**2)
@@ -79,7 +80,7 @@ def _log_joint(problem: Problem, points: Floats) -> Floats:
 
 
 def t_log_likelihood(tails: Floats, nu: Floats, unit: Floats, size: int, groups: int) -> Floats:
-    """Of `size` innovations in equal groups that each share a precision weight, less a constant.
+    """The log-likelihood, less a constant, of `size` innovations in equal groups that share a weight.
 
     `unit` is νσ², and `tails` the sum over groups of log(1 + their sum of squares / unit).
     """

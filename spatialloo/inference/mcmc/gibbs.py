@@ -5,10 +5,12 @@ from copy import copy
 import numpy as np
 
 from ...linalg.arrays import slices
-from ...linalg.logdet import Cover
+from ...linalg.logdet import GrowingLogDet
 from ...runtime import parallel, progress
+from ..draws import Draws
 from ..gaussian.imputation import room_for
-from ..gaussian.problem import Draws, Problem
+from ..gaussian.problem import GaussianProblem
+from ..model.specification import SPATIAL
 from .chains import Chains
 from .convergence import ENOUGH, poorly_mixed
 
@@ -17,7 +19,9 @@ CHAINS = 4
 _PILOT, _WARM_UP = (25, 20, 25), (30, 50, 100)
 
 
-def sample(problem: Problem, count: int, rng: np.random.Generator, start: Draws | None = None) -> Draws:
+def sample(
+    problem: GaussianProblem, count: int, rng: np.random.Generator, start: Draws | None = None
+) -> Draws:
     """`count` draws, rounded up to a multiple of the number of chains. `start` has a draw for each chain.
 
     Chains that have not mixed by then run on, to two and then four times the length, and are thinned.
@@ -31,7 +35,7 @@ def sample(problem: Problem, count: int, rng: np.random.Generator, start: Draws 
         for part, stream in zip(slices(CHAINS, CHAINS / batches), rng.spawn(batches), strict=True)
     ]
     _run("Warming up", runs, [(sweeps, 0) for sweeps in _PILOT])
-    _cover_pilot(problem, runs)
+    _factorise_across_pilot(problem, runs)
     _run("Warming up", runs, [(sweeps, 0) for sweeps in _WARM_UP])
     for thinning in (1, 2, 4):
         for run in runs:
@@ -54,7 +58,7 @@ def _run(label: str, runs: list[Chains], stages: list[tuple[int, int]]) -> None:
             parallel.run(_advance, stage, runs)
 
 
-def _collected(problem: Problem, runs: list[Chains]) -> Draws:
+def _collected(problem: GaussianProblem, runs: list[Chains]) -> Draws:
     def gathered(field: int) -> np.ndarray:
         values = np.concatenate([np.stack([state[field] for state in run.record], axis=1) for run in runs])
         return values.reshape(values.shape[0] * values.shape[1], -1)
@@ -83,15 +87,14 @@ def _advance(stage: tuple[int, int], chains: Chains) -> None:
         chains.adapt(sweeps if sweeps > 25 else sweeps * 2 // 3)
 
 
-def _cover_pilot(problem: Problem, runs: list[Chains]) -> None:
+def _factorise_across_pilot(problem: GaussianProblem, runs: list[Chains]) -> None:
     """Factorise once for all chains, across where the pilot ended."""
     if not problem.process.spatial:
         return
     recent = np.concatenate([position for run in runs for position in run.spatial.history[-15:]])
-    for index, t in enumerate(
-        problem.process.stretched(problem.priors.phi(recent[:, : problem.process.spatial])).T
-    ):
-        cover = Cover(problem.process.log_det)
-        cover.extend(t.min() - 5 * t.std(), t.max() + 5 * t.std())
+    spatial = problem.process.blocks.of(problem.priors.axes.values(recent), *SPATIAL)
+    for index, t in enumerate(problem.process.determinant.stretched(spatial).T):
+        log_det = GrowingLogDet(problem.process.determinant.log_det)
+        log_det.extend(t.min() - 5 * t.std(), t.max() + 5 * t.std())
         for run in runs:
-            run.covers[index] = copy(cover)
+            run.log_dets[index] = copy(log_det)

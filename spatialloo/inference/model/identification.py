@@ -89,18 +89,21 @@ def shortfall(X: Floats, flat: Mask, known: Mask, coding: Coding) -> Shortfall:
 
 def _null_space(X: Floats, flat: Mask, known: Mask) -> tuple[Floats, Floats]:
     """An orthonormal basis (K, m) for the columns scaled to unit length, and those lengths (K,)."""
-    few, dense = SparseColumns.of(X, flat, known), flat.copy()
-    dense[few.chosen if few else []] = False
+    categories, dense = SparseColumns.of(X, flat, known), flat.copy()
+    dense[categories.chosen if categories else []] = False
     values = X[:, dense] * known[:, None]
-    coefficients, residuals = few.regress(values) if few else (values[:0], values)
+    coefficients, residuals = categories.regress(values) if categories else (values[:0], values)
     R = triangle(residuals[known]) if dense.any() else np.empty((0, 0))
     lengths, seen = np.ones(X.shape[1]), np.linalg.norm(values, axis=0)
     lengths[dense] = np.where(seen > 0, seen, np.linalg.norm(X[:, dense], axis=0))
     _, singular, directions = np.linalg.svd(R / lengths[dense])
     null = np.zeros((X.shape[1], np.count_nonzero(singular < _NEGLIGIBLE)))
     null[dense] = directions[singular < _NEGLIGIBLE].T
-    if few:  # they make up the part of the dense columns that the regression explained
-        lengths[few.chosen], null[few.chosen] = few.lengths, -coefficients / lengths[dense] @ null[dense]
+    if categories:  # they make up the part of the dense columns that the regression explained
+        lengths[categories.chosen], null[categories.chosen] = (
+            categories.lengths,
+            -coefficients / lengths[dense] @ null[dense],
+        )
         null = np.linalg.qr(null).Q
     null[np.abs(null).max(axis=1, initial=0) <= 1e-7] = 0
     return null, lengths
@@ -123,20 +126,25 @@ def _at_mean_level(directions: Floats, spread: Floats) -> Floats:
 class Leverage:
     """Of the known rows, in a regression on the flat columns: `dense` (N, ·) and any sparse ones."""
 
-    def __init__(self, dense: Floats, few: SparseColumns | None, known: Mask) -> None:
-        self.few, dense = few, dense * known[:, None]
-        self.basis = qr(few.regress(dense)[1] if few else dense, mode="economic", check_finite=False)[0]
-        self.values = np.vecdot(self.basis, self.basis) + (few.leverage() if few else 0)  # (N,)
+    def __init__(self, dense: Floats, categories: SparseColumns | None, known: Mask) -> None:
+        self.categories, dense = categories, dense * known[:, None]
+        self.basis = qr(
+            categories.regress(dense)[1] if categories else dense, mode="economic", check_finite=False
+        )[0]
+        self.values = np.vecdot(self.basis, self.basis) + (categories.leverage() if categories else 0)  # (N,)
 
     def may_be_short(self, groups: Indices) -> Mask:
         """Whether holding out each group (G, size) comes near losing rank: for one area, leverage near 1."""
         suspects = np.flatnonzero(self.values[groups].sum(axis=1) > 0.999)  # bounds the largest eigenvalue
-        short, width = np.zeros(len(groups), dtype=bool), len(self.few.chosen) if self.few else 0
+        short, width = (
+            np.zeros(len(groups), dtype=bool),
+            len(self.categories.chosen) if self.categories else 0,
+        )
         for part in slices(len(suspects), 2**20 / groups.shape[1] / (width + self.basis.shape[1] + 1)):
             members = groups[suspects[part]]
             rows = self.basis[members]
-            if self.few:
-                rows = np.dstack([rows, self.few.basis(members.ravel()).reshape(*members.shape, -1)])
+            if self.categories:
+                rows = np.dstack([rows, self.categories.basis(members.ravel()).reshape(*members.shape, -1)])
             products = rows @ rows.mT if rows.shape[1] < rows.shape[2] else rows.mT @ rows
             short[suspects[part]] = np.linalg.eigvalsh(products)[:, -1] > 1 - 1e-5
         return short

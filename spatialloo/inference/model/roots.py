@@ -8,6 +8,7 @@ from scipy import sparse
 
 from ...linalg.arrays import Floats
 from ...linalg.dense import FLOP, Components, semidefinite_root, to_sparse
+from ..axes import Blocks
 
 _PER_LINK, _SETTING_UP = 1e-6, 2e-3  # the seconds that a row for each link adds to a fit, and dense roots do
 
@@ -26,12 +27,12 @@ class Root(Protocol):
 class Laplacians:
     """CAR's D − λC is a mix of the Laplacians D − C and D + C, with D = 1 for an island."""
 
-    def __init__(self, C: sparse.csr_array) -> None:
-        self.C = C
+    def __init__(self, C: sparse.csr_array, blocks: Blocks) -> None:
+        self.C, self.blocks = C, blocks
 
     @cached_property
     def terms(self) -> list[sparse.csr_array]:
-        """Their roots, each on rows of its own."""
+        """The roots of the two Laplacians, each on rows of its own."""
         components = Components(self.C)
         if components.cost(2 * FLOP) + _SETTING_UP < _PER_LINK * self.C.nnz:
             first, second = _triangles(self.C, components)
@@ -44,7 +45,7 @@ class Laplacians:
 
     def weights(self, phi: Floats) -> Floats:
         """√((1 + λ)/2) and √((1 − λ)/2)."""
-        return np.sqrt(0.5 + phi[:, :1] * np.array([0.5, -0.5]))
+        return np.sqrt(0.5 + self.blocks.of(phi, "error") * np.array([0.5, -0.5]))
 
 
 def _incidences(C: sparse.csr_array) -> list[sparse.csr_array]:

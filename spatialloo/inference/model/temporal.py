@@ -10,15 +10,16 @@ import numpy as np
 from scipy import sparse
 
 from ...linalg.arrays import Floats, Indices
+from ..axes import Axis, Blocks
 from .cells import Cells
-from .priors import Axis, SpatialAxis
+from .priors import SpatialAxis
 
 
 class Temporal:
-    """The `Root` of a panel. Its parameters, κ and then ar, start at column `first` of φ."""
+    """The `Root` of a panel. Its parameters are κ and ar, in the blocks "effects" and "serial" of φ."""
 
-    def __init__(self, cells: Cells, first: int) -> None:
-        self.cells, self.first = cells, first
+    def __init__(self, cells: Cells, blocks: Blocks) -> None:
+        self.cells, self.blocks = cells, blocks
         self.previous, self.steps = cells.steps()
         if not cells.serial:
             self.steps = np.zeros_like(self.steps)
@@ -42,11 +43,7 @@ class Temporal:
 
     def weights(self, phi: Floats) -> Floats:
         """A row k steps after another is whitened to cₖ(e − arᵏ·e_before): (n, terms)."""
-        ratio, ar = np.split(
-            phi[:, self.first : self.first + len(self.cells.parameters)],
-            [bool(self.cells.random_effects)],
-            axis=1,
-        )
+        ratio, ar = self.blocks.of(phi, "effects"), self.blocks.of(phi, "serial")
         if not self.cells.serial:
             return np.hstack([np.ones((len(phi), 1)), 1 / ratio])
         own = self.whitening(ar)
@@ -58,12 +55,13 @@ class Temporal:
         return np.sqrt((1 - ar**2) / (1 - remembered))
 
     @property
-    def axes(self) -> tuple[Axis, ...]:
-        """The priors of its parameters."""
-        return (
-            *[RatioAxis(self.cells.random_effects)] * bool(self.cells.random_effects),
-            *[SerialAxis(self)] * self.cells.serial,
-        )
+    def axes(self) -> dict[str, list[Axis]]:
+        """The priors of κ and ar, by block."""
+        effects = self.cells.random_effects
+        return {
+            "effects": [RatioAxis(effects)] * bool(effects),
+            "serial": [SerialAxis(self)] * self.cells.serial,
+        }
 
 
 class RatioAxis(Axis):
@@ -97,6 +95,8 @@ class SerialAxis(SpatialAxis):
     def __init__(self, temporal: Temporal) -> None:
         super().__init__(None, 1.0)
         self.temporal = temporal
+
+    at_end = Axis.at_end  # only a singular spatial filter can make a variance diverge
 
     def log_density(self, u: Floats) -> Floats:
         whitening = self.temporal.whitening(self.value(u)[..., None])

@@ -1,1 +1,1 @@
-"""The posterior on a grid, with draws and predictions from it. It may import the model, but not `mcmc`."""
+"""Nodes and weights for any `Marginal`: a grid, Sobol points, or Gauss rules. It imports no model."""

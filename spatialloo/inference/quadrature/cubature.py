@@ -20,12 +20,12 @@ class Cubature:
 
     @classmethod
     def product(cls, order: int, dimensions: int) -> "Cubature":
-        """Gauss and Hermite's on each axis."""
+        """The rule with Gauss and Hermite's nodes on each axis."""
         z, weights = (points_of([each] * dimensions) for each in hermegauss(order))
         return cls(z, weights.prod(axis=1) / weights.prod(axis=1).sum(), order + 4)
 
     def errors(self, shares: Floats) -> tuple[Floats, Floats]:
-        """Its error on the cubic that best fits each log integrand, and the mean square of the rest."""
+        """The rule's error on the cubic nearest each log integrand, and the mean square of the rest."""
         logs = np.log(shares / self.weights[:, None] + 1e-300)
         finer = Cubature.product(self.finer, self.z.shape[1])
         root, here = np.sqrt(self.weights)[:, None], monomials(self.z, 3)
@@ -38,7 +38,7 @@ class Cubature:
 
 @cache
 def cubatures(dimensions: int) -> list[Cubature]:
-    """One that fits a quadratic, and then ever finer ones."""
+    """A rule with just enough nodes to fit a quadratic, and then ever finer ones."""
     if dimensions == 1:
         return [Cubature.product(order, 1) for order in (3, 5, 7, 10, 14)]
     pentagon = _circle(2.0, np.arange(5) / 5)

@@ -12,8 +12,9 @@ import numpy as np
 from scipy.special import factorial, softmax
 
 from ...linalg.arrays import Floats, Indices, Mask, log_sum_exp
-from ..gaussian.marginal import Joint
+from .density import on_grid
 from .grid import Grid
+from .marginal import Marginal
 from .nodes import Nodes
 
 _ORDER = 5
@@ -50,13 +51,13 @@ class GaussNodes(Nodes):
         return self.polynomials[:, chosen[:, None], scales]
 
 
-def gauss_nodes(joint: Joint, grid: Grid) -> GaussNodes | None:
-    """The rule for a grid of `joint`, if that is narrow and has one mode with short tails."""
+def gauss_nodes(marginal: Marginal, grid: Grid) -> GaussNodes | None:
+    """The rule for a grid of `marginal`, if that is narrow and has one mode with short tails."""
     if not grid.converged or not all(_is_narrow(grid, axis) for axis in range(len(grid.axes))):
         return None
     points, weights, polynomials = np.empty((1, 0)), np.ones(1), np.empty((0, 1))
     for index, axis in enumerate(grid.axes):
-        given = np.array([_along(joint, point, grid.axes[index:]) for point in points]) if index else None
+        given = np.array([_along(marginal, point, grid.axes[index:]) for point in points]) if index else None
         u, shares, own = rule(axis, grid.shares(0)[None] if given is None else given, _ORDER)
         points = np.column_stack([points.repeat(_ORDER, axis=0), u.ravel()])
         weights = (weights[:, None] * shares).ravel()
@@ -64,8 +65,8 @@ def gauss_nodes(joint: Joint, grid: Grid) -> GaussNodes | None:
         polynomials = np.vstack([polynomials.repeat(_ORDER, axis=1), own])
     count = len(points) // _ORDER
     return GaussNodes.of(
-        phi=joint.problem.priors.phi(points[::_ORDER, :-1]),
-        scale=joint.problem.scale.value(points[:, -1]).reshape(count, _ORDER),
+        phi=marginal.axes.values(points[::_ORDER, :-1]),
+        scale=marginal.axes.last.value(points[:, -1]).reshape(count, _ORDER),
         log_weight=np.log(weights).reshape(count, _ORDER),
         extreme=np.zeros(count, dtype=bool),
         polynomials=polynomials.reshape(-1, count, _ORDER),
@@ -85,7 +86,7 @@ def rule(axis: Floats, shares: Floats, order: int) -> tuple[Floats, Floats, Floa
 
 
 def over_limits(polynomials: Floats, tilt: float) -> Floats:
-    """A `rule`'s, each over its mean in a normal that is moved by `tilt` sds: (degrees from 1, n, order)."""
+    """A `rule`'s polynomials, each over its mean in a normal moved by `tilt` sds: (degree − 1, n, order)."""
     degrees = np.arange(1, polynomials.shape[1])[:, None, None]
     return polynomials[:, 1:].swapaxes(0, 1) / (tilt**degrees / np.sqrt(factorial(degrees)))
 
@@ -96,7 +97,7 @@ def _is_narrow(grid: Grid, axis: int) -> bool:
     return bool(np.ptp(u) / _MOST_SDS < sd < _MOST_SD)
 
 
-def _along(joint: Joint, point: Floats, axes: Sequence[Floats]) -> Floats:
+def _along(marginal: Marginal, point: Floats, axes: Sequence[Floats]) -> Floats:
     """The distribution along the first of `axes`, given the `point` on those before them."""
-    values = joint([*point[:, None], *axes]).reshape(len(axes[0]), -1)
+    values = on_grid(marginal)([*point[:, None], *axes]).reshape(len(axes[0]), -1)
     return softmax(log_sum_exp(values, axis=1))

@@ -191,8 +191,14 @@ def draw_leading(grid: Grid, count: int, rng: np.random.Generator) -> Floats:
     return np.column_stack(u)
 
 
+def draw_last(axis: Floats, log_density: Floats, rng: np.random.Generator) -> Floats:
+    """A point on an axis for each row of log densities (n, len(axis)), interpolated onto narrower cells."""
+    centres, onto = refined(axis, 8)
+    return within(centres, choose(floored(log_density, axis=1) @ onto.T, rng), rng)
+
+
 def floored(values: Floats, axis: int | None) -> Floats:
-    """A cliff far down would make the spline ring all the way up to the peak."""
+    """Log densities less their peak, and not far below it: a cliff would make a spline ring."""
     return np.maximum(values - values.max(axis=axis, keepdims=True), -80)
 
 

@@ -1,10 +1,10 @@
 """Gauss–Hermite rules in φ, for the posterior of a large map without a large fold.
 
 That posterior is all but normal, so a few nodes on each axis do the work of a grid's forty, and each costs
-one factorisation of Q_HH.
+a factorisation.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import combinations_with_replacement
 
@@ -12,15 +12,15 @@ import numpy as np
 from scipy.special import softmax
 
 from ...linalg.arrays import LOG_2PI, Floats, log_sum_exp, monomials
-from ..gaussian.imputation import triangles_and_terms
-from ..gaussian.marginal import Joint
-from ..gaussian.problem import Problem
+from ...runtime import routes
 from .cubature import Cubature, cubatures
+from .density import anywhere
 from .gauss import GaussNodes, over_limits, rule
 from .grid import Target, points_of, settle
 from .integration import Posterior
-from .nodes import Nodes, near_singular
-from .posterior import GridPosterior, covers_for
+from .marginal import Marginal, Mixtures, OnScales
+from .nodes import Nodes
+from .posterior import GridPosterior
 
 _MOST_DIVERGENCE = 0.005  # of the full posterior from a normal one, by Kullback and Leibler
 _FURTHEST = 4  # in sds. A quadratic finds a peak further off too roughly, and is fitted again there
@@ -31,15 +31,14 @@ _MOST_TILT = 1.0  # of the scale by one area, in sds. The error is then 10⁻⁶
 
 @dataclass(frozen=True, eq=False)
 class Rule:
-    """Its nodes, with what the unknown outcomes' distribution needs at each."""
+    """One rule's nodes, with the unknown outcomes' distributions on them."""
 
     nodes: Nodes
-    R: Floats  # (n, K + 1, K + 1)
-    terms: Floats  # (n, |H|, K + 2) the `unknown_terms`
+    mixtures: Mixtures
     cubature: Cubature
 
     def errors(self, shares: Floats) -> Floats:
-        """Of the logs of posterior means, from each node of φ's share (n, means) in them."""
+        """The errors in the logs of posterior means, from each node of φ's share (n, means) in them."""
         own = np.exp(self.nodes.log_weight).sum(axis=1, keepdims=True)
         errors, unseen = self.cubature.errors(np.hstack([own, shares]))
         return np.abs(errors[1:] - errors[0]) + np.abs(unseen[1:] - unseen[0])
@@ -57,11 +56,11 @@ class _Normal:
         return self.mean + z @ self.root.T
 
     def distance(self, point: Floats) -> float:
-        """From the mean, in sds."""
+        """How far a point is from the mean, in sds."""
         return float(np.linalg.norm(np.linalg.solve(self.root, point - self.mean)))
 
     def refitted(self, z: Floats, log_density: Floats) -> "_Normal | None":
-        """The one that best matches a log density at the points mean + root·z. None if that has no peak."""
+        """The normal nearest a log density at the points mean + root·z, or None if that has no peak."""
         d = z.shape[1]
         first, second = np.array(list(combinations_with_replacement(range(d), 2))).T
         fitted, bend = np.linalg.lstsq(monomials(z, 2), log_density - log_density.max())[0], np.zeros((d, d))
@@ -74,36 +73,35 @@ class _Normal:
         return _Normal(mean, self.root @ np.linalg.cholesky(covariance))
 
 
-def rules(problem: Problem, full: Posterior) -> Iterator[Rule]:
-    """Ever finer rules for a problem that knows fewer outcomes than `full`. None where they cannot serve."""
-    if not isinstance(full, GridPosterior) or not (normal := _as_normal(problem, full)):
+def rules(marginal: Marginal, full: Posterior) -> Iterator[Rule]:
+    """Ever finer rules for a model that knows fewer outcomes than `full`. None where they cannot serve."""
+    if not isinstance(full, GridPosterior) or not (normal := _as_normal(marginal, full)):
         return
-    joint, axis = Joint(problem, covers_for(problem, full.covers)), full.scale_axis
+    axis = full.scale_axis
     first, *finer = cubatures(len(normal.mean))
     for _ in range(2):
-        on_scales = joint.along_scale(normal.at(first.z))[1]
-        axis, before = _scale_axis(on_scales, axis, joint), normal
+        on_scales = anywhere(marginal, normal.at(first.z))[1]
+        axis, before = _scale_axis(on_scales, axis, marginal), normal
         if not (normal := normal.refitted(first.z, log_sum_exp(on_scales(axis[None]), axis=1))):
             return
         if before.distance(normal.mean) < _FURTHEST:
             break
     for cubature in finer:
-        z, points = cubature.z, normal.at(cubature.z)
-        phi = problem.priors.phi(points)
-        R, log_det_held, terms = triangles_and_terms(problem.collapsed, phi)
-        on_scales = joint.given(points, R, log_det_held)
-        axis = _scale_axis(on_scales, axis, joint)
+        z, points = cubature.z, np.clip(normal.at(cubature.z), *np.transpose(marginal.axes.limits[:-1]))
+        on_scales, predictive = marginal.predicting(points)
+        axis = _scale_axis(on_scales, axis, marginal)
         log_density = on_scales(axis[None])
         log_weight = log_density + (np.log(cubature.weights) + np.vecdot(z, z) / 2)[:, None]
-        yield Rule(_nodes(problem, phi, axis, log_weight - log_sum_exp(log_weight)), R, terms, cubature)
+        nodes = _nodes(marginal, marginal.axes.values(points), axis, log_weight - log_sum_exp(log_weight))
+        yield Rule(nodes, predictive(nodes), cubature)
         if not (normal := normal.refitted(z, log_sum_exp(log_density, axis=1))):
             return
 
 
-def _as_normal(problem: Problem, full: GridPosterior) -> _Normal | None:
+def _as_normal(marginal: Marginal, full: GridPosterior) -> _Normal | None:
     """The full posterior of φ, if it is close to normal, and holding out more cannot bring another mode."""
-    process, grid = problem.process, full.grid
-    if not process.dimensions or process.size <= 2000 or problem.priors.stated or problem.collapsed.within:
+    grid = full.grid
+    if len(grid.axes) == 1 or len(marginal.y) <= routes.SMALL_MAP or marginal.guide.several_modes:
         return None
     points, log_weight = points_of(grid.axes[:-1]), log_sum_exp(grid.log_weights, axis=-1).ravel()
     weight = np.exp(log_weight)
@@ -116,20 +114,20 @@ def _as_normal(problem: Problem, full: GridPosterior) -> _Normal | None:
     return _Normal(mean, np.linalg.cholesky(covariance))
 
 
-def _scale_axis(on_scales: Callable[[Floats], Floats], start: Floats, joint: Joint) -> Floats:
-    def marginal(axes: Sequence[Floats]) -> Floats:
+def _scale_axis(on_scales: OnScales, start: Floats, marginal: Marginal) -> Floats:
+    def summed(axes: Sequence[Floats]) -> Floats:
         return log_sum_exp(on_scales(axes[0][None]), axis=0)
 
-    return settle(marginal, [start], joint.limits[-1:], _SCALES).axes[0]
+    return settle(summed, [start], marginal.axes.limits[-1:], _SCALES).axes[0]
 
 
-def _nodes(problem: Problem, phi: Floats, axis: Floats, log_weight: Floats) -> Nodes:
+def _nodes(marginal: Marginal, phi: Floats, axis: Floats, log_weight: Floats) -> Nodes:
     """Each φ gets the Gauss rule of its scales on the `axis`, which has a third of the nodes."""
     u, shares, polynomials = rule(axis, softmax(log_weight, axis=1), _SCALE_ORDER)
     return GaussNodes.of(
         phi=phi,
-        scale=problem.scale.value(u),
+        scale=marginal.axes.last.value(u),
         log_weight=log_sum_exp(log_weight, axis=1)[:, None] + np.log(shares),
-        extreme=near_singular(phi[:, : problem.process.spatial], problem.process.radius),
+        extreme=marginal.axes.at_end(phi),
         polynomials=over_limits(polynomials, _MOST_TILT),
     )

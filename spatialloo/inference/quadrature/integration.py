@@ -1,22 +1,34 @@
-"""Integrate a posterior: on a grid where one can serve, and otherwise on sampled nodes."""
+"""Integrate a posterior: on a grid where one can serve, and otherwise on Sobol nodes."""
 
-from ..gaussian.problem import Problem
+from copy import copy
+
+import numpy as np
+
+from ...runtime import routes
+from ..draws import Draws
 from . import posterior, sobol
+from .marginal import Marginal
 from .posterior import MOST_AXES, GridPosterior
-from .sobol import SampledPosterior
+from .sobol import SobolPosterior
 
-Posterior = GridPosterior | SampledPosterior
-
-
-def integrate(problem: Problem, seed: int) -> Posterior:
-    """The seed matters only to sampled nodes."""
-    if problem.process.dimensions > MOST_AXES:
-        return sobol.integrate(problem, None, 0.0, seed)
-    return posterior.integrate(problem)
+Posterior = GridPosterior | SobolPosterior
 
 
-def integrate_near(problem: Problem, near: Posterior, *, deeper: float = 0.0) -> Posterior:
-    """For the process of `near`, with other outcomes known. `deeper` reaches further into the tails."""
-    if isinstance(near, SampledPosterior):
-        return sobol.integrate(problem, near, deeper, near.seed)
-    return posterior.integrate(problem, near, deeper=deeper)
+def integrate(marginal: Marginal, seed: int) -> Posterior:
+    """The posterior of a model's axes. The seed matters only to Sobol nodes."""
+    if routes.takes("sobol nodes", len(marginal.axes) - 1 > MOST_AXES):
+        return sobol.integrate(marginal, None, 0.0, seed)
+    return posterior.integrate(marginal)
+
+
+def integrate_near(marginal: Marginal, near: Posterior, *, deeper: float = 0.0) -> Posterior:
+    """The posterior of `near`'s model with other outcomes known. `deeper` reaches further into the tails."""
+    marginal = copy(marginal)  # whatever it learns of new ranges must not change the results of `near`
+    if isinstance(near, SobolPosterior):
+        return sobol.integrate(marginal, near, deeper, near.seed)
+    return posterior.integrate(marginal, near, deeper=deeper)
+
+
+def draw(posterior: Posterior, count: int, rng: np.random.Generator) -> Draws:
+    """`count` independent draws of all the parameters."""
+    return posterior.marginal.draw(posterior.draw_phi(count, rng), posterior.scale_axis, rng)

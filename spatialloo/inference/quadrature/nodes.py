@@ -38,9 +38,31 @@ class Nodes:
         return np.split(np.arange(len(self.phi)), self.replicates)
 
 
-def near_singular(spatial: Floats, radius: float) -> Mask:
-    """(n,) which values of the spatial parameters (n, d) are at the very end of their range."""
-    return np.abs(spatial).max(axis=1, initial=0) * radius > 1 - 1e-7
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """n of the nodes of φ, and the J scales that any of them needs."""
+
+    chosen: Indices  # (n,) their places among the nodes
+    phi: Floats  # (n, d)
+    scale: Floats  # (n, J)
+    log_weight: Floats  # (n, J)
+    extreme: Mask  # (n,)
+    markers: Floats  # (·, n, J): 1 everywhere; on extreme nodes; on the rim; and the nodes' contrasts
+
+    @classmethod
+    def of(cls, nodes: Nodes, chosen: Indices) -> "Batch":
+        """The nodes `chosen`."""
+        scales = np.flatnonzero(nodes.needed[chosen].any(axis=0))
+        cells, extreme = np.ix_(chosen, scales), nodes.extreme[chosen]
+        contrasts = nodes.contrasts(chosen, scales)
+        markers = np.array(np.broadcast_arrays(1.0, extreme[:, None], nodes.rim[cells], *contrasts))
+        scale = np.broadcast_to(nodes.scale, nodes.needed.shape)[cells]
+        return cls(chosen, nodes.phi[chosen], scale, nodes.log_weight[cells], extreme, markers)
+
+
+def diverges(variance: Floats, extreme_part: Floats, extreme_weight: Floats) -> Mask:
+    """Whether a variance draws on the extreme nodes noticeably, and out of all proportion to their weight."""
+    return extreme_part > variance * np.maximum(1e-4, 5 * extreme_weight)
 
 
 def deviations(parts: Floats) -> Floats:
@@ -53,5 +75,5 @@ def deviations(parts: Floats) -> Floats:
 
 
 def monte_carlo_error(deviations: Floats) -> Floats:
-    """(..., R) -> (...)."""
+    """The standard error (...) of a logarithm, from its replicates' `deviations` (..., R)."""
     return np.linalg.norm(deviations, axis=-1)

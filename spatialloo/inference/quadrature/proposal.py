@@ -32,18 +32,18 @@ class Proposal:
         return self.at(rng.random((count, self.centres.shape[1] + 2)))
 
     def at(self, uniforms: Floats) -> Floats:
-        """From the unit cube (n, d + 2), whose last coordinates give the radius and the component."""
+        """Points from the unit cube (n, d + 2), whose last coordinates give the radius and the component."""
         uniforms = np.clip(uniforms, 1e-12, 1 - 1e-12)
         radius = np.sqrt(self.freedom / 2 / gammaincinv(self.freedom / 2, uniforms[:, -2:-1]))
         chosen = np.searchsorted(self.shares.cumsum()[:-1], uniforms[:, -1])
         return self.centres[chosen] + radius * np.vecdot(self.roots[chosen], ndtri(uniforms[:, None, :-2]))
 
     def log_density(self, points: Floats) -> Floats:
-        """(n,)."""
+        """The mixture's log density at points (n, d)."""
         return log_sum_exp(self._log_parts(points), axis=0)
 
     def matched(self, points: Floats, weights: Floats) -> "Proposal":
-        """With the shares, means and covariances of weighted points, as far as there are enough of those."""
+        """The proposal with the shares, means and covariances of weighted points, as far as they tell."""
         parts = weights * softmax(self._log_parts(points), axis=0) + 1e-300
         shares = parts.sum(axis=1)
         parts /= shares[:, None]

@@ -1,23 +1,21 @@
-"""The posterior on sampled nodes, where φ has too many dimensions for a grid.
+"""The posterior on Sobol nodes, where φ has too many dimensions for a grid.
 
 The nodes are scrambled Sobol points of a proposal that is fitted at the mode, weighted by posterior over
-proposal. β, s and unknown outcomes still integrate out at each node, which keeps the weights tame.
+proposal. All else still integrates out at each node, which keeps the weights tame.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy.special import softmax
 
 from ...linalg.arrays import Floats, log_sum_exp
-from ...linalg.logdet import Cover
-from ...runtime import progress
-from ..gaussian.marginal import Joint
-from ..gaussian.problem import Problem
+from ...runtime import progress, routes
+from .density import anywhere, at_points
 from .grid import Grid, Target, settle
-from .nodes import Nodes, deviations, near_singular
-from .posterior import MOST_AXES, covers_for, peaks
+from .marginal import Marginal
+from .nodes import Nodes, deviations
 from .proposal import Proposal, climb, covariance_at, with_floor
 
 REPLICATES = 16
@@ -46,11 +44,10 @@ class Weighted:
 
 
 @dataclass(frozen=True, eq=False)
-class SampledPosterior:
+class SobolPosterior:
     """p(φ, s | observed y). Only the nodes depend on the seed, and they are found on first use."""
 
-    problem: Problem
-    covers: tuple[Cover, ...]
+    marginal: Marginal
     proposal: Proposal
     pilot: Weighted  # the points that the proposal was judged by
     modes: Floats  # (C, d + 1) u of φ and of s
@@ -74,32 +71,32 @@ class SampledPosterior:
 
     @property
     def deviations(self) -> Floats:
-        """(R,) the replicates' parts of its error."""
+        """(R,) the replicates' parts of the error in `log_integral`."""
         return deviations(softmax(self._weighted.log_weight).reshape(REPLICATES, -1).sum(axis=1))
 
     @cached_property
     def nodes(self) -> Nodes:
-        """The replicates in turn."""
-        found, process = self._weighted, self.problem.process
+        """The nodes, one replicate after another."""
+        found, marginal = self._weighted, self.marginal
         rim = np.zeros(found.log_ratio.shape, dtype=bool)
         rim[:, [0, -1]] = True
         return Nodes(
             phi=found.phi,
-            scale=self.problem.scale.value(found.axis),
+            scale=marginal.axes.last.value(found.axis),
             log_weight=found.log_ratio - log_sum_exp(found.log_ratio),
             needed=np.ones_like(rim),
             rim=rim,
             signs=np.empty((len(rim), 0)),
-            extreme=near_singular(found.phi[:, : process.spatial], process.radius),
-            parity=2 * _scale_target(self.problem).parity,
-            rim_share=20 * np.exp(-_scale_target(self.problem).depth),
+            extreme=marginal.axes.at_end(found.phi),
+            parity=2 * _scale_target(marginal).parity,
+            rim_share=20 * np.exp(-_scale_target(marginal).depth),
             replicates=REPLICATES,
-            rough=process.size > 2000,
+            rough=len(marginal.y) > routes.SMALL_MAP,
         )
 
     @cached_property
     def _weighted(self) -> Weighted:
-        each = 2 ** int(np.clip(np.log2(1e6 / self.problem.process.size), 5, 8))
+        each = 2 ** int(np.clip(np.log2(1e6 / len(self.marginal.y)), 5, 8))
         streams = np.random.default_rng([self.seed, 2]).spawn(REPLICATES)
         return self._weigh(np.vstack([self.proposal.sobol(each, stream) for stream in streams]))
 
@@ -118,91 +115,74 @@ class SampledPosterior:
         return kept[:count]
 
     def _weigh(self, points: Floats) -> Weighted:
-        phi, on_scales = Joint(self.problem, self.covers).along_scale(points)
+        phi, on_scales = anywhere(self.marginal, points)
         log_ratio = on_scales(self.scale_axis[None]) - self.proposal.log_density(points)[:, None]
         return Weighted(phi, self.scale_axis, log_ratio)
 
 
-def integrate(problem: Problem, near: SampledPosterior | None, deeper: float, seed: int) -> SampledPosterior:
+def integrate(marginal: Marginal, near: SobolPosterior | None, deeper: float, seed: int) -> SobolPosterior:
     """Fit the proposal: at the modes, and then to its own weighted points while that improves it."""
-    size, covers = problem.process.size, covers_for(problem, near.covers if near else None)
-    joint = Joint(problem, covers)
-    modes, covariances, heights = _modes(joint, _starts(problem) if near is None else near.modes)
+    size = len(marginal.y)
+    modes, covariances, heights = _modes(marginal, marginal.guide.starts() if near is None else near.modes)
     roots = np.linalg.cholesky(covariances[:, :-1, :-1])
     shares = with_floor(softmax(heights + np.linalg.slogdet(covariances).logabsdet / 2))
     proposal = Proposal(shares, modes[:, :-1], roots, float(np.clip(size / 20, 6, 200)))
 
-    target = _scale_target(problem, deeper)
+    target = _scale_target(marginal, deeper)
     reach = np.sqrt(2 * target.depth * covariances[:, -1, -1])
     axis = np.linspace((modes[:, -1] - reach).min(), (modes[:, -1] + reach).max(), 11 * len(modes))
     rng, tried = np.random.default_rng(0), []
     for round_ in range(_ROUNDS):
         progress.report("Placing nodes", round_, _ROUNDS)
-        points = proposal.sobol(_PILOT * (1 if size > 2000 else 2), rng)
-        pilot = _with_own_axis(joint, proposal, points, axis, target)
-        tried.append(SampledPosterior(problem, covers, proposal, pilot, modes, seed))
+        points = proposal.sobol(_PILOT * (1 if size > routes.SMALL_MAP else 2), rng)
+        pilot = _with_own_axis(marginal, proposal, points, axis, target)
+        tried.append(SobolPosterior(marginal, proposal, pilot, modes, seed))
         if pilot.efficiency > _GOOD:
             break
         proposal, axis = proposal.matched(points, softmax(pilot.log_weight)), pilot.axis
     return max(tried, key=lambda each: each.pilot.efficiency)
 
 
-def _scale_target(problem: Problem, deeper: float = 0.0) -> Target:
-    """For the axis of s: coarser than a grid's, but with an error well under that of sampling the nodes."""
-    if problem.process.size <= 2000:
+def _scale_target(marginal: Marginal, deeper: float = 0.0) -> Target:
+    """The target for the axis of s: coarser than a grid's, with an error well under that of the nodes."""
+    if len(marginal.y) <= routes.SMALL_MAP:
         return Target(depth=16 + deeper, step=0.9, parity=0.03)
     return Target(depth=10 + deeper, step=1.15, parity=0.1)
 
 
-def _starts(problem: Problem) -> Floats:
-    """The peaks of the model whose variances are known, with γ at zero: (starts, d + 1)."""
-    plain = problem.with_known_variances()
-    if plain.process.dimensions <= MOST_AXES:
-        found = np.array([place for _, place in peaks(plain, rough=True)[:4]])
-    else:  # a grid cannot serve even that
-        u = np.eye(1, plain.process.dimensions) * plain.process.spatial / 2
-        scale = plain.collapsed.triangles(plain.priors.phi(u))[0][:, -1, -1] / np.sqrt(
-            plain.collapsed.observed
-        )
-        found = np.column_stack([u, plain.scale.locate(scale)])
-    if plain.process.spatial == 2:  # ρ and λ can nearly trade places
-        found = np.vstack([found, found[:, [1, 0, *range(2, found.shape[1])]]])
-    return np.insert(found, [-1] * problem.process.variances.terms, 0, axis=1)
-
-
-def _modes(joint: Joint, starts: Floats) -> tuple[Floats, Floats, Floats]:
+def _modes(marginal: Marginal, starts: Floats) -> tuple[Floats, Floats, Floats]:
     """The distinct modes above the starts that carry mass, with their covariances and heights."""
-    rough, limits = Joint.roughly(joint.problem), np.array(joint.limits)
-    width, spatial = 1 / np.sqrt(joint.problem.process.size), joint.problem.process.spatial
+    exact, rough = partial(at_points, marginal), partial(at_points, marginal.guide.rough())
+    limits, width = np.array(marginal.axes.limits), 1 / np.sqrt(len(marginal.y))
     found: list[tuple[Floats, Floats]] = []
     for start in starts:
-        mode = climb(rough.at, start, limits, width)
+        mode = climb(rough, start, limits, width)
         if all((mode - other) @ np.linalg.solve(spread, mode - other) > 1 for other, spread in found):
-            found.append((mode, covariance_at(rough.at, mode, width)))
-    heights = rough.at(np.array([mode for mode, _ in found]))
+            found.append((mode, covariance_at(rough, mode, width)))
+    heights = rough(np.array([mode for mode, _ in found]))
     modes, covariances = [], []
     for (mode, spread), height in zip(found, heights, strict=True):
-        if height > heights.max() - 20 - 1 / width**2 / 50:  # the rough log-determinant may be off by so much
+        if height > heights.max() - 20 - 1 / width**2 / 50:  # the rough density may be off by so much
             # Asking for the whole range at once saves factorising again at every step outward.
-            reach = np.append(7 * np.sqrt(spread.diagonal()[:spatial]), np.zeros(len(mode) - spatial))
-            joint.at(mode + np.outer([-1, 1], reach))
-            modes.append(climb(joint.at, mode, limits, width))
+            reach = np.append(7 * np.sqrt(spread.diagonal()[:-1]), 0)
+            exact(mode + np.outer([-1, 1], reach))
+            modes.append(climb(exact, mode, limits, width))
             covariances.append(spread)
-    heights = joint.at(np.array(modes))
+    heights = exact(np.array(modes))
     kept = heights > heights.max() - 20
     return np.array(modes)[kept], np.array(covariances)[kept], heights[kept]
 
 
 def _with_own_axis(
-    joint: Joint, proposal: Proposal, points: Floats, axis: Floats, target: Target
+    marginal: Marginal, proposal: Proposal, points: Floats, axis: Floats, target: Target
 ) -> Weighted:
     """Weigh the points, on an axis of scales that is fitted to them."""
-    phi, on_scales = joint.along_scale(points)
+    phi, on_scales = anywhere(marginal, points)
     log_proposal = proposal.log_density(points)[:, None]
     grid: Grid = settle(
         lambda axes: log_sum_exp(on_scales(axes[0][None]) - log_proposal, axis=0),
-        [np.clip(axis, *joint.limits[-1])],
-        joint.limits[-1:],
+        [np.clip(axis, *marginal.axes.limits[-1])],
+        marginal.axes.limits[-1:],
         target,
     )
     return Weighted(phi, grid.axes[0], on_scales(grid.axes[0][None]) - log_proposal)

@@ -14,9 +14,11 @@ from scipy.special import ndtr
 
 from ...errors import AccuracyWarning, warn
 from ...linalg.arrays import Floats, Indices, slices
-from ..gaussian.conditional import Block
+from ...runtime import routes
+from ..conditionals import Block
+from ..draws import Draws
 from ..gaussian.innovations import Innovations
-from ..gaussian.problem import Draws, Problem
+from ..gaussian.problem import GaussianProblem
 from . import t_product, tailored
 
 _GOLDEN = (np.sqrt(5) - 1) / 2
@@ -25,20 +27,26 @@ _Mixture = Callable[[Floats], Floats]  # from weights (A, S) to the mean, P(δ <
 
 
 class RobustConditionals:
-    """Unknown outcomes are at their imputed values."""
+    """The robust family's `Conditionals`. Unknown outcomes are at their imputed values."""
 
-    def __init__(self, problem: Problem, draws: Draws) -> None:
+    cost = 16
+
+    def __init__(self, problem: GaussianProblem, draws: Draws) -> None:
         assert draws.nu is not None
         self.process, self.phi, self.innovations = problem.process, draws.phi, Innovations(problem, draws)
         self.nu = np.minimum(draws.nu, 1e9)  # normal to nine digits; more would be lost beside the 1
         self.unit = draws.sigma * np.sqrt(self.nu)  # of the innovations
         self.scale = float(np.median(self.unit))  # of δ, the change in an outcome
-        self.degrees = np.diff(self.process.filter.starts)  # how many innovations each outcome enters
+        self.degrees = np.diff(self.process.filter.terms.starts)  # how many innovations each outcome enters
 
     def blocks(self, areas: Indices, size: float, shift: Floats | None = None) -> Iterator[Block]:
         """The areas in runs of `size`. `shift` (areas, S) moves each one's own outcome, and no other."""
         for part in slices(len(areas), size):
             yield _RobustBlock(self, areas[part], None if shift is None else shift[part])
+
+    def in_order(self, areas: Indices) -> Indices:
+        """By how many innovations each enters, since those that are alike are integrated together."""
+        return areas[self.degrees[areas].argsort(kind="stable")]
 
     def t_weight(self, areas: Indices) -> Floats:
         """The posterior mean of each area's precision weight."""
@@ -47,11 +55,11 @@ class RobustConditionals:
 
     def factors(self, areas: Indices) -> tuple[Floats, Floats]:
         """x and m (d, areas, S) for areas of one degree, each one's own innovation first."""
-        rows, columns = self.process.filter.columns(areas)
+        rows, columns = self.process.filter.terms.columns(areas)
         others = rows[columns.rows].reshape(len(areas), -1) != areas[:, None]
         order = (others.argsort(axis=1, kind="stable") + columns.starts[:-1, None]).T.ravel()
         via = None if columns.via is None else columns.via[order]
-        m = self.process.entries(replace(columns, values=columns.values[:, order], via=via), self.phi)
+        m = self.process.filter.entries(replace(columns, values=columns.values[:, order], via=via), self.phi)
         m *= self.scale / self.unit
         x = self.innovations.on(rows)[columns.rows[order]]
         x *= 1 / self.unit
@@ -107,7 +115,11 @@ class _RobustBlock:
         nu = self.source.nu
         # On a large map the draws barely differ, and a part of them gives these columns as well as all.
         # Not so in a refit, where they differ in the imputed neighbours.
-        stride = max(len(nu) // 500, 1) if self.source.process.size > 2000 and self.shift is None else 1
+        stride = (
+            max(len(nu) // 500, 1)
+            if self.source.process.size > routes.SMALL_MAP and self.shift is None
+            else 1
+        )
         # Evenly spread levels: their quantiles sample the mixture with far less noise than random ones.
         levels = (0.5 + _GOLDEN * np.arange(len(nu[::stride]))) % 1
         log_density = np.empty((len(self.areas), len(nu)))

@@ -43,7 +43,7 @@ _RULES = (
 
 
 @dataclass(frozen=True, eq=False)
-class Grid:
+class SinhGrid:
     """A rule's nodes in each cell."""
 
     rule: Rule
@@ -51,7 +51,7 @@ class Grid:
     scales: Floats  # (centres, cells)
 
     @classmethod
-    def around(cls, rule: Rule, x: Floats, m: Floats, nu: Floats) -> "Grid":
+    def around(cls, rule: Rule, x: Floats, m: Floats, nu: Floats) -> "SinhGrid":
         """Centred on the mode nearest to the first factor's peak, and then on the peaks furthest from it."""
         centre = -x[0] / m[0]
         for _ in range(2 if rule is _RULES[0] else 8):  # reweighted least squares climbs to the nearest mode
@@ -68,9 +68,9 @@ class Grid:
             scales.append(1 / (np.abs(m[worst]) * np.sqrt(nu + 1)))
         return cls(rule, np.array(centres), np.array(scales))
 
-    def take(self, cells: Indices) -> "Grid":
+    def take(self, cells: Indices) -> "SinhGrid":
         """Some of the cells."""
-        return Grid(self.rule, self.centres[:, cells], self.scales[:, cells])
+        return SinhGrid(self.rule, self.centres[:, cells], self.scales[:, cells])
 
     def tabulate(self, x: Floats, m: Floats, nu: Floats) -> tuple[Floats, Floats, Mask]:
         """The masses (centres, nodes, cells) up to a factor, log ∫f, and whether the rule suffices."""
@@ -127,7 +127,7 @@ def integrate(x: Floats, m: Floats, nu: Floats, levels: Floats | None = None) ->
         for part in slices(len(waiting), 2**16 / (rule.centres * len(rule.u))):
             cells = part if rule is _RULES[0] else waiting[part]
             factors = x[:, cells], m[:, cells], nu[cells]
-            grid = Grid.around(rule, *factors)
+            grid = SinhGrid.around(rule, *factors)
             f, result[0, cells], passed[part] = grid.tabulate(*factors)
             if levels is not None:
                 result[1:, cells] = grid.describe(f, levels[cells])
@@ -140,7 +140,7 @@ def integrate(x: Floats, m: Floats, nu: Floats, levels: Floats | None = None) ->
 def nodes_needed(x: Floats, m: Floats, nu: Floats) -> Floats:
     """Roughly how many nodes `integrate` would take in each cell."""
     first, m = _RULES[0], away_from_zero(m)
-    passed = Grid.around(first, x, m, nu).tabulate(x, m, nu)[2]
+    passed = SinhGrid.around(first, x, m, nu).tabulate(x, m, nu)[2]
     return np.where(passed, len(first.u), sum(len(rule.u) for rule in _RULES[:3]))
 
 

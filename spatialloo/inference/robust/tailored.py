@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...linalg.arrays import Floats, Indices, Mask, slices
-from .t_product import Grid, Rule, away_from_zero, nodes_needed
+from .t_product import Rule, SinhGrid, away_from_zero, nodes_needed
 
 # Standard errors, relative to the integral. The first leaves a factor of twenty to the tolerance.
 _FOR_A_DENSITY, _FOR_A_MIXTURE = 5e-6, 1e-3
@@ -36,7 +36,7 @@ _PLANS = (
 class Densities:
     """Of A areas in S draws, by their values at a short rule's n nodes."""
 
-    grid: Grid  # the fine one, with a cell for each area
+    grid: SinhGrid  # the fine one, with a cell for each area
     to_masses: Floats  # (A, n, fine nodes)
     values: list[Floats]  # A of (n, S), up to a factor in each draw
     integrals: Floats  # (A, S) with the same factors
@@ -109,7 +109,7 @@ def _furthest(distance: Floats, count: int) -> Indices:
 
 @dataclass(frozen=True, eq=False)
 class _ShortRule:
-    grid: Grid
+    grid: SinhGrid
     offsets: Floats  # (A, n) of the nodes from the grid's centre
     log_floor: Floats  # (A,) a usual value of Σⱼ log(1 + (xⱼ + mⱼδ)²) at the centre
     to_masses: Floats  # (A, n, fine nodes) from f at the nodes
@@ -160,7 +160,7 @@ def _product(lines: Floats, floors: Floats, factors: Floats) -> Floats:
 def _fit(plan: _Plan, x: Floats, m: Floats, nu: Floats) -> tuple[Indices, _ShortRule]:
     """From the pilots (d, A, P): the areas for which a short rule is worth trying, and those rules."""
     start, slope, u = x.mean(axis=2), away_from_zero(m.mean(axis=2)), plan.fine.u
-    grid = Grid.around(plan.fine, start, slope, nu.mean(axis=1))
+    grid = SinhGrid.around(plan.fine, start, slope, nu.mean(axis=1))
     log_floor = np.log1p((start + slope * grid.centres) ** 2).sum(axis=0)
     masses, passed = _tabulate(grid, x, m, nu)
 
@@ -177,7 +177,7 @@ def _fit(plan: _Plan, x: Floats, m: Floats, nu: Floats) -> tuple[Indices, _Short
     return kept, _ShortRule(grid.take(kept), offsets[kept], log_floor[kept], to_masses[kept], to_error[kept])
 
 
-def _tabulate(grid: Grid, x: Floats, m: Floats, nu: Floats) -> tuple[Floats, Mask]:
+def _tabulate(grid: SinhGrid, x: Floats, m: Floats, nu: Floats) -> tuple[Floats, Mask]:
     """The pilots' masses (A, P, fine nodes) on their area's grid, and whether it suffices for them all."""
     masses, passed = np.empty((*nu.shape, len(grid.rule.u))), np.empty(len(nu), dtype=bool)
     for part in slices(len(nu), 2**16 / masses[0].size):

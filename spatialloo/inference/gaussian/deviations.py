@@ -13,10 +13,10 @@ from operator import imul, isub
 
 import numpy as np
 
-from ..inference.gaussian.conditional import NormalConditionals, log_density, with_weighted_rows
-from ..inference.gaussian.problem import Draws
-from ..linalg.arrays import LOG_2PI, Floats, Indices, outer_rows, slices
-from ..linalg.chebyshev import interpolate
+from ...linalg.arrays import LOG_2PI, Floats, Indices, outer_rows, slices
+from ...linalg.chebyshev import interpolate
+from ..draws import Draws
+from .conditional import NormalConditionals, log_density, with_weighted_rows
 
 _FEWEST_CELLS = 2**24  # of draws × areas. Fewer take a third of a second in any case
 _TOLERANCE = 1e-9  # of log q
@@ -55,11 +55,11 @@ class Deviations:
     def of(cls, source: NormalConditionals, draws: Draws) -> "Deviations | None":
         """None where the series would be long."""
         process = source.problem.process
-        products = process.filter.column_products
+        products = process.filter.terms.column_products
         middle = np.median(draws.phi, axis=0, keepdims=True)
 
         def exact(phi: Floats) -> Floats:
-            Q = outer_rows(process.weights(phi), process.weights(phi)) @ products.T
+            Q = outer_rows(process.filter.weights(phi), process.filter.weights(phi)) @ products.T
             return np.dstack([1 / Q, np.log(Q)])
 
         allowed = _TOLERANCE * np.column_stack([exact(middle)[0, :, 0], np.ones(process.size)])
@@ -97,8 +97,8 @@ class Scaled:
         process, unit = source.problem.process, np.median(draws.sigma)
         self.source, self.inverse_sigma, self.centre = source, 1 / draws.sigma, -np.log(unit)
         self.log_sigma = np.log(draws.sigma / unit).astype(np.float32)
-        self.weights = process.weights(draws.phi).T.astype(np.float32, order="C")
-        self.exponents = (-2 * draws.phi[:, process.spatial :].T).astype(np.float32)
+        self.weights = process.filter.weights(draws.phi).T.astype(np.float32, order="C")
+        self.exponents = (-2 * process.blocks.of(draws.phi, "variance").T).astype(np.float32)
 
     def blocks(self, areas: Indices, size: float) -> tuple[Floats, Iterator[Floats]]:
         """The areas' centres, and their deviations (B, S) in runs of `size`."""
@@ -107,10 +107,10 @@ class Scaled:
 
     def _block(self, areas: Indices) -> Floats:
         process = self.source.problem.process
-        assert process.variances.z is not None
-        rows, local = process.filter.columns(areas)
+        assert process.noise.variances.z is not None
+        rows, local = process.filter.terms.columns(areas)
         e = imul(self.source.innovations.before_scaling(rows), self.inverse_sigma).astype(np.float32)
-        omega = process.variances.z[rows].astype(np.float32) @ self.exponents
+        omega = process.noise.variances.z[rows].astype(np.float32) @ self.exponents
         g, q = with_weighted_rows(local, e, np.exp(omega, out=omega), self.weights)
         return isub(log_density(g, q, None, None, 0), self.log_sigma)
 
@@ -122,6 +122,6 @@ def in_single_precision(source: object, draws: Draws) -> Deviations | Scaled | N
     process = source.problem.process
     if process.size * len(draws) < _FEWEST_CELLS:
         return None
-    if process.varying:
-        return None if process.root or len(source.problem.regression.fill) else Scaled(source, draws)
-    return Deviations.of(source, draws) if source.innovations.linear and process.dimensions < 2 else None
+    if process.noise.varying:
+        return None if process.noise.root or len(source.problem.regression.fill) else Scaled(source, draws)
+    return Deviations.of(source, draws) if source.innovations.linear and process.blocks.size < 2 else None
