@@ -9,21 +9,12 @@ from contextlib import nullcontext
 
 from ..errors import AccuracyWarning, InputError, InputWarning
 from ..runtime.collection import without_collecting
-from ..runtime.second_process import SecondProcess
 from .arguments import argument_parser
-
-_FOR_WRITING = (
-    "spatialloo.cli.areas",
-    "spatialloo.output.plots.overview",
-    "matplotlib.backends.backend_agg",
-    "geopandas",
-    "pyogrio",
-)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status. Without `argv` it takes the process for its own."""
-    own_process, second = argv is None, SecondProcess()
+    own_process = argv is None
     argv = list(sys.argv[1:] if argv is None else argv)
     shown: set[str] = set()
 
@@ -37,8 +28,6 @@ def main(argv: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="backslashreplace")
     try:
         options = argument_parser().parse_args(argv)
-        if own_process and options.out:
-            second.start(_FOR_WRITING)  # first, so that its imports take the core that ours leave idle
         with without_collecting() if own_process else nullcontext():
             from .run import run_comparison
 
@@ -46,7 +35,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             warnings.showwarning = show
             for category in (InputWarning, AccuracyWarning):
                 warnings.simplefilter("always", category)
-            outcome = run_comparison(options, shlex.join(["spatialloo", *argv]), second)
+            outcome = run_comparison(options, shlex.join(["spatialloo", *argv]))
         for name, reason in outcome.failures.items():
             _say(f"error: {name} could not be fitted. {reason}")
         print(_plain(outcome.text), flush=True)
@@ -62,8 +51,6 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:  # the reader has what it wants; Python would complain again at exit
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0
-    finally:
-        second.stop()
     return 1 if outcome.failures else 0
 
 

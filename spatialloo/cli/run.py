@@ -24,11 +24,10 @@ from ..output.guard import refuse_overwrite
 from ..output.printouts import ranking_text
 from ..runtime import parallel, progress
 from ..runtime.parallel import Workers
-from ..runtime.second_process import SecondProcess
 from ..runtime.terminal import Display, showing, working
 from .combinations import build_models, combine, legend
 from .reading import Inputs, read_inputs
-from .writing import prepare_to_write, write_results
+from .writing import write_results
 
 _NEWER = ["case_weights", "sigma", "effects", "serial"]  # columns that go after those released before them
 
@@ -41,7 +40,7 @@ class RunOutput:
     failures: dict[str, str]
 
 
-def run_comparison(options: Namespace, command: str, second: SecondProcess) -> RunOutput:
+def run_comparison(options: Namespace, command: str) -> RunOutput:
     """Do what the options of `spatialloo compare` ask."""
     whole_number("--draws", options.draws, FEWEST_DRAWS)
     whole_number("--seed", options.seed, 0)
@@ -52,7 +51,6 @@ def run_comparison(options: Namespace, command: str, second: SecondProcess) -> R
     display.live &= not options.quiet
     with _client(options.scheduler) as client, showing(None, display), working(client) as notes:
         inputs = read_inputs(options)
-        prepare_to_write(inputs.data, second)
         combinations = combine(options, inputs)
         built, failures = build_models(combinations, inputs)
         _check_one_outcome(list(built.values()))
@@ -74,7 +72,7 @@ def run_comparison(options: Namespace, command: str, second: SecondProcess) -> R
         table = pd.DataFrame(map(asdict, combinations)).set_index("name").loc[ranking.table.index]
         table = table.drop(columns=_NEWER).join(ranking.table).join(table[_NEWER])
         if folder:
-            write_results(ranking, table, folder, second)
+            write_results(ranking, table, folder)
         lines = [_as_json(table)] if options.json else [*legend(options, inputs), ranking_text(ranking)]
     return RunOutput("\n".join(lines), failures)
 

@@ -14,11 +14,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import spatialloo as sl
-from spatialloo.cli import areas, main
-from spatialloo.cli.arguments import argument_parser
-from spatialloo.cli.command import _FOR_WRITING
-from spatialloo.cli.run import run_comparison
-from spatialloo.runtime import second_process
+from spatialloo.cli import main
 from tests.examples import ROOT, reference
 
 EXACT = reference("columbus_exact_elpd.csv")
@@ -184,7 +180,6 @@ def test_names_cannot_command_the_terminal(command, crime, tmp_path):
 @pytest.mark.slow
 @pytest.mark.parametrize("arguments", ["columbus --groups 4", "produc --models sar --draws 400"])
 def test_a_process_of_its_own_writes_the_same_files(command, tmp_path, arguments):
-    """Only then does a second process take the areas and their picture."""
     here, there = tmp_path / "here", tmp_path / "there"
     _, out, _ = command(*arguments.split(), "--out", here)
     line = [sys.executable, "-m", "spatialloo", "compare", *arguments.split(), "--out", there]
@@ -198,34 +193,11 @@ def test_a_process_of_its_own_writes_the_same_files(command, tmp_path, arguments
         assert first.equals(second) and first.crs == second.crs
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("killed", [False, True])
-def test_the_areas_are_written_here_only_if_the_second_process_is_killed(tmp_path, monkeypatch, killed):
-    dying = "import os, pyogrio\npyogrio.write_dataframe = lambda *_, **__: os._exit(1)"
-    (tmp_path / "mishap.py").write_text(dying if killed else "")
-    monkeypatch.syspath_prepend(tmp_path)
-    monkeypatch.setattr(second_process, "CORES", 2)
-    here, write, out = [], areas.write_layers, tmp_path / "out"
-    monkeypatch.setattr(areas, "write_layers", lambda *given: here.append(write(*given)))
-    second = second_process.SecondProcess()
-    second.start(["mishap"])
-    run_comparison(argument_parser().parse_args(["compare", "columbus", "--out", str(out)]), "", second)
-    assert len(here) == killed and len(os.listdir(out)) == 7
-    assert_allclose(gpd.read_file(out / "areas.gpkg", layer="sar").elpd.sum(), -187.774, atol=1e-3)
-
-
 def test_help_and_import_load_nothing_heavy():
     code = "import sys, spatialloo.cli as c\ntry: c.main(['compare', '--help'])\nfinally: print(*sys.modules)"
     done = subprocess.run([sys.executable, "-c", code], cwd=ROOT, capture_output=True, text=True, check=True)
     assert "--formula" in done.stdout
     assert not {"libpysal", "matplotlib", "pandas", "scipy"} & set(done.stdout.splitlines()[-1].split())
-
-
-@pytest.mark.slow
-def test_the_second_process_loads_none_of_the_engine():
-    code = f"import sys, {', '.join(_FOR_WRITING)}\nprint(*sys.modules)"
-    done = subprocess.run([sys.executable, "-c", code], cwd=ROOT, capture_output=True, text=True, check=True)
-    assert not {"scipy.linalg", "scipy.sparse", "scipy.special"} & set(done.stdout.split())
 
 
 def test_a_missing_extra_says_how_to_install_it(command, sar, monkeypatch):
