@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..errors import AccuracyWarning, counted, first_few, warn
-from ..inference import sampler
+from ..inference import gibbs_modes
 from ..inference.mcmc import convergence
 from ..inference.quadrature.integration import draw, integrate
 from ..inputs.options import FEWEST_DRAWS, Seed, fixed_seed, whole_number
@@ -30,7 +30,7 @@ def fit_model(model: CheckedModel, count: int, seed: Seed, executor: Workers | N
         if posterior and not posterior.degenerate:
             draws = draw(posterior, count, rng)
         else:
-            posterior, draws = None, sampler.sample(problem, count, rng)
+            posterior, draws = None, gibbs_modes.sample(problem, count, rng)
             _warn_of_poor_mixing(model.parameters, draws.by_chain())
         fit = FittedModel(model, problem, draws, seed, (), quadrature=posterior)
         warn_if_piled(fit)

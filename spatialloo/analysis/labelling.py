@@ -39,7 +39,7 @@ def pointwise(areas: pd.DataFrame, found: Mapping[str, Floats], threshold: float
 
 
 def summarise(draws: pd.DataFrame) -> pd.DataFrame:
-    """One row for each column of draws."""
+    """The mean, sd, median and 95% interval of each column of draws, as a row."""
     return pd.DataFrame(summary_values(draws.to_numpy().T).T, draws.columns, SUMMARY)
 
 
@@ -51,5 +51,5 @@ def summary_values(values: Floats) -> Floats:
 
 
 def standard_error(scores: Floats) -> float:
-    """Of a sum over areas, treating them as independent."""
+    """The standard error of a sum over areas, treating them as independent."""
     return float(np.sqrt(len(scores) * scores.var(ddof=1))) if len(scores) > 1 else np.nan

@@ -18,7 +18,7 @@ Parameters = Mapping[str, float]
 
 @showing("Building the filter")
 def spatial_filter(model: CheckedModel, params: Parameters) -> sparse.csr_array:
-    """W̃."""
+    """The spatial filter W̃ at these parameters."""
     return operators.filter_matrix(
         model.problem.process, _values(params, model.kind.specification.parameters)
     )
@@ -26,14 +26,14 @@ def spatial_filter(model: CheckedModel, params: Parameters) -> sparse.csr_array:
 
 @showing("Building the precision")
 def precision(model: CheckedModel, params: Parameters) -> sparse.csr_array:
-    """Σ⁻¹."""
+    """The outcomes' precision Σ⁻¹ at these parameters."""
     phi = _phi(model, params)
     return operators.precision(model.problem.process, phi) / _positive(params, "sigma") ** 2
 
 
 @showing("Solving")
 def mean(model: CheckedModel, params: Parameters) -> Floats:
-    """A⁻¹Xβ."""
+    """The outcomes' mean A⁻¹Xβ at these parameters."""
     process = model.problem.process
     lag = _solvable(process, params, ("rho",) * process.specification.lag)
     return operators.unlag(process, lag, _predictor(model, params))
@@ -41,7 +41,7 @@ def mean(model: CheckedModel, params: Parameters) -> Floats:
 
 @showing("Simulating")
 def simulate(model: CheckedModel, params: Parameters, seed: Seed) -> Floats:
-    """A⁻¹(Xβ + B⁻¹ε)."""
+    """Outcomes A⁻¹(Xβ + B⁻¹ε) at these parameters, with new innovations ε."""
     process = model.problem.process
     _solvable(process, params, process.specification.parameters)
     phi = _phi(model, params)

@@ -63,7 +63,12 @@ def leave_one_out(
         parts, refits = [], []
         if threshold is not None:
             parts += streaming.importance_scores(
-                fit.conditionals(), fit.draws, problem.y, problem.scored, predictive=weighted
+                fit.conditionals(),
+                fit.draws,
+                problem.y,
+                problem.scored,
+                predictive=weighted,
+                means=weighted or posterior is None,
             )
         again, left_over = problem.scored, problem.scored[:0]
         if weighted and threshold is not None:

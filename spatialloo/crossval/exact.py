@@ -58,7 +58,8 @@ def leave_groups_out(posterior: Posterior, folds: list[Fold]) -> tuple[list[Scor
     ]
     left = [each for each in left if len(each.members)]
     if not routes.takes(
-        "wider grid", sum(len(each.members) for each in left) > 3 and isinstance(posterior, GridPosterior)
+        "wider grid",
+        sum(len(each.members) for each in left) > routes.OWN_GRIDS and isinstance(posterior, GridPosterior),
     ):
         return _completed(posterior, small, shared, large)
     # One wider grid is cheaper than a grid for each of many folds that move the posterior off this one.
@@ -130,7 +131,7 @@ def _on_own_nodes(full: Posterior, fold: Fold) -> tuple[Scores, Indices]:
     posterior = integrate_near(reduced, full)
     table, errors, reliable = _predict(posterior, areas, y)
     for deeper in (60, 300):  # one wider grid is cheaper than a grid for each of many surprising areas
-        if routes.takes("wider grid", (~reliable).sum() > 3):
+        if routes.takes("wider grid", (~reliable).sum() > routes.OWN_GRIDS):
             again = ~reliable
             found, errors[again], reliable[again] = _predict(
                 integrate_near(posterior.marginal, posterior, deeper=deeper), areas[again], y

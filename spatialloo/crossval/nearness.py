@@ -28,7 +28,7 @@ class Nearness:
 
     @classmethod
     def of(cls, tile: Indices, pairs: list[Pairs]) -> "Nearness":
-        """From the tiles that each tile has among its nearest."""
+        """The nearness in which each tile is near those among its nearest, and those that have it there."""
         count = int(tile.max()) + 1
         own = np.arange(count)
         rows, columns = (np.concatenate(side) for side in zip((own, own), *pairs, strict=True))
@@ -40,7 +40,7 @@ class Nearness:
 
     @classmethod
     def none(cls, size: int) -> "Nearness":
-        """Each area is near itself alone."""
+        """The nearness in which each area is near itself alone."""
         return cls.of(np.arange(size), [])
 
     def of_rows(self, area: Indices) -> "Nearness":
@@ -59,7 +59,7 @@ class Nearness:
         return 1.2 < self.freedom < len(self.tile) * (1 - 1e-12)
 
     def standard_error(self, values: Floats) -> float:
-        """Of the sum of values (N,), from the products of those that are near. It can come out as zero."""
+        """The standard error of the sum of values (N,), from the products of those that are near, or 0."""
         sums = np.bincount(self.tile, values - values.mean())
         return float(np.sqrt(max(sums @ self.near @ sums, 0) / (1 - 1 / self.freedom)))
 
@@ -70,7 +70,7 @@ def _reach(size: float) -> int:
 
 
 def among_points(places: Floats, place: Indices) -> Nearness:
-    """By distance, for areas that are each at one of the distinct `places` (P, 2 or 3), or at −1."""
+    """Nearness by distance, for areas that are each at one of the distinct `places` (P, 2 or 3), or −1."""
     reach, located = _reach(len(place)), place >= 0
     tile = np.arange(len(places)) if len(places) <= _MOST_UNTILED else _leaves(places, reach / _TILES_NEAR)
     sizes = np.bincount(own := tile[place[located]])
@@ -89,7 +89,7 @@ def among_points(places: Floats, place: Indices) -> Nearness:
 
 
 def along_links(lengths: sparse.csr_array, counted: Mask) -> Nearness:
-    """By the shortest path along links of these lengths, also through areas that are not `counted`.
+    """Nearness by the shortest path along links of these lengths, also through areas not `counted`.
 
     Tiles grow around every so-many-th area, so the areas should be in an order of their own.
     """

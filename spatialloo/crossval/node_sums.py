@@ -49,7 +49,7 @@ class Sums:
         return replace(self, **{name: values / self.marked[0] for name, values in linear.items()})
 
     def trusted(self, nodes: Nodes) -> Mask:
-        """For means: (G,) which folds the nodes hold and resolve, with a variance that converges."""
+        """(G,) which folds the nodes hold and resolve with a finite variance, judged from the `means`."""
         _, on_extreme, on_rim, *imbalance = self.marked
         finite = np.isfinite(self.density + self.shift + self.square + self.extreme_square + self.cdf)
         held = (

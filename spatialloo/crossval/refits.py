@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..inference import sampler
+from ..inference import gibbs_modes
 from ..inference.draws import Draws
 from ..inference.families import Family
 from ..inference.gaussian.problem import GaussianProblem
@@ -21,7 +21,7 @@ _MOST_BRIDGES = 5  # in one fold; each takes another run of the sampler
 
 @dataclass(frozen=True, eq=False)
 class Refit:
-    """What one run found."""
+    """What one run of the sampler found for a fold."""
 
     scores: Scores
     blamed: Indices  # the columns that left areas without a score
@@ -31,7 +31,7 @@ class Refit:
 
 
 def refit(family: Family, problem: GaussianProblem, folds: list[Fold], draws: int, seed: int) -> list[Refit]:
-    """One run for each fold. A fold's random numbers depend on the seed and its first area alone."""
+    """Run the sampler without each fold. Its random numbers depend on the seed and its first area alone."""
     threads = parallel.fits_at_once(problem.process.size)
     if problem.process.spatial:
         _ = problem.process.determinant.log_det.rough  # once, before the work is shared out
@@ -52,7 +52,7 @@ def _refit(shared: tuple[Family, GaussianProblem, int, int], fold: Fold) -> Refi
     if not len(areas):
         return Refit(Scores(areas), blamed)
     rng = np.random.default_rng([seed, int(fold.members[0])])
-    draws = sampler.sample(reduced, count, rng)
+    draws = gibbs_modes.sample(reduced, count, rng)
     assert draws.imputed is not None
     imputed = draws.imputed.T[np.searchsorted(np.flatnonzero(~reduced.known), areas)]
     y, size = problem.y[areas], 2**17 / len(draws)
@@ -99,6 +99,6 @@ def _bridge_surprises(
     without, error = log_evidence(reduced, draws, rng)
     for position in worst_first:
         restored = reduced.with_outcomes(scores.areas[position], y[position])
-        including, other_error = log_evidence(restored, sampler.sample(restored, len(draws), rng), rng)
+        including, other_error = log_evidence(restored, gibbs_modes.sample(restored, len(draws), rng), rng)
         if (combined := np.hypot(error, other_error)) < mcse[position]:
             elpd[position], mcse[position] = including - without, combined

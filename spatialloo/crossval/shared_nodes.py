@@ -13,7 +13,7 @@ from ..inference.quadrature.integration import Posterior
 from ..inference.quadrature.marginal import Folds, HeldOut, HeldOutBlock
 from ..inference.quadrature.nodes import Batch, Nodes
 from ..linalg.arrays import CHUNK, Indices, slices
-from ..runtime import parallel
+from ..runtime import parallel, routes
 
 _CELLS = 2**12  # of nodes × scales in a batch, so that 64 sets fit the cache
 
@@ -39,7 +39,7 @@ class NodePass:
         if nodes.replicates:
             return nodes.replicate_runs()
         cells = nodes.needed.sum() * sum(each.members.size * each.members.shape[1] for each in self.folds)
-        cores = parallel.CORES if cells > 5e5 else 1
+        cores = parallel.CORES if cells > routes.THREADED_CELLS else 1
         return np.array_split(np.arange(len(nodes.phi)), min(len(nodes.phi), cores))
 
 

@@ -151,7 +151,7 @@ class Axes:
         return self._all[self.blocks.columns(*names)]
 
     def replaced(self, **blocks: Sequence[Axis]) -> "Axes":
-        """With other axes in these blocks. A new name adds a last block."""
+        """These axes, with others in the blocks named. A new name adds a last block."""
         return Axes(**{**self.named, **blocks})
 
     def values(self, u: Floats) -> Floats:

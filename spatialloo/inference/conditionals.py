@@ -21,6 +21,13 @@ class Block(Protocol):
         """(B, S) one outcome for each draw."""
 
 
+class Centred(Protocol):
+    """The log-likelihoods of a large map, as each area's centre and every draw's deviation from it."""
+
+    def blocks(self, areas: Indices, size: float) -> tuple[Floats, Iterator[Floats]]:
+        """The areas' centres, and their deviations (B, S) in runs of `size`."""
+
+
 class Conditionals(Protocol):
     """The conditional distributions of every area under one set of draws."""
 
@@ -31,3 +38,6 @@ class Conditionals(Protocol):
 
     def in_order(self, areas: Indices) -> Indices:
         """The areas in the order in which they go fastest."""
+
+    def centred(self) -> Centred | None:
+        """The log-likelihoods alone, if there is a faster way to them than the `blocks`."""

@@ -1,11 +1,9 @@
 """Array types, and small dense algebra on stacks of matrices."""
 
 from collections.abc import Callable, Iterator
-from contextlib import suppress
 from itertools import combinations_with_replacement
 
 import numpy as np
-import scipy  # which loads its parts on use: many modules want only the types from here
 from numpy.typing import NDArray
 
 Floats = NDArray[np.floating]
@@ -14,7 +12,6 @@ Mask = NDArray[np.bool_]
 
 LOG_2PI = float(np.log(2 * np.pi))
 CHUNK = 2**20  # numbers in one working array
-_WORTH_A_CALL = 10_000  # operations on one matrix of a stack
 
 
 def slices(count: int, size: float) -> Iterator[slice]:
@@ -31,12 +28,6 @@ def ranges(starts: Indices, lengths: Indices) -> Indices:
 def triangle(matrix: Floats) -> Floats:
     """The square R of the QR factorisation, with a diagonal ≥ 0: (..., rows, K) -> (..., K, K)."""
     rows, width = matrix.shape[-2:]
-    if rows >= 2 * (run := max(512, 8 * width)):
-        # Runs of rows that fit the cache are several times as fast as one tall matrix. And NumPy lets other
-        # threads work only during a stack of many.
-        stack, (whole, rest) = matrix.shape[:-2], np.split(matrix, [rows - rows % run], axis=-2)
-        reduced = np.asarray(np.linalg.qr(whole.reshape(*stack, rows // run, run, width), mode="r"))
-        return triangle(np.concatenate([reduced.reshape(*stack, rows // run * width, width), rest], axis=-2))
     if rows < width:
         matrix = np.concatenate([matrix, np.zeros((*matrix.shape[:-2], width - rows, width))], axis=-2)
     R = np.asarray(np.linalg.qr(matrix, mode="r"))
@@ -91,16 +82,6 @@ def diagonal(stack: Floats) -> Floats:
 def back_substitute(R: Floats, right: Floats) -> Floats:
     """Solve R x = right for upper triangular R (..., K, K) and right (..., K, columns)."""
     x = np.zeros(np.broadcast_shapes(R.shape[:-2], right.shape[:-2]) + right.shape[-2:])
-    if (
-        R.shape[-1] ** 2 * right.shape[-1] > _WORTH_A_CALL
-        and x.size
-        and np.isfinite(R).all()
-        and diagonal(R).all()
-    ):
-        R, right = np.broadcast_to(R, (*x.shape[:-2], *R.shape[-2:])), np.broadcast_to(right, x.shape)
-        for index in np.ndindex(x.shape[:-2]):
-            x[index] = scipy.linalg.lapack.dtrtrs(R[index].T, right[index], lower=1, trans=1)[0]
-        return x
     for k in reversed(range(R.shape[-1])):
         known = (R[..., k, None, k + 1 :] @ x[..., k + 1 :, :])[..., 0, :]
         x[..., k, :] = (right[..., k, :] - known) / R[..., k, k, None]
@@ -114,9 +95,6 @@ def forward_substitute(L: Floats, right: Floats) -> Floats:
 
 def cholesky_or_nan(stack: Floats) -> Floats:
     """Upper Cholesky factors (..., K, K), NaN where one fails. NumPy's would refuse the whole stack."""
-    if stack.shape[-1] > 4:
-        with suppress(np.linalg.LinAlgError):
-            return np.linalg.cholesky(stack).mT
     R = np.zeros_like(stack)
     for k in range(stack.shape[-1]):
         row = stack[..., k, k:] - (R[..., None, :k, k] @ R[..., :k, k:])[..., 0, :]

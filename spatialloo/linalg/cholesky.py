@@ -85,7 +85,7 @@ class Cholesky:
     def sandwich(self, R: sparse.csr_array, rows: Indices, columns: Indices) -> Floats:
         """Entries (rows, columns) of R·inverse·Rᵀ as (n, entries). R has a diagonal block for each matrix.
 
-        The pattern must link every column in the one row of R to every column in the other.
+        The pattern must link every column in the one row of R to each in the other that is in its component.
         """
         from .kernels import entries
 
@@ -126,5 +126,5 @@ def _inverse(order: Indices) -> Indices:
 
 
 def _wide(indices: Indices) -> Indices:
-    """In the one integer type for which the kernels are compiled."""
+    """The indices in the one integer type for which the kernels are compiled."""
     return np.ascontiguousarray(indices, np.int64)

@@ -11,7 +11,7 @@ from scipy import sparse
 from scipy.linalg.lapack import dpstrf, dtrtri, get_lapack_funcs
 from scipy.sparse.csgraph import connected_components
 
-from ..runtime import parallel
+from ..runtime import parallel, routes
 from .arrays import Floats, Indices, slices
 
 FLOP = 2.3e-11  # in a matrix product
@@ -22,7 +22,7 @@ _EMPTIEST = 32  # cells for each entry, in anything that is made dense
 
 
 def superlu_cost(entries: np.ndarray | int) -> float:
-    """Of one sparse factorisation, from each component's entries: on a map they decide its separators."""
+    """The cost of a sparse LU, from each component's entries: on a map they decide its separators."""
     return float(3 * _CALL + np.sum(1.5e-7 * entries + 1e-10 * entries**1.5))
 
 
@@ -48,7 +48,7 @@ def product(left: sparse.sparray, right: sparse.sparray) -> sparse.sparray:
     cost = _CALL + arithmetic + _CELL * (height * inner + inner * width + height * width)
     if cost > _PAIR * min(left.nnz * width, right.nnz * height):  # which needs no counting
         return left @ right
-    if cost > _PAIR * (_counts(left, 0) @ _counts(right, 1)):
+    if not routes.takes("dense product", not (cost > _PAIR * (_counts(left, 0) @ _counts(right, 1)))):
         return left @ right
     with parallel.blas_for(arithmetic):
         return to_sparse(left.toarray() @ right.toarray())
@@ -90,7 +90,7 @@ class Components:
         self.full = bool(self.sizes @ self.sizes <= _EMPTIEST * matrix.nnz)
 
     def cost(self, per_cube: float) -> float:
-        """Of work on each block as a dense array. It is infinite if they are mostly empty."""
+        """The cost of work on each block as a dense array. It is infinite if they are mostly empty."""
         sizes = self.sizes
         return (_CALL + _CELL * sizes**2 + per_cube * sizes**3).sum() if self.full else np.inf
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg import eigvals, eigvalsh
 
-from ..runtime import parallel, progress
+from ..runtime import parallel, progress, routes
 from .arrays import Floats, slices
 from .dense import FLOP, Components
 from .strips import Strips
@@ -16,7 +16,7 @@ _FACTORISATIONS = 40  # that a fit takes: with so many neighbours its posterior 
 def if_cheaper(strips: Strips) -> np.ndarray | None:
     """All the eigenvalues of W, or None where banded or sparse factorisations should cost less."""
     W, components = strips.W, Components(strips.W)
-    if not components.full:
+    if not routes.takes("eigenvalues", components.full):
         return None
     solve, rate = (eigvalsh, _SYMMETRIC) if strips.symmetric else (eigvals, _GENERAL)
     each = (components.cost(rate) + _SUMMING * W.shape[0]) / _FACTORISATIONS
@@ -33,7 +33,7 @@ def if_cheaper(strips: Strips) -> np.ndarray | None:
 
 
 def log_det(eigenvalues: np.ndarray, t: Floats) -> Floats:
-    """Σ log|1 − λ tanh t|."""
+    """log|I − W tanh t| at each t, as Σ log|1 − λ tanh t| over the eigenvalues."""
     x = np.tanh(t)[:, None]
     runs = slices(len(eigenvalues), 2**16 / len(t))
     return np.sum([np.log(np.abs(1 - x * eigenvalues[run])).sum(axis=1) for run in runs], axis=0)

@@ -13,7 +13,7 @@ from scipy import sparse
 from scipy.interpolate import BSpline, make_interp_spline
 
 from ..errors import AccuracyWarning, warn
-from ..runtime import parallel
+from ..runtime import parallel, routes
 from . import eigenvalues
 from .arrays import Floats
 from .pencil import Pencil
@@ -23,7 +23,6 @@ from .traces import TraceSeries
 
 LIMIT = 12.0  # of |t|: 1 − |rφ| is then 8e-11, and a factorisation keeps five digits
 _BREAKS = (-LIMIT, -9.0, -7.0, -5.0, -3.0, -1.5, 0.0, 1.5, 3.0, 5.0, 7.0, 9.0, LIMIT)
-_SMALL = 300  # up to this many areas, the whole range costs less than finding a part of it
 _MOST_NODES = 48
 
 Segment = tuple[float, float]
@@ -42,7 +41,11 @@ class LogDeterminant:
     @cached_property
     def rough(self) -> Callable[[Floats], Floats]:
         """A cheap stand-in over the whole range, to locate the posterior."""
-        return self.between(-LIMIT, LIMIT) if self._from_eigenvalues or self.size <= _SMALL else self._trend
+        return (
+            self.between(-LIMIT, LIMIT)
+            if self._from_eigenvalues or self.size <= routes.WHOLE_RANGE
+            else self._trend
+        )
 
     @cached_property
     def _from_eigenvalues(self) -> BSpline | None:
@@ -53,13 +56,15 @@ class LogDeterminant:
 
     @cached_property
     def _trend(self) -> Callable[[Floats], Floats]:
-        return np.zeros_like if self.size <= _SMALL else TraceSeries(self.pencil, self.radius)
+        return np.zeros_like if self.size <= routes.WHOLE_RANGE else TraceSeries(self.pencil, self.radius)
 
     def between(self, low: float, high: float) -> BSpline:
         """A checked interpolant over at least [low, high]. It is NaN outside its range."""
         if self._from_eigenvalues:
             return self._from_eigenvalues
-        segments = _segments_over(-LIMIT, LIMIT) if self.size <= _SMALL else _segments_over(low, high)
+        segments = (
+            _segments_over(-LIMIT, LIMIT) if self.size <= routes.WHOLE_RANGE else _segments_over(low, high)
+        )
         for method, group in groupby(
             (segment for segment in segments if segment not in self._segments), self._method
         ):

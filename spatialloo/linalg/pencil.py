@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import SuperLU, spilu, splu
 
-from ..runtime import memory
+from ..runtime import memory, routes
 from ..runtime.parallel import CORES
 from .arrays import Indices
 from .dense import DenseLU, is_full
@@ -27,7 +27,7 @@ _SYMMETRIC_MODE = {"panel_size": 4, "relax": 1, "options": {"SymmetricMode": Tru
 
 def lu(matrix: sparse.sparray, *, pivot: bool = False, ordering: str = "MMD_AT_PLUS_A") -> SuperLU | DenseLU:
     """LU with a symmetric ordering. I − xW needs no pivoting while |x| is under 1/(spectral radius)."""
-    if pivot and is_full(matrix):
+    if routes.takes("dense LU", pivot and is_full(matrix)):
         return DenseLU(matrix.toarray())
     return splu(
         sparse.csc_array(matrix), ordering, diag_pivot_thresh=0.1 if pivot else 0.0, **_SYMMETRIC_MODE
@@ -78,7 +78,8 @@ class Pencil:
 
     def log_det(self, x: float) -> float:
         """log|I − xW|, for |x| under 1/(spectral radius)."""
-        if (module := cholmod()) and self.symmetric is not None:
+        module = cholmod()
+        if routes.takes("cholmod", module and self.symmetric is not None) and module:
             return self._cholesky_log_det(module, _shifted(self.symmetric, x).T)
         return float(np.log(np.abs(self.pivots(x))).sum())
 
@@ -104,7 +105,7 @@ class Pencil:
     def threads(self) -> int:
         """How many factorisations to run at once, given the cores and the memory."""
         size, links = self.W.shape[0], self.W.nnz
-        if size < 2000 or (cholmod() and self.symmetric is not None):
+        if size < routes.SMALL_MAP or (cholmod() and self.symmetric is not None):
             return 1  # too small to gain; or scikit-sparse, which holds the interpreter lock
         # Maps fill in like N log N. The constant is from a rook lattice, and covers the copy of the factors.
         needed = 20 * (size + links) * np.log2(size)

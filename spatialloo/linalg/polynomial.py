@@ -63,7 +63,7 @@ class SparseSum:
         return self.blocks(coefficients @ self.values)
 
     def blocks(self, values: Floats) -> sparse.csc_array:
-        """The same from their entries (n, entries)."""
+        """The matrices with these entries (n, entries), as the n diagonal blocks of one."""
         count, values = len(values), values.ravel()
         if count == 1:
             return self._matrix(values)
@@ -93,7 +93,7 @@ class SparseSum:
         """The rows that the chosen columns touch, and those columns on those rows."""
         lengths = self.starts[chosen + 1] - self.starts[chosen]
         entries = ranges(self.starts[chosen], lengths)
-        touched, rows = _renumbered(self.rows[entries], self.height)
+        touched, rows = np.unique(self.rows[entries], return_inverse=True)
         starts, via = np.append(0, lengths.cumsum()), None if self.via is None else self.via[entries]
         return touched, SparseSum(self.values.take(entries, axis=1), rows, starts, len(touched), via)
 
@@ -126,11 +126,11 @@ class SparseSum:
         return SparseSum(values, rows, starts, self.height, via)
 
     def by_rows(self) -> "SparseSum":
-        """The same, to be scaled by a diagonal matrix on its left."""
+        """This sum, marked to be scaled by a diagonal matrix on its left."""
         return replace(self, via=self.rows)
 
     def through(self, left: sparse.sparray, right: sparse.sparray) -> "SparseSum":
-        """The same, as a product with a diagonal matrix between two patterns. Each entry has one path."""
+        """This sum, marked as a product with a diagonal matrix between two patterns, one path an entry."""
         numbered = sparse.csr_array(left @ sparse.diags_array(np.arange(1.0, left.shape[1] + 1)) @ right)
         return replace(self, via=numbered[self.rows, self.entry_columns].astype(np.intp) - 1)
 
@@ -177,21 +177,12 @@ class SparseSum:
         return np.array([[np.array_equal(a, b) for b in self.values] for a in self.values]).argmax(axis=1)
 
     def products_at(self, rows: Indices, columns: Indices) -> Floats:
-        """Those entries of the symmetric parts of the `products`: (pairs, entries)."""
+        """The entries (rows, columns) of the symmetric parts of the `products`: (pairs, entries)."""
         terms = (sparse.csr_array(term + term.T).sorted_indices() for term in self.products())
         return np.array([term[rows, columns] for term in terms]) / 2
 
     def _matrix(self, values: Floats) -> sparse.csc_array:
         return sparse.csc_array((values, self.rows, self.starts), shape=(self.height, self.width))
-
-
-def _renumbered(rows: Indices, height: int) -> tuple[Indices, Indices]:
-    """The distinct rows, and each one's place among them."""
-    if 16 * len(rows) < height:
-        return np.unique(rows, return_inverse=True)
-    used = np.zeros(height, dtype=bool)
-    used[rows] = True
-    return np.flatnonzero(used), (used.cumsum() - 1).take(rows)
 
 
 def multiply(blocks: sparse.sparray, stack: Floats) -> Floats:

@@ -7,10 +7,10 @@ from scipy import sparse
 from scipy.linalg import cho_solve, solve_triangular
 from scipy.linalg.lapack import dpstrf
 
+from ..runtime import routes
 from .arrays import Floats, Indices, Mask, ranges, slices
 from .dense import inverse_from_root
 
-_FEWEST = 24  # about here a model takes as long with its categories dense as with them sparse
 _FULLEST = 1 / 8  # of a column's rows
 _SPARSE_COST = 30  # of a product of two stored entries, in products of dense ones
 _LEAST_PIVOT = 1e-5  # inner products lose five digits of a column that the others explain any better
@@ -28,8 +28,8 @@ class SparseColumns:
 
     @classmethod
     def of(cls, X: Floats, eligible: Mask | bool = True, rows: Mask | bool = True) -> "SparseColumns | None":
-        """Those of the `eligible` columns, or None where dense algebra on them costs less."""
-        if X.shape[1] < _FEWEST:
+        """The sparse ones among X's `eligible` columns, or None where dense algebra on them costs less."""
+        if not routes.takes("sparse categories", X.shape[1] >= routes.FEWEST_CATEGORIES):
             return None
         chosen, matrix = _mostly_zeros(X, eligible)
         counting = sparse.diags_array(np.broadcast_to(rows, len(X)).astype(float)) @ matrix
@@ -37,7 +37,7 @@ class SparseColumns:
             lengths = np.sqrt(counting.power(2).sum(axis=0))
         usable = np.flatnonzero((lengths > 1e-100) & (lengths < 1e100))
         pairs = (np.bincount(matrix.indices).astype(float) ** 2).sum()
-        if len(usable) < _FEWEST or _SPARSE_COST * pairs > len(X) * len(usable) ** 2:
+        if len(usable) < routes.FEWEST_CATEGORIES or _SPARSE_COST * pairs > len(X) * len(usable) ** 2:
             return None
         unit = sparse.csc_array(counting)[:, usable] @ sparse.diags_array(1 / lengths[usable])
         root, pivots, rank, _ = dpstrf((unit.T @ unit).toarray(), tol=_LEAST_PIVOT)
@@ -54,11 +54,11 @@ class SparseColumns:
         return coefficients, left
 
     def leverage(self) -> Floats:
-        """(N,) in that regression."""
+        """(N,) each row's leverage in a regression on the columns."""
         return row_products(self.unit, inverse_from_root(self.root), self.unit)
 
     def basis(self, rows: Indices) -> Floats:
-        """Those rows of an orthonormal basis: (rows, k)."""
+        """Some rows of an orthonormal basis of the columns: (rows, k)."""
         return solve_triangular(self.root, self.unit[rows].toarray().T, trans="T", check_finite=False).T
 
 

@@ -8,6 +8,7 @@ from scipy.sparse.csgraph import breadth_first_order, connected_components
 from scipy.sparse.linalg import ArpackError, eigs, splu
 
 from ..errors import AccuracyWarning, warn
+from ..runtime import routes
 from .arrays import Floats, Indices
 from .dense import DenseLU, is_full
 
@@ -29,7 +30,7 @@ def spectral_radius(W: sparse.csr_array) -> float:
         if not within.any():
             return top
         W = sparse.csr_array((links.data[within], (links.row[within], links.col[within])), shape=W.shape)
-    radius = _noda_iteration(W.toarray() if is_full(W) else W, component, count)
+    radius = _noda_iteration(W.toarray() if routes.takes("dense LU", is_full(W)) else W, component, count)
     return 1.0 if abs(radius - 1) < 1e-13 else radius
 
 
@@ -42,7 +43,9 @@ def _closed_at(W: sparse.csr_array, sums: np.ndarray, top: float) -> bool:
 def _first_vector(W: sparse.csr_array | Floats, component: Indices, count: int) -> Floats:
     """A positive vector near each component's leading eigenvector."""
     vector, steps, largest = np.ones(W.shape[0]), 30, W.max()
-    if count == 1 and isinstance(W, np.ndarray) and len(W) > 200:  # this often saves every factorisation
+    if routes.takes(
+        "arpack", count == 1 and isinstance(W, np.ndarray) and len(W) > routes.ARPACK_ROWS
+    ):  # this often saves every factorisation
         with suppress(ArpackError):
             vector = W @ np.abs(eigs(W, 1, which="LR", v0=vector, maxiter=20)[1][:, 0]) / largest + 1e-280
             steps = 2

@@ -15,6 +15,7 @@ from scipy import sparse
 from scipy.linalg.lapack import dgbtrf, dpbtrf
 from scipy.sparse.csgraph import connected_components
 
+from ..runtime import routes
 from .arrays import Floats, Indices
 from .dense import superlu_cost
 from .pencil import Pencil
@@ -64,7 +65,7 @@ class Bands:
 
     @property
     def cost(self) -> float:
-        """Of one log-determinant."""
+        """The cost of one log-determinant."""
         return sum(block.cost for block in self.added + self.subtracted)
 
     def threads(self) -> int:
@@ -89,12 +90,14 @@ class Strips:
             return None  # LAPACK would swap rows, which loses digits if they are badly scaled
         ways, overlap = [self.whole], self.overlap(t, error)
         # Cutting costs some ten passes over the links, and must leave several strips.
-        if self.whole.cost > 1e-7 * self.W.nnz and 2 * (_STRIDE + 1) * overlap < len(self._levels):
+        if routes.takes(
+            "strips", self.whole.cost > 1e-7 * self.W.nnz and 2 * (_STRIDE + 1) * overlap < len(self._levels)
+        ):
             ways.append(self.cut(overlap))
         room = 2**23 + 128 * self.W.shape[0] + 8 * self.W.nnz  # about what sparse factors take
         ways = [way for way in ways if max(block.cells for block in way.added) <= room]
         best = min(ways, key=lambda way: way.cost, default=None)
-        return best if best and best.cost < self._sparse_cost else None
+        return best if routes.takes("bands", best and best.cost < self._sparse_cost) else None
 
     def overlap(self, t: float, error: float) -> int:
         """The levels that strips must share.
@@ -137,7 +140,7 @@ class Strips:
 
     @cached_property
     def _sparse_cost(self) -> float:
-        """Of a factorisation, two at a time, with its share of the ordering and of copying the factors."""
+        """The cost of a sparse LU, two at a time, with its share of the ordering and of copying."""
         return 2.5 * superlu_cost(np.bincount(self._sweep.component, np.diff(self.W.indptr)))
 
 

@@ -12,7 +12,7 @@ from typing import Generic, Protocol, TypeVar, runtime_checkable
 from threadpoolctl import ThreadpoolController
 
 from ..errors import InputError, Note, recording, warn
-from . import progress
+from . import progress, routes
 from .cores import CORES
 
 Shared = TypeVar("Shared")
@@ -144,7 +144,7 @@ def cores() -> int:
 
 def fits_at_once(areas: int) -> int:
     """Threads for tasks that each fit the model again: small maps gain nothing, and huge ones lack memory."""
-    return CORES if 2000 < areas < 200_000 else 1
+    return CORES if routes.SMALL_MAP < areas < routes.HUGE_MAP else 1
 
 
 def run_whole(task: Task[Shared, Item, Result], shared: Shared, items: Sequence[Item]) -> list[Result]:

@@ -13,6 +13,7 @@ from tests.benchmarks.after_fit import after_fit
 from tests.benchmarks.command import command
 from tests.benchmarks.dense import dense
 from tests.benchmarks.robust import robust_loo
+from tests.benchmarks.routes import routes
 from tests.verdicts import verdicts
 
 BENCHMARKS = {
@@ -21,7 +22,7 @@ BENCHMARKS = {
         *(bundled.house, bundled.psis, lattices.million, lattices.scaling, bundled.knn, bundled.spreg),
         *(bundled.brms, bundled.specifications, bundled.robust, lattices.robust_scaling),
         *(bundled.sigma, verdicts, panels.panel, panels.panel_periods, after_fit),
-        *(command, dense, robust_loo, variants.categories, variants.neighbors, variants.blocks),
+        *(command, dense, robust_loo, variants.categories, variants.neighbors, variants.blocks, routes),
     )
 }
 

@@ -59,7 +59,7 @@ def _stricter(side):
     """The scores with a far tighter log-determinant of the uncut map, on a deeper and finer grid."""
     os.environ.pop("SPATIALLOO_SOLVER")
     model = sl.SAR("y ~ a + b", *_problem(side))
-    model._record.problem.process.log_det.tolerance = 1e-8
+    model._record.problem.process.determinant.log_det.tolerance = 1e-8
     with (
         patch.object(posterior, "_LARGE_MAP", posterior._SMALL_MAP),
         patch.object(Strips, "if_cheaper", lambda *_: None),

@@ -8,7 +8,7 @@ import pandas as pd
 
 import spatialloo as sl
 from spatialloo.crossval import exact
-from spatialloo.linalg import sparse_columns
+from spatialloo.runtime import routes
 from tests.benchmarks.measure import check, median_time, versus
 from tests.examples import design, nearest, simulated
 from tests.oracle import Oracle
@@ -46,7 +46,7 @@ def categories():
         for kind in (sl.SAR, sl.SEM):
             work = partial(_exact, kind, formula, data, d.weights)
             loo = _against_plain_sar(f"{kind.__name__}, {layout}", work, d)
-            with mock.patch.object(sparse_columns, "_FEWEST", np.inf):
+            with mock.patch.object(routes, "FEWEST_CATEGORIES", np.inf):
                 dense = kind(formula, data, d.weights).fit(draws=25).loo(diagnostics=False)
             _check_scores(loo, dense, "dense columns")
 

@@ -35,7 +35,7 @@ def test_interpolating_over_phi_changes_no_log_likelihood(kind, crime, monkeypat
     draws = model.fit(draws=1000, seed=1).draws
     draws = draws.assign(**{name: draws[name] / 4 for name in ("rho", "lam") if name in draws})
     direct = model.from_draws(draws[:10]).log_likelihood()
-    monkeypatch.setattr("spatialloo.inference.gaussian.regression._COSTLY", 0)
+    monkeypatch.setattr("spatialloo.runtime.routes.COSTLY", 0)
     assert_allclose(model.from_draws(draws).log_likelihood()[:10], direct, rtol=0, atol=1e-7)
 
 

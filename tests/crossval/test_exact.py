@@ -124,7 +124,7 @@ def test_missing_outcomes_and_groups_match_the_oracle(kind, proper):
 @pytest.mark.parametrize("kind", ["SAR", "SEM", "CAR"])
 def test_large_groups_match_the_oracle(kind, costly, monkeypatch):
     if costly:  # as on a large map, where functions of φ are interpolated
-        monkeypatch.setattr("spatialloo.inference.gaussian.regression._COSTLY", 0)
+        monkeypatch.setattr("spatialloo.runtime.routes.COSTLY", 0)
     C = lattice(12)
     data = simulated(C, np.random.default_rng(1), rho=0.3, lam=0.3)
     data.loc[[5, 70, 71], "y"] = np.nan
@@ -260,7 +260,7 @@ def test_many_predictors_give_the_same_draws_and_scores_interpolated_or_not(kind
     data = simulated(C, rng, lam=0.4).assign(**{f"x{i}": rng.normal(size=400) for i in range(12)})
     found = []
     for threshold in (np.inf, 600, 0):  # nothing is interpolated; the draws' triangles; all
-        monkeypatch.setattr("spatialloo.inference.gaussian.regression._COSTLY", threshold)
+        monkeypatch.setattr("spatialloo.runtime.routes.COSTLY", threshold)
         fit = build(kind, data, C, "y ~ .").fit(draws=1000, seed=1)
         found.append((fit.draws.to_numpy(), fit.loo(diagnostics=False).pointwise.elpd))
     assert not np.array_equal(found[0][0], found[1][0])

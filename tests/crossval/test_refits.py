@@ -25,7 +25,7 @@ def test_the_49_refits_agree_with_exact_scores(crime, family):
 @pytest.mark.parametrize("kind", ["OLS", "SDEM", "SAC", "CAR"])
 def test_refits_of_other_specifications_agree_with_exact_scores(crime, kind):
     fit = crime(kind, crime.data.assign(CRIME=crime.data.CRIME.drop([2]))).fit(draws=50)
-    [found] = refit(fit._record.problem, [Fold(np.array([0]), 1)], 4000, seed=1)
+    [found] = refit(fit._record.model.family, fit._record.problem, [Fold(np.array([0]), 1)], 4000, seed=1)
     difference = found.scores.columns["elpd"] - fit.loo().pointwise.elpd.iloc[0]
     assert abs(difference) < 4.5 * found.scores.columns["mcse"] < 0.1
 
@@ -35,7 +35,7 @@ def test_refits_of_other_specifications_agree_with_exact_scores(crime, kind):
 def test_a_gross_outliers_refit_agrees_with_its_exact_score(crime, kind, family):
     data = crime.data.assign(CRIME=crime.data.CRIME.mask(crime.data.index == 20, 1000).drop([2]))
     fit = crime(kind, data, family=family).fit(draws=50)
-    [found] = refit(fit._record.problem, [Fold(np.array([19]), 1)], 1600, seed=1)
+    [found] = refit(fit._record.model.family, fit._record.problem, [Fold(np.array([19]), 1)], 1600, seed=1)
     difference = found.scores.columns["elpd"] - fit.loo().pointwise.elpd[20]
     assert abs(difference) < 4.5 * found.scores.columns["mcse"] < 0.7
 

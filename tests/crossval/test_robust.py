@@ -197,7 +197,7 @@ def test_a_gross_outliers_refitted_score_matches_quadrature(crime, outlier):
     log_joint = log_joint + sum(stats.t.logpdf(value, nu, mean, sigma) for value in np.delete(y, 19))
     exact = logsumexp(log_joint + stats.t.logpdf(outlier, nu, mean, sigma)) - logsumexp(log_joint)
     fit = crime("OLS", crime.data.assign(CRIME=y), "CRIME ~ 1", family="robust").fit(draws=1600, seed=1)
-    [found] = refit(fit._record.problem, [Fold(np.array([19]), 1)], 1600, seed=1)
+    [found] = refit(fit._record.model.family, fit._record.problem, [Fold(np.array([19]), 1)], 1600, seed=1)
     assert abs(found.scores.columns["elpd"] - exact) < 4.5 * found.scores.columns["mcse"] < 0.7
 
 

@@ -9,7 +9,8 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import spatialloo as sl
-from spatialloo.linalg import sparse_columns
+from spatialloo.linalg.sparse_columns import SparseColumns
+from spatialloo.runtime import routes
 from tests.examples import KINDS, PREDICTIVE, build, design, lattice, simulated, slow_if, warnings_of
 from tests.oracle import Oracle
 
@@ -29,7 +30,7 @@ def both_ways(work, monkeypatch):
     """The result with sparse categories, and with dense ones. `work` gives a fit and the result."""
     fit, found = work()
     assert fit._record.problem.categories is not None
-    monkeypatch.setattr(sparse_columns, "_FEWEST", 10**6)
+    monkeypatch.setattr(routes, "FEWEST_CATEGORIES", 10**6)
     fit, expected = work()
     assert fit._record.problem.categories is None
     return found, expected
@@ -55,7 +56,7 @@ def test_scores_and_predictions_match_the_oracle(kind, layout):
 @pytest.mark.parametrize("kind", slow_if(KINDS, "SLX", "SDM", "SDEM", "SAC", "CAR"))
 def test_every_specification_scores_as_with_dense_columns(kind, layout, costly, monkeypatch):
     if costly:  # as on a large map, where functions of φ are interpolated
-        monkeypatch.setattr("spatialloo.inference.gaussian.regression._COSTLY", 0)
+        monkeypatch.setattr("spatialloo.runtime.routes.COSTLY", 0)
     data = regions(layout, KINDS.index(kind))
 
     def work():
@@ -166,7 +167,7 @@ def test_regressions_on_sparse_columns_are_least_squares(seed, count, unit):
     rng = np.random.default_rng(seed)
     X = np.eye(count)[rng.permutation(np.arange(400) % count)] * rng.uniform(0.5, 2, (400, 1)) * unit
     X = np.column_stack([X, X[:, 0] - X[:, 1]])
-    few, values = sparse_columns.SparseColumns.of(X), rng.normal(size=(400, 2))
+    few, values = SparseColumns.of(X), rng.normal(size=(400, 2))
     assert len(few.chosen) == count
     hat = X @ np.linalg.pinv(X, rtol=1e-10)
     assert_allclose(few.regress(values)[1], values - hat @ values, atol=1e-10)

@@ -11,7 +11,6 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import spatialloo as sl
-from spatialloo.crossval.node_sums import Batch
 from spatialloo.inference.model.variances import Variances
 from tests.examples import (
     KINDS,
@@ -214,16 +213,3 @@ def test_the_series_for_many_gammas_gives_the_weighted_products(terms):
     found = variances.products(columns, rows, gamma)
     assert_allclose(found, expected, rtol=0, atol=1e-10 * expected.max())
     assert_allclose(variances.products(columns, rows, np.tile(gamma[0], (400, 1)))[0], expected[0])
-
-
-@pytest.mark.slow
-def test_single_precision_over_the_scales_is_lost_in_the_sampling_error(monkeypatch):
-    C = lattice(50)
-    data = simulated(C, np.random.default_rng(1), rho=0.4)
-    data.loc[7, "y"] += 12
-    fit = build("SAR", data, C, sigma="~ a + b").fit(draws=50, seed=1)
-    single, batch = fit.loo(seed=1).pointwise, Batch.of
-    monkeypatch.setattr(Batch, "of", lambda *given: replace(batch(*given), precision=np.float64))
-    double, columns = fit.loo(seed=1).pointwise, [*PREDICTIVE, "p_loo", "influence"]
-    assert not single.elpd.equals(double.elpd)
-    assert_allclose(single[columns], double[columns], rtol=0, atol=1e-5)

@@ -9,6 +9,8 @@ from scipy import sparse
 from scipy.linalg import block_diag
 from scipy.spatial.distance import pdist, squareform
 
+from spatialloo.inference.axes import Blocks
+from spatialloo.inference.gaussian.guide import LeastSquaresGuide
 from spatialloo.inference.model import roots
 from spatialloo.linalg import dense, eigenvalues
 from spatialloo.linalg.logdet import LogDeterminant
@@ -99,7 +101,10 @@ def test_dense_roots_of_the_laplacians_keep_their_null_vectors(monkeypatch):
     bipartite = np.kron([[0, 1], [1, 0]], np.ones((4, 4)))
     order = np.random.default_rng(1).permutation(39)
     C = block_diag(inverse(30), [[0]], bipartite)[np.ix_(order, order)]
-    D, (minus, plus) = np.diag(C.sum(axis=1) + (order == 30)), roots.Laplacians(sparse.csr_array(C)).terms
+    D, (minus, plus) = (
+        np.diag(C.sum(axis=1) + (order == 30)),
+        roots.Laplacians(sparse.csr_array(C), Blocks(error=1)).terms,
+    )
     assert minus.shape[0] == 2 * 39 - 3
     assert_allclose((minus.T @ minus).toarray(), D - C, atol=1e-11)
     assert_allclose((plus.T @ plus).toarray(), D + C, atol=1e-11)
@@ -115,7 +120,7 @@ def test_scores_on_full_weights_match_the_oracle(kind, monkeypatch):
     oracle = Oracle(kind, data.y, design(data), C)
     found = fit.loo(diagnostics=False).pointwise[PREDICTIVE]
     assert_allclose(found.iloc[[5]], oracle.loo([5]), rtol=0, atol=1e-5)
-    monkeypatch.setattr("spatialloo.crossval.exact._better_shared", lambda *_: False)
+    monkeypatch.setattr(LeastSquaresGuide, "shares_nodes", lambda *_: False)
     found = fit.cross_validate(groups).pointwise[PREDICTIVE]
     assert_allclose(found.iloc[:3], oracle.predictive(range(14), range(3)), rtol=0, atol=1e-5)
 
@@ -134,7 +139,7 @@ def test_dense_and_sparse_algebra_give_the_same_model(kind, options, monkeypatch
     def results():
         model = build(kind, data, C, "y ~ a + I(a**2) + b", **options)
         process = model._record.problem.process
-        process.__dict__["log_det"] = LogDeterminant(process.pencil.W)
+        process.determinant.log_det = LogDeterminant(process.determinant.pencil.W)
         fit = model.fit(seed=1, draws=100)
         effects = [] if kind == "CAR" else [fit.impacts(), fit.impacts(by="variable")]
         return fit.loo().pointwise[[*PREDICTIVE, "p_loo"]], fit.predict(), *effects

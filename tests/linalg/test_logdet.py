@@ -85,8 +85,8 @@ def test_cholmod_and_superlu_agree(kind, monkeypatch):
 
     def scores():
         model = build(kind, data, C)
-        log_det = model._record.problem.process.__dict__["log_det"] = LogDeterminant(
-            model._record.problem.process.log_det.pencil.W
+        log_det = model._record.problem.process.determinant.log_det = LogDeterminant(
+            model._record.problem.process.determinant.log_det.pencil.W
         )
         return model.fit(draws=50).loo(diagnostics=False).pointwise.elpd, log_det.pencil._analysis
 

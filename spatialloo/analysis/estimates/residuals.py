@@ -77,7 +77,7 @@ def _among(fit: FittedModel, known: Mask) -> sparse.csr_array:
 
 @showing("Finding fitted values")
 def fitted_table(fit: FittedModel) -> pd.DataFrame:
-    """By row of the data, the posterior means of the outcome's mean and of the innovation."""
+    """The posterior means of each row's expected outcome and of its innovation."""
     design, problem = fit.model.design, fit.problem
     require_linear(fit, "fitted()")
     values = np.full((2, len(design.table)), np.nan)

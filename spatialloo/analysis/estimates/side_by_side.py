@@ -39,7 +39,7 @@ class SideBySide:
 
 
 def of_scores(loos: Mapping[str, ScoreSet]) -> SideBySide:
-    """Each model on all the rows that it scores."""
+    """The models side by side, each on all the rows that it scores."""
     rows = {name: np.flatnonzero(loo.pointwise["elpd"].notna()) for name, loo in loos.items()}
     return SideBySide(_columns(loos, rows), _comparable(loos))
 

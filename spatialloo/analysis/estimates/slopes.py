@@ -22,7 +22,7 @@ class Slopes:
     values: Floats  # (N, k)
 
     def among(self, columns: list[int]) -> "Slopes":
-        """Those of these columns alone."""
+        """The slopes of these columns alone."""
         kept = np.isin(self.columns, columns)
         return Slopes(self.columns[kept], self.values[:, kept])
 
@@ -57,7 +57,7 @@ def _same_predictors(first: Design, second: Design) -> bool:
 
 
 def variable_slopes(design: Design) -> dict[Hashable, Slopes | None]:
-    """Each numeric variable's. None for one without, as in rank(x), x beside C(x), and sqrt(x) at zero."""
+    """Each numeric variable's slopes: None for rank(x), x beside C(x), and sqrt(x) at zero."""
     replay, found = Replay(design), dict[Hashable, Slopes | None]()
     stepwise = stepwise_variables(design)
     for name, values in numeric_variables(design).items():

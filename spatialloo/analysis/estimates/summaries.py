@@ -23,13 +23,13 @@ def draws_table(fit: FittedModel) -> pd.DataFrame:
 
 
 def summary(fit: FittedModel) -> pd.DataFrame:
-    """One row for each parameter."""
+    """The posterior's summary, with a row for each parameter."""
     return summarised(draws_table(fit), fit.draws.chains)
 
 
 @showing("Summarising")
 def summarised(draws: pd.DataFrame, chains: int | None) -> pd.DataFrame:
-    """One row for each column, with the diagnostics of Markov chains if they are such."""
+    """The summary of each column of draws, with the diagnostics of Markov chains if they are such."""
     table = summarise(draws)
     if chains and len(draws) >= 4 * chains and len(table):
         by_chain = draws.to_numpy().T.reshape(len(table), chains, -1)

@@ -4,6 +4,7 @@ import numpy as np
 
 from ...linalg.arrays import CHUNK, Floats, slices
 from ...linalg.pencil import lu
+from ...runtime import routes
 from ..draws import Draws
 from ..gaussian.imputation import with_means
 from ..gaussian.problem import GaussianProblem
@@ -12,7 +13,6 @@ from .operators import unlag
 from .spillovers import unlagged
 
 _MOST_CELLS = 2e7  # of draws × areas, for what takes a pass over each draw
-_FEW_COLUMNS = 50  # solving for more takes longer than factorising again
 
 
 def mean_fitted(problem: GaussianProblem, draws: Draws) -> Floats:
@@ -52,7 +52,9 @@ def _from_predictors(problem: GaussianProblem, draws: Draws) -> Floats:
     X = problem.X
     spanned: Floats = np.ones((len(draws), 1))
     while True:
-        whole = X.shape[1] <= max(_FEW_COLUMNS, spanned.shape[1])
+        whole = not routes.takes(
+            "spanned predictors", X.shape[1] > max(routes.SOLVED_COLUMNS, spanned.shape[1])
+        )
         factors = draws.beta if whole else np.linalg.qr(spanned)[0]
         columns = X if whole else X @ (draws.beta.T @ factors)
         basis, coefficients = unlagged(problem.process, draws.phi, columns)

@@ -3,17 +3,17 @@
 As A⁻¹ = I + ρA⁻¹W, all four multipliers follow from tr(A⁻¹W) and 1ᵀA⁻¹W1.
 """
 
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import sparse
 
-from ...linalg.arrays import Floats, Indices
+from ...linalg.arrays import Floats
 from ...linalg.chebyshev import interpolate
 from ...linalg.pencil import Pencil, lu
-from ...runtime import parallel
+from ...runtime import parallel, routes
 from ..model.process import Process
-from .spillovers import one_by_one, over_rho
+from .spillovers import over_rho
 
 
 def impacts(process: Process, phi: Floats, own: Floats, lagged: Floats) -> tuple[Floats, Floats]:
@@ -40,30 +40,41 @@ class MarginalEffects:
         if not process.specification.lag:
             return plain, plain + lagged * (process.W @ slopes).mean(axis=0)
         order = process.determinant.pencil.order  # finding one is half of a factorisation's work
-        function = partial(
-            one_by_one, partial(_through_lag, slopes[order], order), process.determinant.pencil
-        )
+        function = partial(_at_each, self._links, slopes[order], process.determinant.pencil.threads())
         rho = process.blocks.of(self.phi, "lag")
         basis, coefficients = over_rho(process, rho[:, 0], function)
         trace, total = np.tensordot(basis, coefficients, 1).transpose(1, 0, 2)
         spilled = (rho * own + lagged) / process.size
         return plain + spilled * trace, plain + spilled * total
 
+    @cached_property
+    def _links(self) -> sparse.csc_array:
+        """W in the fill-reducing order, with zeros stored on its diagonal."""
+        order, size = self.process.determinant.pencil.order, self.process.size
+        links = sparse.csc_array(self.process.W[order][:, order] + sparse.eye_array(size)).sorted_indices()
+        links.setdiag(0.0)
+        return links
 
-def _through_lag(slopes: Floats, order: Indices, pencil: Pencil, rho: float) -> Floats:
-    """tr(A⁻¹WD) and 1ᵀA⁻¹WD1 for each column's D: (2, columns). `slopes` are in the fill-reducing `order`.
+
+def _at_each(W: sparse.csc_array, slopes: Floats, threads: int, rho: Floats) -> Floats:
+    return np.array(parallel.run(_through_lag, (W, slopes), list(rho), label="Factorising", threads=threads))
+
+
+def _through_lag(shared: tuple[sparse.csc_array, Floats], rho: float) -> Floats:
+    """tr(A⁻¹WD) and 1ᵀA⁻¹WD1 for each column's D: (2, columns). W and the slopes are `shared`.
 
     The trace is the derivative of log|A + εWD| at 0. An imaginary ε gives it from one factorisation, with
     no difference to cancel.
     """
-    W, traces = sparse.csc_array(pencil.W[order][:, order]), []
-    A = sparse.eye_array(len(order), format="csc") - rho * W
+    (W, slopes), traces = shared, []
+    owner = np.repeat(np.arange(len(slopes)), np.diff(W.indptr))
     for column in slopes.T:
         step = 1e-30 / np.abs(column).max()
-        factor = lu(A + W @ sparse.diags_array(1j * step * column), pivot=True, ordering="NATURAL")
+        values = (W.indices == owner) + W.data * (1j * step * column - rho)[owner]
+        factor = lu(sparse.csc_array((values, W.indices, W.indptr), W.shape), pivot=True, ordering="NATURAL")
         pivots = factor.U.diagonal()
         traces.append((pivots.imag / pivots.real).sum() / step)
-    return np.array([traces, factor.solve(np.ones(len(order)), "T").real @ W @ slopes])
+    return np.array([traces, factor.solve(np.ones(len(slopes)), "T").real @ W @ slopes])
 
 
 def _trace(process: Process, rho: Floats) -> Floats:
@@ -83,13 +94,15 @@ def _trace(process: Process, rho: Floats) -> Floats:
 
 
 def _total(process: Process, rho: Floats) -> Floats:
-    """1ᵀA⁻¹W1."""
+    """The sum of all the entries of A⁻¹W, at each ρ."""
     sums, radius, pencil = process.W.sum(axis=1), process.determinant.radius, process.determinant.pencil
-    if np.abs(process.W @ sums - radius * sums).max() <= 1e-12 * radius**2:  # as for standardised rows
+    if routes.takes(
+        "equal row sums", np.abs(process.W @ sums - radius * sums).max() <= 1e-12 * radius**2
+    ):  # as for standardised rows
         return sums.sum() / (1 - rho * radius)
 
     def tamed(points: Floats) -> Floats:
-        """Without the pole at 1/r."""
+        """The sums times 1 − rρ, which takes away their pole."""
         totals = parallel.run(
             partial(_solved_total, sums), pencil, list(points[:, 0]), threads=pencil.threads()
         )

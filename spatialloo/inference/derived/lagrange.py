@@ -12,6 +12,7 @@ from scipy.linalg import orth
 from scipy.special import chdtrc, ndtr
 
 from ...linalg.arrays import Floats
+from ...runtime import routes
 from ..model.cells import Cells, dummies
 from ..model.process import Process
 
@@ -109,7 +110,9 @@ def _basis(columns: Floats) -> Floats:
         return _basis(columns[:, lengths > 0])
     values, vectors = np.linalg.eigh(products / np.outer(lengths, lengths))
     ratio = values[0] / values[-1] if len(values) else 1.0
-    if ratio < 1e-10:  # the products have lost the smallest directions
+    if not routes.takes(
+        "basis by products", ratio >= 1e-10
+    ):  # the products have lost the smallest directions
         return orth(columns / lengths, 1e-13)
     basis = columns @ (vectors / np.sqrt(values) / lengths[:, None])  # orthogonal to about 1e-16/ratio
     return basis if ratio > 1e-6 else _basis(basis)

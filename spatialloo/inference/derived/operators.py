@@ -5,7 +5,7 @@ from scipy import sparse
 
 from ...linalg.arrays import Floats
 from ...linalg.pencil import lu
-from ..gaussian.unknowns import Unknowns
+from ..gaussian.least_squares.unknowns import Unknowns
 from ..model.process import Process
 from ..model.specification import SPATIAL
 
@@ -45,7 +45,7 @@ def precision(process: Process, phi: Floats) -> sparse.csr_array:
 
 
 def unlag(process: Process, phi: Floats, values: Floats) -> Floats:
-    """A⁻¹ values."""
+    """Solve (I − ρW)x = values at one φ (d,). Without a lag, x is the values."""
     return (
         _solve(process.determinant.pencil.at(process.blocks.of(phi, "lag").item()), values)
         if process.specification.lag

@@ -24,7 +24,7 @@ def over_rho(process: Process, rho: Floats, function: Callable[[Floats], Floats]
         return function(-np.expm1(-points[:, 0]) / process.determinant.radius)
 
     def tolerance(values: Floats) -> Floats:
-        """By the last axis, whose entries have units of their own."""
+        """The error allowed for each entry of the last axis, which have units of their own."""
         return (
             1e-7 * np.abs(values).reshape(len(values), -1, values.shape[-1]).max(axis=1).min(axis=0) + 1e-300
         )

@@ -7,8 +7,8 @@ import numpy as np
 
 from ...linalg.arrays import CHUNK, Floats, outer_rows, slices
 from ...linalg.chebyshev import Interpolant, interpolate
-from ...runtime import parallel, progress
-from .regression import Regression
+from ...runtime import parallel, progress, routes
+from .least_squares.regression import Regression
 
 _PROBES = 12  # draws that show how smooth all of them are in φ
 _ERROR = 1e-3  # in posterior sds: a fifteenth of the Monte Carlo error of 4,000 draws
@@ -58,7 +58,7 @@ def _interpolants(
         return _ERROR * np.sqrt((terms[0, :, width:] ** 2).mean(axis=1, keepdims=True)) / sizes
 
     found = interpolate(partial(regression.at_each, partial(_terms, probes)), phi, tolerance)
-    if found is None:
+    if not routes.takes("interpolated categories", found) or found is None:
         return None
     mean, scatter = (replace(found, coefficients=part) for part in np.split(found.coefficients, [width], 2))
     return mean, scatter.shortened(tolerance(found(phi[:1]))[:, width:])
@@ -73,14 +73,14 @@ def _interpolated(
     noise: Floats,
 ) -> Floats:
     count = mean.coefficients.shape[1]
-    drawn = outer_rows(mean.basis(phi), factors) @ mean.coefficients.mT.reshape(-1, count)
-    at_nodes = parallel.run(_scattered, (regression, noise), list(scatter.nodes))
+    drawn = mean.coefficients.mT.reshape(-1, count).T @ outer_rows(mean.basis(phi), factors).T
+    at_nodes = parallel.run(_scattered, (regression, np.ascontiguousarray(noise.T)), list(scatter.nodes))
     for share, values in zip(scatter.shares(phi).T, at_nodes, strict=True):
-        drawn += share[:, None] * values[:, -count:]
-    return drawn
+        drawn += share * values[-count:]
+    return drawn.T
 
 
 def _scattered(shared: tuple[Regression, Floats], phi: Floats) -> Floats:
     regression, noise = shared
     assert regression.unknowns is not None
-    return regression.unknowns.at(phi[None]).scatter(noise.T[None])[0].T
+    return regression.unknowns.at(phi[None]).scatter(noise[None])[0]

@@ -7,7 +7,6 @@ from itertools import combinations_with_replacement
 from operator import iadd, imul
 
 import numpy as np
-from scipy.sparse.csgraph import reverse_cuthill_mckee
 from scipy.special import betaln, ndtr, stdtr
 
 from ...linalg.arrays import CHUNK, LOG_2PI, Floats, Indices, outer_rows, slices
@@ -17,8 +16,9 @@ from ...runtime import memory, routes
 from ..draws import Draws
 from .imputation import with_means
 from .innovations import Innovations
-from .observed_precision import ObservedPrecision
+from .least_squares.observed_precision import ObservedPrecision
 from .problem import GaussianProblem
+from .single_precision import Deviations
 
 
 def log_density(g: Floats, q: Floats, nu: Floats | None, total: Floats | None, count: int) -> Floats:
@@ -44,15 +44,15 @@ def log_density(g: Floats, q: Floats, nu: Floats | None, total: Floats | None, c
 
 
 def with_weighted_rows(
-    local: SparseSum, e: Floats, omega: Floats | None, weights: Floats, variance: Floats | int = 1
+    local: SparseSum, e: Floats, omega: Floats | None, weights: Floats, variance: Floats
 ) -> tuple[Floats, Floats]:
-    """g and q (B, S) for M's `local` columns where Ω is diagonal, term by term and in the precision of e.
+    """g and q (B, S) for M's `local` columns where Ω is diagonal, term by term.
 
     e (rows, S), which is overwritten, and `omega` are on those columns' rows. Without `omega`, q is empty.
     The terms' `weights` (T, S) have been divided by the `variance`.
     """
-    terms = [term.T.astype(e.dtype) for term in local.bare_terms()]
-    q = np.zeros((local.width, 0 if omega is None else e.shape[1]), e.dtype)
+    terms = [term.T for term in local.bare_terms()]
+    q = np.zeros((local.width, 0 if omega is None else e.shape[1]))
     if omega is not None:
         e *= omega
         for t, u in combinations_with_replacement(range(len(terms)), 2):
@@ -95,11 +95,16 @@ class NormalConditionals:
             yield NormalBlock(g, q, self.nu, total, self.count)
 
     def in_order(self, areas: Indices) -> Indices:
-        """Neighbours together, where each block works out its neighbours' innovations."""
-        if not routes.takes("neighbours together", not self.innovations.linear):
-            return areas
-        place = np.argsort(reverse_cuthill_mckee(self.problem.process.W, symmetric_mode=False))
-        return areas[place[areas].argsort()]
+        """The areas as they are, since all cost the same."""
+        return areas
+
+    def centred(self) -> Deviations | None:
+        """The log-likelihoods in single precision, for a large normal model with at most one column in φ."""
+        process, plain = self.problem.process, self.nu is None and self.innovations.linear
+        large = process.size * len(self.phi) >= routes.SINGLE_PRECISION_CELLS
+        if not routes.takes("single precision", plain and large and process.blocks.size < 2):
+            return None
+        return Deviations.of(process.filter, self.phi, self.variance, self.gradient_terms, self.features)
 
     def _polynomial(self, areas: Indices, size: float) -> Iterator[tuple[Floats, Floats]]:
         """g and q (B, S) for each run, where g is a polynomial in the parameters."""
@@ -108,7 +113,7 @@ class NormalConditionals:
             yield terms[part] @ self.features, self._diagonal(areas[part])
 
     def gradient_terms(self, areas: Indices) -> Floats:
-        """What multiplies the `features` in that polynomial: (areas, F)."""
+        """What multiplies the `features` in g, where that is a polynomial: (areas, F)."""
         rows, columns = self.problem.process.filter.terms.columns(areas)
         local = self.problem.regression.flat_columns[rows]
         return np.hstack([columns.term(index).T @ local for index in range(len(self.weights))])
@@ -118,7 +123,7 @@ class NormalConditionals:
         process = self.problem.process
         for part in slices(len(areas), size):
             rows, local = process.filter.terms.columns(areas[part])
-            if process.noise.varying and process.noise.root:
+            if not routes.takes("weighted rows", not (process.noise.varying and process.noise.root)):
                 m = process.filter.entries(local, self.phi)
                 g = local.column_sums(m * self.innovations.on(rows)[local.rows])
                 pair: tuple[Floats, Floats] = g / self.variance, local.column_sums(m * m) / self.variance
@@ -151,7 +156,7 @@ class NormalBlock:
         return log_density(self.g, self.q, self.nu, self.total, self.count)
 
     def share_of_squares(self) -> Floats:
-        """For the t: what each outcome adds to ν + (y − μ)ᵀΣ⁻¹(y − μ), as a share of it."""
+        """What each outcome of a multivariate t adds to ν + (y − μ)ᵀΣ⁻¹(y − μ), as a share of it."""
         assert self.nu is not None and self.total is not None
         return np.minimum(self.g**2 / self.q / (self.nu + self.total), 1 - 2e-16)
 
@@ -162,8 +167,8 @@ class NormalBlock:
             variance, cdf = scale**2, ndtr(z)
         else:
             variance = scale**2 * freedom / np.maximum(freedom - 2, 1e-3)
-            # Past 2,000 degrees of freedom this normal form is good to 1e-7, and twenty times as fast.
-            many = self.count > 2000
+            # With so many degrees of freedom this normal form is good to 1e-7.
+            many = routes.takes("normal for t", self.count > routes.NORMAL_FREEDOM)
             cdf = (
                 ndtr(z * (1 - 0.25 / freedom) / np.sqrt(1 + z**2 / (2 * freedom)))
                 if many

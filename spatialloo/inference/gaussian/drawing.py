@@ -20,9 +20,8 @@ def draw(
     regression, count = problem.collapsed, len(phi)
     log_prior, scales = problem.scale.log_density(axis), problem.scale.value(axis)[None]
     scale, gamma = np.empty(count), np.empty((count, regression.K))
-    triangles = regression.triangles_across(phi)
     for part in slices(count, 8 * CHUNK / max((regression.K + 1) ** 2, 8 * (len(axis) - 1))):
-        R, _ = triangles(phi[part])
+        R, _ = regression.triangles(phi[part])
         log_density = regression.log_marginal(R, phi[part], scales) + log_prior
         scale[part] = problem.scale.value(draw_last(axis, log_density, rng))
         R = regression.with_priors(R, phi[part], scale[part])

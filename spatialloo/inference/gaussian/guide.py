@@ -34,16 +34,13 @@ class LeastSquaresGuide(Guide):
     def rough(self) -> Marginal:
         return self.wrap(Density.roughly(self.problem))
 
-    def first_axes(self, target: Target, near: tuple[Floats, ...] | None) -> list[Floats]:
+    def first_axes(self, target: Target) -> list[Floats]:
         problem, regression, parameters = self.problem, self.problem.collapsed, self.problem.priors.axes
         axes: list[Floats] = []
         if len(parameters):
             axes = [np.linspace(*axis.first_range(), 13 if regression.costly else 25) for axis in parameters]
-            if routes.takes("start near", near and regression.costly) and near:
-                axes = [_stretched(u, 2.5, axis.limits) for u, axis in zip(near, parameters, strict=False)]
-            elif (
-                window := _window(Density.roughly(problem), self._freedom, 2.2 * (target.depth + 7))
-            ) is not None:
+            window = _window(Density.roughly(problem), self._freedom, 2.2 * (target.depth + 7))
+            if window is not None:
                 axes = [window]
                 regression.triangles(
                     parameters.values(window[:, None])
@@ -83,7 +80,7 @@ class LeastSquaresGuide(Guide):
         return np.insert(found, [variance.start] * (variance.stop - variance.start), 0, axis=1)
 
     def refocused(self) -> Marginal | None:
-        """With hardly more areas than coefficients, some values of φ fit perfectly or nearly so."""
+        """The model with nodes crowded where φ fits almost perfectly, as it can with very few areas."""
         problem, axes = self.problem, self.problem.priors.axes
         if [type(axis) for axis in axes] != [
             SpatialAxis
@@ -146,8 +143,8 @@ def _window(rough: Density, freedom: int, depth: float) -> Floats | None:
         return None
     [axis] = problem.priors.axes
     u = axis.locate(axis.high * chebpts1(9))
-    R, log_det_held = problem.collapsed.triangles(axis.value(u[:, None]))
-    volume = np.log(np.abs(diagonal(R)[:, :-1])).sum(axis=1) + log_det_held / 2
+    R, log_det_unknowns = problem.collapsed.triangles(axis.value(u[:, None]))
+    volume = np.log(np.abs(diagonal(R)[:, :-1])).sum(axis=1) + log_det_unknowns / 2
     parts = np.column_stack([volume, (R[:, -1, -1] / R[0, -1, -1]) ** 2])
     if not np.isfinite(parts).all():
         return None
@@ -158,11 +155,6 @@ def _window(rough: Density, freedom: int, depth: float) -> Floats | None:
     if len(inside) < 10 or inside[0] == fine[0] or inside[-1] == fine[-1]:
         return None
     return np.linspace(inside[0], inside[-1], 25)
-
-
-def _stretched(axis: Floats, factor: float, limits: tuple[float, float]) -> Floats:
-    middle, half = (axis[0] + axis[-1]) / 2, factor * (axis[-1] - axis[0]) / 2
-    return np.linspace(max(middle - half, limits[0]), min(middle + half, limits[1]), 25)
 
 
 def _scales(problem: GaussianProblem, axes: Sequence[Floats]) -> Floats:

@@ -13,15 +13,14 @@ from functools import cache, cached_property
 import numpy as np
 
 from ...linalg.arrays import Floats, Indices, Mask, cholesky_or_nan, diagonal, forward_substitute, slices
-from ...runtime import routes
 from ..quadrature.marginal import Folds, Predicted
 from ..quadrature.nodes import Batch, Nodes
 from . import normal_sums
-from .coefficients import Coefficients
+from .least_squares.coefficients import Coefficients
+from .least_squares.observed_precision import ObservedPrecision
+from .least_squares.pulled_back import PulledBack, pulled_back
 from .normal_sums import HeldOutNormal
-from .observed_precision import ObservedPrecision
 from .problem import GaussianProblem
-from .pulled_back import PulledBack, pulled_back
 
 _CELLS = 2**18  # of nodes × areas at a time, to stay in cache
 _CANCELLED = 1e-7  # a pivot of P under this share of Q's has lost too many digits
@@ -69,7 +68,6 @@ class NormalSets:
     sets: slice
     scored: int
     batch: Batch  # with its scales in the unit of r
-    precision: type[np.floating]  # of the exponentials at every scale
     Q: Floats  # (n, 1, G, |H|, |H|)
     T: Floats  # (n, J, G, |H|, K)
     r: Floats  # (n, J, G, |H|)
@@ -78,7 +76,7 @@ class NormalSets:
     )  # Q's diagonal (n, 1, all sets) with their coefficients known
 
     def weights_without(self) -> Floats:
-        return normal_sums.weights_without(self.batch, self._normal, self.precision)
+        return normal_sums.weights_without(self.batch, self._normal)
 
     def predicted(self, weight: Floats) -> Predicted:
         return normal_sums.predicted(self.batch, self._normal, weight)
@@ -89,7 +87,7 @@ class NormalSets:
             given = self.given_categories()[..., self.sets]
             Q, explained = given, explained + given - Q
         parts = Q, explained / Q, self.r[..., 0] ** 2 / Q, self.batch
-        return normal_sums.mean_log_density(*parts), normal_sums.log_mean_density(*parts, self.precision)
+        return normal_sums.mean_log_density(*parts), normal_sums.log_mean_density(*parts)
 
     @cached_property
     def _explained(self) -> Floats:
@@ -98,7 +96,7 @@ class NormalSets:
 
     @cached_property
     def _normal(self) -> HeldOutNormal:
-        if routes.takes("single areas", self.Q.shape[-1] == 1):
+        if self.Q.shape[-1] == 1:
             return one_held_out(self.Q, self._explained, self.r)
         return several_held_out(self.Q, self.T, self.r, self.scored)
 
@@ -116,7 +114,6 @@ class HeldOutNormals:
         )
         self.pulled = PulledBack(regression, self.wanted, nodes.phi, self.R)
         self.interpolant = self.entries.interpolated(nodes.phi)
-        self.precision = np.float32 if routes.takes("single-precision sums", nodes.rough) else np.float64
         self.cost = (
             self.entries.cost + self.pulled.cost + nodes.needed.shape[1] * len(self.R[0]) + self.R[0].size
         )
@@ -141,7 +138,6 @@ class HeldOutNormals:
                     sets,
                     folds.scored,
                     batch,
-                    self.precision,
                     Q[:, :, sets],
                     T,
                     r / self.unit,

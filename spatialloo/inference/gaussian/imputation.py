@@ -8,12 +8,12 @@ import numpy as np
 from ...errors import counted
 from ...linalg.arrays import CHUNK, Floats, slices
 from ...linalg.chebyshev import Interpolant, interpolate
-from ...runtime import memory
+from ...runtime import memory, routes
 from ..draws import Draws
 from .innovations import Innovations
+from .least_squares.regression import Regression
+from .least_squares.unknowns import Unknowns
 from .problem import GaussianProblem
-from .regression import Regression
-from .unknowns import Unknowns
 
 _SWEEPS = 40  # of weights and outcomes in turn, for independent t innovations
 
@@ -82,7 +82,11 @@ def _move(
 def interpolated_terms(regression: Regression, phi: Floats) -> Interpolant | None:
     """`unknown_terms` across the range of φ, where interpolating them pays."""
     exact = partial(all_unknown_terms, regression)
-    return interpolate(exact, phi, _tolerance) if regression.costly or regression.within else None
+    return (
+        interpolate(exact, phi, _tolerance)
+        if routes.takes("interpolated unknowns", regression.costly or regression.within)
+        else None
+    )
 
 
 def all_unknown_terms(regression: Regression, phi: Floats) -> Floats:
@@ -92,7 +96,7 @@ def all_unknown_terms(regression: Regression, phi: Floats) -> Floats:
 
 
 def _tolerance(values: Floats) -> Floats:
-    """For values (nodes, areas, columns): seven digits of each column's typical size."""
+    """The error allowed in values (nodes, areas, columns): seven digits of each column's typical size."""
     return 1e-7 * (np.abs(values).mean(axis=(0, 1)) + np.abs(values).min(axis=0)) + 1e-300
 
 

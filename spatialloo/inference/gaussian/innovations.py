@@ -6,12 +6,13 @@ import numpy as np
 from scipy import sparse
 
 from ...linalg.arrays import CHUNK, Floats, Indices, slices
+from ...runtime import routes
 from ..draws import Draws
 from .problem import GaussianProblem
 
 
 class Innovations:
-    """Unknown outcomes take the values in `draws.imputed`, or without them the regression's fill."""
+    """The innovations of draws. Unknowns are at `draws.imputed`, or without that at the regression's fill."""
 
     def __init__(self, problem: GaussianProblem, draws: Draws) -> None:
         self.process, self.phi, self.rows = problem.process, draws.phi, len(problem.regression.columns)
@@ -38,10 +39,10 @@ class Innovations:
     @property
     def linear(self) -> bool:
         """Whether e is the regression's columns times `features`, and nothing more."""
-        return not self._parts and not self.process.noise.varying
+        return routes.takes("linear innovations", not self._parts and not self.process.noise.varying)
 
     def on(self, rows: Indices | slice) -> Floats:
-        """(rows, S)."""
+        """The innovations of some rows of M: (rows, S)."""
         process = self.process
         if not process.noise.varying:
             return self.before_scaling(rows)
@@ -61,7 +62,7 @@ class Innovations:
         return values
 
     def before_scaling(self, rows: Indices | slice) -> Floats:
-        """The same on the core's rows, before γ's scales: the innovations themselves if there is no γ."""
+        """The innovations (rows, S) on the core's rows, before any scales of γ."""
         values = self.regression.flat_columns[rows] @ self.features
         for weights, terms, inputs in self._parts:
             for weight, term in zip(weights, terms, strict=True):

@@ -6,11 +6,8 @@ import numpy as np
 from scipy.special import ndtr
 
 from ...linalg.arrays import LOG_2PI, Floats
-from ...runtime import routes
 from ..quadrature.marginal import Predicted
 from ..quadrature.nodes import Batch
-
-Precision = type[np.floating]
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,9 +21,9 @@ class HeldOutNormal:
     variance: Floats  # (n, J, G, scored) diag(P_HH⁻¹), at s = 1
 
 
-def weights_without(batch: Batch, normal: HeldOutNormal, precision: Precision) -> Floats:
+def weights_without(batch: Batch, normal: HeldOutNormal) -> Floats:
     """p(φ, s | y) / p(y_H | the rest, φ, s), which is p(φ, s | the rest) up to a constant: (n, J, G)."""
-    terms, top = _exponentials(batch, normal.distance, -normal.log_det / 2, 1, normal.size, precision)
+    terms, top = _exponentials(batch, normal.distance, -normal.log_det / 2, 1, normal.size)
     return terms * np.exp(top)
 
 
@@ -36,7 +33,8 @@ def predicted(batch: Batch, normal: HeldOutNormal, weight: Floats) -> Predicted:
     squares = (plain[..., None] * normal.shift**2 + squared[..., None] * normal.variance).sum(axis=1)
     z = normal.shift / np.sqrt(normal.variance)
     density = _density(weight, batch, normal, z) / np.sqrt(2 * np.pi)
-    return Predicted(density, _weighted(plain, normal.shift), squares, _cdf(weight, batch, normal, z))
+    cdf = _weighted(weight, ndtr(z / batch.scale[:, :, None, None]))
+    return Predicted(density, _weighted(plain, normal.shift), squares, cdf)
 
 
 def mean_log_density(Q: Floats, leverage: Floats, squares: Floats, batch: Batch) -> Floats:
@@ -53,31 +51,29 @@ def mean_log_density(Q: Floats, leverage: Floats, squares: Floats, batch: Batch)
     return (total(weight, np.log(Q) - leverage) - total(weight / batch.scale**2, squares) - constant) / 2
 
 
-def log_mean_density(
-    Q: Floats, leverage: Floats, squares: Floats, batch: Batch, precision: Precision
-) -> Floats:
+def log_mean_density(Q: Floats, leverage: Floats, squares: Floats, batch: Batch) -> Floats:
     """log E N(gᵢ/Qᵢᵢ; 0, s²/Qᵢᵢ), in which the two variances add, and the part from the rim: (2, G)."""
     terms, top = _exponentials(
-        batch, squares / (1 + leverage), (np.log(Q / (1 + leverage)) - LOG_2PI) / 2, -1, -1, precision
+        batch, squares / (1 + leverage), (np.log(Q / (1 + leverage)) - LOG_2PI) / 2, -1, -1
     )
     with np.errstate(divide="ignore"):
-        return top + np.log(np.tensordot(batch.markers[[0, 2]].astype(terms.dtype), terms, 2), dtype=float)
+        return top + np.log(np.tensordot(batch.markers[[0, 2]], terms, 2))
 
 
 def _exponentials(
-    batch: Batch, squares: Floats, log_factors: Floats, sign: int, power: int, precision: Precision
+    batch: Batch, squares: Floats, log_factors: Floats, sign: int, power: int
 ) -> tuple[Floats, Floats]:
     """weight × sᵖ × exp(±squares/2s² + log_factors) over exp(top): (n, J, G), and `top` (G,).
 
     `squares` and `log_factors` are (n, J or 1, G).
     """
     rates, own = sign * 0.5 / batch.scale**2, batch.log_weight + power * np.log(batch.scale)
-    terms = squares.astype(precision, copy=False) * rates.astype(precision)[:, :, None]
-    terms += own.astype(precision)[:, :, None]
-    terms += log_factors.astype(precision, copy=False)
+    terms = squares * rates[:, :, None]
+    terms += own[:, :, None]
+    terms += log_factors
     top = terms.max(axis=(0, 1))
     terms -= top
-    return np.exp(terms, out=terms), top.astype(float)
+    return np.exp(terms, out=terms), top
 
 
 def _times_scale(weight: Floats, batch: Batch, normal: HeldOutNormal, powers: tuple[int, ...]) -> Floats:
@@ -94,21 +90,6 @@ def _density(weight: Floats, batch: Batch, normal: HeldOutNormal, z: Floats) -> 
         return np.exp(batch.log_weight).sum()
     density = np.exp(-((z / batch.scale[:, :, None, None]) ** 2) / 2) / np.sqrt(normal.variance)
     return _weighted(weight / batch.scale[:, :, None], density)
-
-
-def _cdf(weight: Floats, batch: Batch, normal: HeldOutNormal, z: Floats) -> Floats:
-    """The sum of Φ(z/s)."""
-    widest = min(0.015 * batch.scale.shape[1], 0.25)  # fewer scales span fewer sds
-    if not routes.takes(
-        "expanded cdf", z.shape[1] == 1 and (batch.scale[:, -1] < (1 + widest) * batch.scale[:, 0]).all()
-    ):
-        return _weighted(weight, ndtr(z / batch.scale[:, :, None, None]))
-    # Φ at every scale would be most of the work. Over so narrow a range, its expansion to the second
-    # order about the mean of 1/s is good to 1e-7.
-    plain, *inverse = _times_scale(weight, batch, normal, (0, -1, -2))
-    mean, square = (moment[..., None] / plain[..., None] for moment in inverse)
-    z = z * mean
-    return _weighted(plain, ndtr(z) - (square / mean**2 - 1) / 2 * z * z * z * np.exp(-(z * z + LOG_2PI) / 2))
 
 
 def _weighted(weight: Floats, values: Floats) -> Floats:

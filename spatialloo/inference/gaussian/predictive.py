@@ -10,12 +10,12 @@ from ...errors import AccuracyWarning, warn
 from ...linalg.arrays import CHUNK, LOG_2PI, Floats, Indices, Mask, log_sum_exp, slices
 from ..quadrature.nodes import Nodes, diverges
 from .imputation import all_unknown_terms, interpolated_terms
-from .regression import Regression
+from .least_squares.regression import Regression
 
 
 @dataclass(frozen=True, eq=False)
 class NormalMixture:
-    """For some areas, one normal for each node. With flat priors, the scales of one φ share a `source`."""
+    """A `Mixture` with one normal for each node. With flat priors, the scales of one φ share a `source`."""
 
     log_weight: Floats  # (nodes,)
     scale: Floats  # (nodes,)

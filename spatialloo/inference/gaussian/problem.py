@@ -7,12 +7,12 @@ from scipy import sparse
 
 from ..axes import Axis
 from ..model.problem import Problem
-from .regression import Regression
+from .least_squares.regression import Regression
 
 
 @dataclass(frozen=True, eq=False)
 class GaussianProblem(Problem):
-    """With normal innovations, or t innovations that are normal given their weights."""
+    """A `Problem` with normal innovations, or t innovations that are normal given their weights."""
 
     scale: Axis = field(kw_only=True)  # the prior of s, the scale of the normal model that quadrature sees
     robust: bool = field(kw_only=True)  # with priors.nu: independent t innovations, not one multivariate t

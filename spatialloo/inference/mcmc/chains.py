@@ -11,16 +11,16 @@ import numpy as np
 
 from ...linalg.arrays import Floats, diagonal, outer_rows, slices
 from ...linalg.logdet import GrowingLogDet
+from ...runtime import routes
 from ..draws import Draws
+from ..gaussian.least_squares.unknowns import Unknowns
 from ..gaussian.problem import GaussianProblem
-from ..gaussian.unknowns import Unknowns
 from ..model.priors import VarianceAxis
 from ..model.specification import SPATIAL, traded
 from .elliptical import EllipticalSlice
 from .evidence import t_log_likelihood
 
 _LEAN = -0.5
-_FEW_COLUMNS = 32
 
 
 class Chains:
@@ -61,7 +61,7 @@ class Chains:
         scales = [priors.sigma.locate(spread * np.exp(rng.uniform(-0.5, 0.5, count)))]
         if priors.nu:
             scales.append(priors.nu.locate(priors.nu.quantile(rng.uniform(-2, 2, count))))
-        costly = problem.robust and process.size > 500
+        costly = problem.robust and process.size > routes.ONE_TRY
         self.scales = EllipticalSlice(np.column_stack(scales), tries=1 if costly else 5)
         self.record: list[tuple[Floats, ...]] = []
         if (
@@ -117,7 +117,7 @@ class Chains:
         return squares if self.problem.robust else squares.sum(axis=-1, keepdims=True)
 
     def _log_likelihood(self, squares: Floats, sigma: Floats, nu: Floats | None = None) -> Floats:
-        """With the weights integrated out, for squares (C, m or 1, groups) and the rest (C, m or 1)."""
+        """The log-likelihood, weights integrated out, of squares (C, m or 1, groups) at σ, ν (C, m or 1)."""
         size, effects = self.problem.process.size, self.problem.process.noise.random_effects
         if nu is None:
             return -(size + effects) * np.log(sigma) - squares[:, :, 0] / (2 * sigma**2)
@@ -172,12 +172,11 @@ class Chains:
     def _gram(self, roots: Floats) -> Floats:
         """The weighted inner products of the columns: (C, columns, columns)."""
         _, width, rows = self.columns.shape
-        symmetric = width > _FEW_COLUMNS  # on fewer, BLAS's general product is up to twice as fast
-        factors = np.broadcast_to(roots if symmetric else roots**2, (len(roots), rows))
+        factors = np.broadcast_to(roots, (len(roots), rows))
         gram = np.zeros((len(roots), width, width))
         for run in slices(rows, max(2**15 / width, 1024)):
             scaled = self.columns[:, :, run] * factors[:, None, run]
-            gram += scaled @ (scaled if symmetric else self.columns[:, :, run]).mT
+            gram += scaled @ scaled.mT
         return gram
 
     def _products(self, gram: Floats, phi: Floats) -> Floats:
@@ -285,7 +284,7 @@ def _variance_block(problem: GaussianProblem, count: int, rng: np.random.Generat
     information = 2 * z[problem.known].T @ z[problem.known] + np.diag([axis.sd**-2 for axis in axes])
     covariance = np.linalg.inv(information * np.outer(units, units))
     start = rng.standard_normal((count, len(axes))) @ np.linalg.cholesky(covariance).T
-    return EllipticalSlice(start, tries=1 if len(z) > 500 else 5, expected=2 * covariance)
+    return EllipticalSlice(start, tries=1 if len(z) > routes.ONE_TRY else 5, expected=2 * covariance)
 
 
 def _coefficients(R: Floats, noise: Floats) -> Floats:

@@ -13,7 +13,7 @@ ENOUGH, HIGHEST_R_HAT = 400, 1.01
 
 
 def effective_size(draws: Floats, lags: int = 64) -> Floats:
-    """For the mean, by Geyer's initial monotone sequence. A constant has as many as there are draws.
+    """The effective size for a mean, by Geyer's initial monotone sequence. A constant has every draw.
 
     Most sequences end within a few `lags`. The others are taken again with all of them.
     """

@@ -14,7 +14,7 @@ _FREEDOM = 6.0
 
 
 class EllipticalSlice:
-    """One block of d parameters, in C chains at once."""
+    """The sampler of one block of d parameters, in C chains at once."""
 
     def __init__(self, start: Floats, tries: int, expected: Floats | None = None) -> None:
         """`tries` points are evaluated together: many where a call costs more than its arithmetic.
@@ -69,7 +69,7 @@ class EllipticalSlice:
         return result
 
     def move(self, position: Floats) -> None:
-        """Take the step."""
+        """Move the chains to a position that `propose` gave."""
         self.position = position
         self.history.append(position)
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...linalg.arrays import slices
 from ...linalg.logdet import GrowingLogDet
-from ...runtime import parallel, progress
+from ...runtime import parallel, progress, routes
 from ..draws import Draws
 from ..gaussian.imputation import room_for
 from ..gaussian.problem import GaussianProblem
@@ -29,7 +29,7 @@ def sample(
     length = -(-count // CHAINS)
     room_for(2 * count, len(problem.regression.fill))
     # On a small map a sweep is all overhead, so the chains share it. On a large one each takes a thread.
-    batches = 1 if problem.process.size < 6000 else CHAINS
+    batches = CHAINS if problem.process.size >= routes.CHAINS_APART else 1
     runs = [
         Chains(problem, CHAINS // batches, stream, start and start.take(part))
         for part, stream in zip(slices(CHAINS, CHAINS / batches), rng.spawn(batches), strict=True)

@@ -21,7 +21,7 @@ class Cells:
 
     @cached_property
     def shape(self) -> tuple[int, int]:
-        """N and T."""
+        """The numbers of areas and of periods, N and T."""
         return int(self.area.max()) + 1, int(self.period.max()) + 1
 
     @property
@@ -36,17 +36,17 @@ class Cells:
 
     @property
     def period_levels(self) -> bool:
-        """Whether each period has one."""
+        """Whether each period has a level with a flat prior."""
         return self.effects in ("period", "both")
 
     @property
     def random_effects(self) -> int:
-        """How many there are."""
+        """The number of random effects: N or 0."""
         return self.shape[0] if self.effects == "random" else 0
 
     @property
     def parameters(self) -> tuple[str, ...]:
-        """The names of its columns of φ. The first stands there as sd_area/σ."""
+        """The names of the panel's columns of φ, where `sd_area` stands as its ratio to σ."""
         return ("sd_area",) * (self.effects == "random") + ("ar",) * self.serial
 
     def steps(self) -> tuple[Indices, Indices]:
@@ -81,12 +81,12 @@ class Cells:
         return of_area, of_period
 
     def less_levels(self, values: Floats, known: Mask | None = None) -> Floats:
-        """The values (n, c) less those levels, on every row."""
+        """The values (n, c) less their least-squares `levels`, on every row."""
         of_area, of_period = self.levels(values, known)
         return values - of_area[self.area] - of_period[self.period]
 
     def leverage(self, known: Mask) -> Floats:
-        """(n,) each known row's, in that regression."""
+        """(n,) each known row's leverage in the regression on the levels."""
         own = self.area_levels / np.maximum(np.bincount(self.area, known), 1)[self.area]
         if self.period_levels:
             shares, inverse = self._without_areas(known)

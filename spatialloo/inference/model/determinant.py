@@ -13,7 +13,7 @@ from .specification import Specification
 
 
 class Determinant:
-    """Of I − φW, or for CAR of I − λD⁻¹C, which leaves out a constant."""
+    """The determinant of I − φW, or for CAR of I − λD⁻¹C, which leaves out a constant."""
 
     def __init__(
         self,

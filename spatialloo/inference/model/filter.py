@@ -36,7 +36,7 @@ class Filter:
 
     @cached_property
     def error_terms(self) -> list[sparse.csr_array]:
-        """The Bₐ."""
+        """The terms Bₐ whose weighted sum is Ω^½B at γ = 0."""
         return self.through_error(None)
 
     def through_error(self, W: sparse.csr_array | None) -> list[sparse.csr_array]:
@@ -52,7 +52,7 @@ class Filter:
         return terms if self.noise.fixed.is_white else [self.noise.onto_rows @ B for B in terms]
 
     def error_weights(self, phi: Floats) -> Floats:
-        """The bₐ: (n, terms)."""
+        """The weights bₐ of the `error_terms` at each φ: (n, terms)."""
         if self.noise.root:
             return outer_rows(self.noise.root.weights(phi), self.core.error_weights(phi))
         if not self.specification.error:

@@ -30,7 +30,7 @@ class Coding:
 
     @classmethod
     def plain(cls, X: Floats) -> "Coding":
-        """Every column by itself."""
+        """The coding in which every column stands by itself."""
         return cls(X, np.arange(X.shape[1]), np.arange(X.shape[1]), np.eye(X.shape[1]))
 
     def unlagged(self, directions: Floats) -> Floats:
@@ -48,7 +48,7 @@ class Coding:
         return total
 
     def reduced(self, expansion: Floats) -> "Coding":
-        """For fewer coefficients, from which `expansion` gives the present ones."""
+        """The coding of fewer coefficients, from which `expansion` gives the present ones."""
         return replace(self, expansion=self.expansion @ expansion)
 
 
@@ -63,7 +63,7 @@ class Shortfall:
 
     @classmethod
     def none(cls, columns: int) -> "Shortfall":
-        """Where all are determined."""
+        """The shortfall of a model whose coefficients are all determined."""
         involved, redundant = np.zeros((2, columns), dtype=bool)
         return cls(involved, redundant, np.empty(0, dtype=np.intp), np.eye(columns))
 
@@ -124,7 +124,7 @@ def _at_mean_level(directions: Floats, spread: Floats) -> Floats:
 
 
 class Leverage:
-    """Of the known rows, in a regression on the flat columns: `dense` (N, ·) and any sparse ones."""
+    """The known rows' leverage in a regression on the flat columns: `dense` (N, ·) and any sparse ones."""
 
     def __init__(self, dense: Floats, categories: SparseColumns | None, known: Mask) -> None:
         self.categories, dense = categories, dense * known[:, None]

@@ -8,6 +8,7 @@ from scipy import sparse
 
 from ...linalg.arrays import Floats
 from ...linalg.dense import FLOP, Components, semidefinite_root, to_sparse
+from ...runtime import routes
 from ..axes import Blocks
 
 _PER_LINK, _SETTING_UP = 1e-6, 2e-3  # the seconds that a row for each link adds to a fit, and dense roots do
@@ -34,7 +35,7 @@ class Laplacians:
     def terms(self) -> list[sparse.csr_array]:
         """The roots of the two Laplacians, each on rows of its own."""
         components = Components(self.C)
-        if components.cost(2 * FLOP) + _SETTING_UP < _PER_LINK * self.C.nnz:
+        if routes.takes("dense roots", components.cost(2 * FLOP) + _SETTING_UP < _PER_LINK * self.C.nnz):
             first, second = _triangles(self.C, components)
         else:
             first, second = _incidences(self.C)

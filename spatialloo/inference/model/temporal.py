@@ -27,7 +27,7 @@ class Temporal:
 
     @cached_property
     def terms(self) -> list[sparse.csr_array]:
-        """For each length of step, the rows themselves and the rows before them; then the effects' rows."""
+        """F's terms: for each length of step, the rows and the rows before them; then the effects' rows."""
         size = len(self.steps) + self.cells.random_effects
 
         def picking(rows: Indices, columns: Indices) -> sparse.csr_array:

@@ -6,6 +6,7 @@ from math import comb
 import numpy as np
 
 from ...linalg.arrays import Floats, Indices, monomials, weighted_products
+from ...runtime import routes
 
 _DEGREE, _REACH = 6, 0.15  # the series of exp to that degree is good to 4e-10 that far from zero
 
@@ -30,7 +31,7 @@ class Variances:
 
     def series_pays(self, count: int) -> bool:
         """Whether `products` at so many γ together cost less than at each by itself."""
-        return count > 2 * comb(self.terms + _DEGREE, _DEGREE)
+        return routes.takes("series in gamma", count > 2 * comb(self.terms + _DEGREE, _DEGREE))
 
     def products(self, columns: Floats, rows: Indices, gamma: Floats) -> Floats:
         """Σᵢ exp(−2zᵢᵀγ)cᵢcᵢᵀ over some rows of `columns` (N, K), at each γ: (n, K, K).

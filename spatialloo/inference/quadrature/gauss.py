@@ -12,6 +12,7 @@ import numpy as np
 from scipy.special import factorial, softmax
 
 from ...linalg.arrays import Floats, Indices, Mask, log_sum_exp
+from ..axes import Axes
 from .density import on_grid
 from .grid import Grid
 from .marginal import Marginal
@@ -25,7 +26,7 @@ _MOST_SDS = 24  # across an axis: more means a long tail or a second mode
 
 @dataclass(frozen=True, eq=False)
 class GaussNodes(Nodes):
-    """Each node of φ has scales of its own: `scale` is (n, J)."""
+    """`Nodes` of Gauss rules. Each node of φ has scales of its own, so `scale` is (n, J)."""
 
     polynomials: Floats = field(kw_only=True)  # (·, n, J) orthogonal, each over the most that it may average
 
@@ -33,7 +34,7 @@ class GaussNodes(Nodes):
     def of(
         cls, phi: Floats, scale: Floats, log_weight: Floats, polynomials: Floats, extreme: Mask
     ) -> "GaussNodes":
-        """All are needed, none is on a rim, and the `polynomials` take the place of a grid's signs."""
+        """Nodes that are all needed and have no rim. The `polynomials` take the place of a grid's signs."""
         everywhere = np.ones(scale.shape, dtype=bool)
         return cls(
             phi=phi,
@@ -70,6 +71,21 @@ def gauss_nodes(marginal: Marginal, grid: Grid) -> GaussNodes | None:
         log_weight=np.log(weights).reshape(count, _ORDER),
         extreme=np.zeros(count, dtype=bool),
         polynomials=polynomials.reshape(-1, count, _ORDER),
+    )
+
+
+def along_scale(axes: Axes, phi: Floats, axis: Floats, log_weight: Floats, order: int) -> GaussNodes:
+    """Given nodes of φ, each with the Gauss rule of its log weights (n, J) on the scale's `axis`.
+
+    They serve the areas that move the scale by up to one sd.
+    """
+    u, shares, polynomials = rule(axis, softmax(log_weight, axis=1), order)
+    return GaussNodes.of(
+        phi=phi,
+        scale=axes.last.value(u),
+        log_weight=(log_sum_exp(log_weight, axis=1) - log_sum_exp(log_weight))[:, None] + np.log(shares),
+        extreme=axes.at_end(phi),
+        polynomials=over_limits(polynomials, 1.0),
     )
 
 

@@ -39,7 +39,7 @@ class Grid:
 
     @property
     def log_integral(self) -> float:
-        """The trapezoid rule."""
+        """The log of the density's integral, by the trapezoid rule."""
         return float(log_sum_exp(self.values) + sum(np.log(axis[1] - axis[0]) for axis in self.axes))
 
     @property
@@ -163,7 +163,7 @@ def _count(axis: Floats, box: tuple[float, ...], step: float, widening: bool) ->
 
 
 def choose(log_mass: Floats, rng: np.random.Generator) -> Indices:
-    """One column for each row of unnormalised log masses."""
+    """Draw one column for each row of unnormalised log masses."""
     total = np.exp(log_mass - log_mass.max(axis=1, keepdims=True)).cumsum(axis=1)
     return (total < rng.random((len(total), 1)) * total[:, -1:]).sum(axis=1)
 

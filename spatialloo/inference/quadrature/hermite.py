@@ -9,13 +9,12 @@ from dataclasses import dataclass
 from itertools import combinations_with_replacement
 
 import numpy as np
-from scipy.special import softmax
 
 from ...linalg.arrays import LOG_2PI, Floats, log_sum_exp, monomials
 from ...runtime import routes
 from .cubature import Cubature, cubatures
 from .density import anywhere
-from .gauss import GaussNodes, over_limits, rule
+from .gauss import along_scale
 from .grid import Target, points_of, settle
 from .integration import Posterior
 from .marginal import Marginal, Mixtures, OnScales
@@ -25,8 +24,7 @@ from .posterior import GridPosterior
 _MOST_DIVERGENCE = 0.005  # of the full posterior from a normal one, by Kullback and Leibler
 _FURTHEST = 4  # in sds. A quadratic finds a peak further off too roughly, and is fitted again there
 _SCALES = Target(depth=17, step=1.05, parity=0.03)
-_SCALE_ORDER = 7
-_MOST_TILT = 1.0  # of the scale by one area, in sds. The error is then 10⁻⁶ at the axis's ends, less within
+_SCALE_ORDER = 7  # the error is then 10⁻⁶ for an area that moves the scale by an sd, and far less within
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,7 +90,7 @@ def rules(marginal: Marginal, full: Posterior) -> Iterator[Rule]:
         axis = _scale_axis(on_scales, axis, marginal)
         log_density = on_scales(axis[None])
         log_weight = log_density + (np.log(cubature.weights) + np.vecdot(z, z) / 2)[:, None]
-        nodes = _nodes(marginal, marginal.axes.values(points), axis, log_weight - log_sum_exp(log_weight))
+        nodes = along_scale(marginal.axes, marginal.axes.values(points), axis, log_weight, _SCALE_ORDER)
         yield Rule(nodes, predictive(nodes), cubature)
         if not (normal := normal.refitted(z, log_sum_exp(log_density, axis=1))):
             return
@@ -119,15 +117,3 @@ def _scale_axis(on_scales: OnScales, start: Floats, marginal: Marginal) -> Float
         return log_sum_exp(on_scales(axes[0][None]), axis=0)
 
     return settle(summed, [start], marginal.axes.limits[-1:], _SCALES).axes[0]
-
-
-def _nodes(marginal: Marginal, phi: Floats, axis: Floats, log_weight: Floats) -> Nodes:
-    """Each φ gets the Gauss rule of its scales on the `axis`, which has a third of the nodes."""
-    u, shares, polynomials = rule(axis, softmax(log_weight, axis=1), _SCALE_ORDER)
-    return GaussNodes.of(
-        phi=phi,
-        scale=marginal.axes.last.value(u),
-        log_weight=log_sum_exp(log_weight, axis=1)[:, None] + np.log(shares),
-        extreme=marginal.axes.at_end(phi),
-        polynomials=over_limits(polynomials, _MOST_TILT),
-    )

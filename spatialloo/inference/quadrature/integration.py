@@ -26,7 +26,7 @@ def integrate_near(marginal: Marginal, near: Posterior, *, deeper: float = 0.0) 
     marginal = copy(marginal)  # whatever it learns of new ranges must not change the results of `near`
     if isinstance(near, SobolPosterior):
         return sobol.integrate(marginal, near, deeper, near.seed)
-    return posterior.integrate(marginal, near, deeper=deeper)
+    return posterior.integrate(marginal, deeper=deeper)
 
 
 def draw(posterior: Posterior, count: int, rng: np.random.Generator) -> Draws:

@@ -1,4 +1,4 @@
-"""What the quadrature and the scores need of a model. See "One integral" in docs/method.md.
+"""What the quadrature and the scores need of a model. See "Exact cross-validation" in docs/method.md.
 
 The axes are those of φ and then one more, the scale, along which the density is cheap once φ is fixed.
 Shapes: n nodes of φ, J scales, G held-out sets.
@@ -97,7 +97,7 @@ class Marginal(Protocol):
 
     @property
     def axes(self) -> Axes:
-        """Their ranges and stretches, in named blocks."""
+        """The ranges and stretches of φ and then of the scale, in named blocks."""
 
     @property
     def y(self) -> Floats:
@@ -154,9 +154,9 @@ class Guide:
         """A stand-in that is good enough to locate the posterior."""
         return self.marginal
 
-    def first_axes(self, target: Target, near: tuple[Floats, ...] | None) -> list[Floats]:
-        """Where a grid should start. `near` are the axes of a posterior with other outcomes known."""
-        return list(near or self.scan())
+    def first_axes(self, target: Target) -> list[Floats]:
+        """The axes from which a grid with this target should start."""
+        return self.scan()
 
     def scan(self) -> list[Floats]:
         """Axes that are fine enough to tell the modes apart."""

@@ -21,7 +21,6 @@ class Nodes:
     parity: float  # how far odd and even nodes may disagree on an integral
     rim_share: float = 1e-6  # how much of one may lie on the rim
     replicates: int = 0  # sampled nodes are so many independent sets of one size, in turn
-    rough: bool = False  # whether their sampling error dwarfs that of single precision
 
     @property
     def concentration(self) -> float:
@@ -51,7 +50,7 @@ class Batch:
 
     @classmethod
     def of(cls, nodes: Nodes, chosen: Indices) -> "Batch":
-        """The nodes `chosen`."""
+        """The batch of the nodes `chosen`."""
         scales = np.flatnonzero(nodes.needed[chosen].any(axis=0))
         cells, extreme = np.ix_(chosen, scales), nodes.extreme[chosen]
         contrasts = nodes.contrasts(chosen, scales)
@@ -66,7 +65,7 @@ def diverges(variance: Floats, extreme_part: Floats, extreme_weight: Floats) -> 
 
 
 def deviations(parts: Floats) -> Floats:
-    """From each replicate's part (..., R) of a sum, its share of the error in the sum's logarithm.
+    """Each replicate's share of the error in the logarithm of a sum, from its part (..., R) of the sum.
 
     They are scaled so that `monte_carlo_error` is their norm, and add across sums as the logarithms do.
     """

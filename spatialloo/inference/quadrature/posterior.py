@@ -75,11 +75,11 @@ class GridPosterior:
         return gauss_nodes(self.marginal, self.grid)
 
 
-def integrate(marginal: Marginal, near: GridPosterior | None = None, *, deeper: float = 0.0) -> GridPosterior:
-    """Settle a grid over all the modes. `near` is the same model's posterior with other outcomes known."""
-    posterior = _integrate(marginal, near, deeper)
+def integrate(marginal: Marginal, *, deeper: float = 0.0) -> GridPosterior:
+    """Settle a grid over all the modes. `deeper` reaches further into the tails."""
+    posterior = _integrate(marginal, deeper)
     if not posterior.grid.converged and (refocused := marginal.guide.refocused()):
-        focused = _integrate(refocused, near, deeper)
+        focused = _integrate(refocused, deeper)
         posterior = focused if focused.grid.converged else posterior
     grid = posterior.grid
     if not grid.converged or grid.share_at_ends() > 1e-5:
@@ -95,7 +95,7 @@ def integrate(marginal: Marginal, near: GridPosterior | None = None, *, deeper: 
 
 def peaks(marginal: Marginal, deeper: float) -> list[tuple[float, list[float]]]:
     """The height and the u of each local maximum that carries mass, or would if the grid were `deeper`."""
-    grids, _ = _modes(marginal, _target(marginal, deeper), None)
+    grids, _ = _modes(marginal, _target(marginal, deeper))
     found = [
         (float(grid.values[tuple(peak)]), [float(axis[i]) for axis, i in zip(grid.axes, peak, strict=True)])
         for grid in grids
@@ -109,9 +109,9 @@ def _target(marginal: Marginal, deeper: float) -> Target:
     return replace(target, depth=target.depth + deeper)
 
 
-def _integrate(marginal: Marginal, near: GridPosterior | None, deeper: float) -> GridPosterior:
+def _integrate(marginal: Marginal, deeper: float) -> GridPosterior:
     target = _target(marginal, deeper)
-    grids, rival = _modes(marginal, target, near)
+    grids, rival = _modes(marginal, target)
     grid = (
         grids[0]
         if len(grids) == 1
@@ -121,9 +121,9 @@ def _integrate(marginal: Marginal, near: GridPosterior | None, deeper: float) ->
 
 
 @np.errstate(over="ignore", divide="ignore", invalid="ignore")
-def _modes(marginal: Marginal, target: Target, near: GridPosterior | None) -> tuple[list[Grid], float]:
+def _modes(marginal: Marginal, target: Target) -> tuple[list[Grid], float]:
     """A grid for each mode that carries mass, and how far below the peak the highest other mode is."""
-    axes = marginal.guide.first_axes(target, near.grid.axes if near else None)
+    axes = marginal.guide.first_axes(target)
     grid = settle(on_grid(marginal), axes, marginal.axes.limits, target)
     if not marginal.guide.several_modes:
         return [grid], np.inf

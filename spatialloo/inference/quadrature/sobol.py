@@ -4,7 +4,7 @@ The nodes are scrambled Sobol points of a proposal that is fitted at the mode, w
 proposal. All else still integrates out at each node, which keeps the weights tame.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -13,6 +13,7 @@ from scipy.special import softmax
 from ...linalg.arrays import Floats, log_sum_exp
 from ...runtime import progress, routes
 from .density import anywhere, at_points
+from .gauss import along_scale
 from .grid import Grid, Target, settle
 from .marginal import Marginal
 from .nodes import Nodes, deviations
@@ -21,6 +22,7 @@ from .proposal import Proposal, climb, covariance_at, with_floor
 REPLICATES = 16
 _PILOT, _ROUNDS = 1024, 5
 _GOOD, _DEGENERATE = 0.75, 0.08  # effective nodes for each node
+_SCALE_ORDER = 5  # Gauss nodes in s on a large map. Their error is at most 3e-5, far below that of sampling
 _CLIPPED = 1e-3  # of the posterior's mass, that the draws may underweight
 
 
@@ -78,6 +80,9 @@ class SobolPosterior:
     def nodes(self) -> Nodes:
         """The nodes, one replicate after another."""
         found, marginal = self._weighted, self.marginal
+        if routes.takes("gauss nodes", len(marginal.y) > routes.SMALL_MAP):
+            nodes = along_scale(marginal.axes, found.phi, found.axis, found.log_ratio, _SCALE_ORDER)
+            return replace(nodes, replicates=REPLICATES)
         rim = np.zeros(found.log_ratio.shape, dtype=bool)
         rim[:, [0, -1]] = True
         return Nodes(
@@ -91,7 +96,6 @@ class SobolPosterior:
             parity=2 * _scale_target(marginal).parity,
             rim_share=20 * np.exp(-_scale_target(marginal).depth),
             replicates=REPLICATES,
-            rough=len(marginal.y) > routes.SMALL_MAP,
         )
 
     @cached_property

@@ -14,7 +14,6 @@ from scipy.special import ndtr
 
 from ...errors import AccuracyWarning, warn
 from ...linalg.arrays import Floats, Indices, slices
-from ...runtime import routes
 from ..conditionals import Block
 from ..draws import Draws
 from ..gaussian.innovations import Innovations
@@ -45,8 +44,11 @@ class RobustConditionals:
             yield _RobustBlock(self, areas[part], None if shift is None else shift[part])
 
     def in_order(self, areas: Indices) -> Indices:
-        """By how many innovations each enters, since those that are alike are integrated together."""
+        """The areas by how many innovations each enters, since those that are alike go together."""
         return areas[self.degrees[areas].argsort(kind="stable")]
+
+    def centred(self) -> None:
+        """There is no faster way to the log-likelihoods."""
 
     def t_weight(self, areas: Indices) -> Floats:
         """The posterior mean of each area's precision weight."""
@@ -113,15 +115,8 @@ class _RobustBlock:
     def _normalise(self, *, describing: bool) -> tuple[Floats, list[tuple[Indices, _Mixture]]]:
         """The log density (B, S) and, when describing, a mixture for every area."""
         nu = self.source.nu
-        # On a large map the draws barely differ, and a part of them gives these columns as well as all.
-        # Not so in a refit, where they differ in the imputed neighbours.
-        stride = (
-            max(len(nu) // 500, 1)
-            if self.source.process.size > routes.SMALL_MAP and self.shift is None
-            else 1
-        )
         # Evenly spread levels: their quantiles sample the mixture with far less noise than random ones.
-        levels = (0.5 + _GOLDEN * np.arange(len(nu[::stride]))) % 1
+        levels = (0.5 + _GOLDEN * np.arange(len(nu))) % 1
         log_density = np.empty((len(self.areas), len(nu)))
         mixtures: list[tuple[Indices, _Mixture]] = []
         for rows, x, m in self._alike():
@@ -132,9 +127,9 @@ class _RobustBlock:
                 mixtures.append((rows[areas], partial(densities.mixture, levels=_CENTRAL)))
                 rest[areas] = False
             if describing and rest.any():
-                table = _integrate(x[:, rest, ::stride], m[:, rest, ::stride], nu[::stride], levels)
-                found[rest, ::stride] = table[0]
-                mixtures.append((rows[rest], partial(_sampled_mixture, table[1:], stride)))
+                table = _integrate(x[:, rest], m[:, rest], nu, levels)
+                found[rest] = table[0]
+                mixtures.append((rows[rest], partial(_sampled_mixture, table[1:])))
             area, draw = np.nonzero(np.isnan(found))
             if len(area):
                 found[area, draw] = _integrate(x[:, area, draw], m[:, area, draw], nu[draw])[0]
@@ -158,9 +153,9 @@ def _integrate(x: Floats, m: Floats, nu: Floats, levels: Floats | None = None) -
     return result.reshape(-1, *cells)
 
 
-def _sampled_mixture(table: Floats, stride: int, weights: Floats) -> Floats:
-    """A `_Mixture`, from the mean, P(δ < 0) and one sample of each `stride`-th draw."""
-    weights = weights[:, ::stride] + 1e-300
+def _sampled_mixture(table: Floats, weights: Floats) -> Floats:
+    """A `_Mixture`, from the mean, P(δ < 0) and one sample of each draw."""
+    weights = weights + 1e-300
     weights /= weights.sum(axis=1, keepdims=True)
     return np.vstack([np.vecdot(weights, table[:2]), _central_interval(table[2], weights)])
 

@@ -52,7 +52,7 @@ class SinhGrid:
 
     @classmethod
     def around(cls, rule: Rule, x: Floats, m: Floats, nu: Floats) -> "SinhGrid":
-        """Centred on the mode nearest to the first factor's peak, and then on the peaks furthest from it."""
+        """The grid centred on the mode nearest the first factor's peak, then on the furthest peaks."""
         centre = -x[0] / m[0]
         for _ in range(2 if rule is _RULES[0] else 8):  # reweighted least squares climbs to the nearest mode
             here = x + m * centre
@@ -69,7 +69,7 @@ class SinhGrid:
         return cls(rule, np.array(centres), np.array(scales))
 
     def take(self, cells: Indices) -> "SinhGrid":
-        """Some of the cells."""
+        """The grid of some of the cells."""
         return SinhGrid(self.rule, self.centres[:, cells], self.scales[:, cells])
 
     def tabulate(self, x: Floats, m: Floats, nu: Floats) -> tuple[Floats, Floats, Mask]:
@@ -209,8 +209,7 @@ def _cdf_and_quantile(
     """The mass below δ = 0, and a point with mass `target` before it, the pieces taken in turn."""
     pieces, count, width = f.shape
     flat, cells = f.reshape(-1, width), np.arange(width)
-    # On a short axis BLAS sums faster than cumsum does.
-    running = np.tri(len(flat)) @ flat if len(flat) < 300 else flat.cumsum(axis=0)
+    running = flat.cumsum(axis=0)
 
     def up_to(node: Indices, part: Floats) -> tuple[Floats, Floats]:
         """The mass before `part` (−½ to ½) of a step from a node, by a parabola, and the node's own."""

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...linalg.arrays import Floats, Indices, Mask, slices
+from ...runtime import routes
 from .t_product import Rule, SinhGrid, away_from_zero, nodes_needed
 
 # Standard errors, relative to the integral. The first leaves a factor of twenty to the tolerance.
@@ -34,7 +35,7 @@ _PLANS = (
 
 @dataclass(frozen=True, eq=False)
 class Densities:
-    """Of A areas in S draws, by their values at a short rule's n nodes."""
+    """The conditional densities of A areas in S draws, by their values at a short rule's n nodes."""
 
     grid: SinhGrid  # the fine one, with a cell for each area
     to_masses: Floats  # (A, n, fine nodes)
@@ -42,7 +43,7 @@ class Densities:
     integrals: Floats  # (A, S) with the same factors
 
     def take(self, areas: Indices) -> "Densities":
-        """Some of the areas."""
+        """The densities of some of the areas."""
         values = [self.values[area] for area in areas]
         return Densities(self.grid.take(areas), self.to_masses[areas], values, self.integrals[areas])
 
@@ -56,7 +57,7 @@ class Densities:
 
 
 def normalise(x: Floats, m: Floats, nu: Floats) -> tuple[Floats, list[tuple[Indices, Densities]]]:
-    """For x and m (d, A, S) and ν (S,): log ∫f as (A, S), which is NaN where it is in doubt.
+    """log ∫f as (A, S) for x and m (d, A, S) and ν (S,). It is NaN where it is in doubt.
 
     With it come the areas that are served well enough in every draw to be mixed, and their densities.
     """
@@ -66,7 +67,9 @@ def normalise(x: Floats, m: Floats, nu: Floats) -> tuple[Floats, list[tuple[Indi
     for plan in _PLANS:
         if plan is not _PLANS[0] and len(waiting):  # a plan may fail, so it gets a third of what it may save
             waiting = waiting[_plain_cost(x, m, nu, waiting) > 3 * plan.pilots * len(plan.fine.u)]
-        if not len(waiting) or len(nu) < 8 * plan.pilots:  # the pilots would cost what they save
+        if not routes.takes(
+            "short rules", len(waiting) and len(nu) >= 8 * plan.pilots
+        ):  # the pilots would cost what they save
             break
         pilots = waiting[:, None], _furthest(distance[waiting], plan.pilots)
         usable, rule = _fit(plan, x[:, *pilots], away_from_zero(m[:, *pilots]), nu[pilots[1]])
@@ -116,7 +119,7 @@ class _ShortRule:
     to_error: Floats  # (A, n, n) from the same, to a vector as long as the integral's standard error
 
     def apply(self, x: Floats, m: Floats, nu: Floats, areas: Indices) -> tuple[Floats, Floats, Densities]:
-        """For these areas of x and m: log ∫f and its standard error (A, S), and the whole densities."""
+        """log ∫f and its standard error (A, S), and the whole densities, for these areas of x and m."""
         single = (nu.max() + 1) * np.sqrt(len(x)) <= _SINGLE_UP_TO
         precision: type[np.floating] = np.float32 if single else np.float64
         power = (-(nu + 1) / 2).astype(precision)
@@ -158,7 +161,7 @@ def _product(lines: Floats, floors: Floats, factors: Floats) -> Floats:
 
 
 def _fit(plan: _Plan, x: Floats, m: Floats, nu: Floats) -> tuple[Indices, _ShortRule]:
-    """From the pilots (d, A, P): the areas for which a short rule is worth trying, and those rules."""
+    """The areas for which a short rule is worth trying, and those rules, from the pilots (d, A, P)."""
     start, slope, u = x.mean(axis=2), away_from_zero(m.mean(axis=2)), plan.fine.u
     grid = SinhGrid.around(plan.fine, start, slope, nu.mean(axis=1))
     log_floor = np.log1p((start + slope * grid.centres) ** 2).sum(axis=0)

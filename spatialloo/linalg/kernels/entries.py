@@ -52,7 +52,7 @@ def sandwich(
     left: Indices,
     right: Indices,
 ) -> Floats:
-    """Entries (left, right) of RZRᵀ as (n, entries), from selected inverses Z that hold all that they need.
+    """Entries (left, right) of RZRᵀ as (n, entries), from selected inverses Z that are zero where not stored.
 
     The n matrices R come by rows, one below another, with their columns in the order of elimination.
     """
@@ -69,6 +69,8 @@ def sandwich(
                     row = columns[b] - first
                     if columns[b] >= stop:
                         at = seek(nodes.rows, at, nodes.starts[node + 1], columns[b])
+                        if at == nodes.starts[node + 1] or nodes.rows[at] != columns[b]:
+                            continue
                         row = at - nodes.starts[node] + stop - first
                     entry = Z[each, nodes.offsets[node] + row * (stop - first) + columns[a] - first]
                     total += values[b] * (entry / 2 if columns[a] == columns[b] else entry)

@@ -35,6 +35,9 @@ def _block(nodes: Supernodes, stored: Floats, node: int) -> Floats:
 @kernel
 def seek(rows: Indices, low: int, high: int, wanted: int) -> int:
     """The first position from `low` to `high` whose row is at least `wanted`, by strides that double."""
+    guess = low + wanted - rows[low] if low < high else high
+    if low <= guess < high and rows[guess] == wanted:
+        return guess  # as always in a dense block
     stride = 1
     while low < high and rows[low] < wanted:
         if low + stride < high and rows[low + stride] <= wanted:
@@ -44,6 +47,12 @@ def seek(rows: Indices, low: int, high: int, wanted: int) -> int:
         else:
             low += 1
     return low
+
+
+@kernel
+def _is_run(rows: Indices) -> bool:
+    """Whether ascending rows have no gaps, as in a dense border, so that a slice can stand for them."""
+    return len(rows) > 0 and rows[-1] - rows[0] == len(rows) - 1
 
 
 @kernel
@@ -85,6 +94,7 @@ def _invert_root(top: Floats, diagonal: Floats) -> float:
             pivot -= total * total
         pivot = max(abs(pivot), _ROUNDING * diagonal[i])
         log_det += np.log(pivot)
+        top[i, i + 1 :] = 0.0
         top[i, i] = root = 1 / np.sqrt(pivot)
         for j in range(i):
             share, top[i, j] = -root * top[i, j], 0.0
@@ -114,10 +124,14 @@ def factorise(nodes: Supernodes, stored: Floats, diagonals: Floats) -> Floats:
             while len(rows):  # later supernodes lose below·belowᵀ
                 later, owned = _meeting(nodes, rows, places)
                 target = _block(nodes, stored[each], later)
-                product(1.0, below, below[:owned].T, 0.0, work[: len(rows), :owned], room)
-                for i in range(len(rows)):
-                    for j in range(min(i + 1, owned)):
-                        target[places[i], places[j]] -= work[i, j]
+                if _is_run(places[: len(rows)]):
+                    corner = target[places[0] : places[0] + len(rows), places[0] : places[0] + owned]
+                    product(-1.0, below, below[:owned].T, 1.0, corner, room)
+                else:
+                    product(1.0, below, below[:owned].T, 0.0, work[: len(rows), :owned], room)
+                    for i in range(len(rows)):
+                        for j in range(min(i + 1, owned)):
+                            target[places[i], places[j]] -= work[i, j]
                 rows, below = rows[owned:], below[owned:]
     return log_dets
 
@@ -146,9 +160,12 @@ def substitute(nodes: Supernodes, stored: Floats, values: Floats, forward: bool)
                     for j in range(columns):
                         x[rows[i], j] -= rest[i, j]
             else:
-                for i in range(len(rows)):
-                    for j in range(columns):
-                        rest[i, j] = x[rows[i], j]
+                if _is_run(rows):
+                    rest = x[rows[0] : rows[0] + len(rows)]
+                else:
+                    for i in range(len(rows)):
+                        for j in range(columns):
+                            rest[i, j] = x[rows[i], j]
                 product(-1.0, block[width:].T, rest, 1.0, before, room)
                 product(1.0, block[:width].T, before, 0.0, own, room)
 

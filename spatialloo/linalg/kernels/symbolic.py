@@ -8,7 +8,7 @@ import numpy as np
 from ..arrays import Indices
 from .compiling import kernel
 
-_WIDEST = 48  # columns in a supernode. Its square top is factorised by plain loops, and the rest by BLAS
+_WIDEST = 64  # columns in a supernode. Its square top is factorised by plain loops, and the rest by BLAS
 
 
 @kernel

@@ -12,7 +12,7 @@ from scipy import sparse, stats
 from scipy.sparse.linalg import splu
 
 import spatialloo as sl
-from spatialloo.inference.gaussian.within import Within
+from spatialloo.inference.gaussian.least_squares.within import Within
 from spatialloo.linalg.logdet import LogDeterminant
 from tests.examples import (
     KINDS,

@@ -52,7 +52,7 @@ def test_scores_are_those_of_the_whole_grid_and_outliers_are_left_to_it(name, mo
     )
     found = fit.loo().pointwise
     assert 0 < counts[1] < counts[0] / 10
-    monkeypatch.setattr(GridPosterior, "few_nodes", property(lambda _: None))
+    monkeypatch.setattr(GridPosterior, "gauss_nodes", property(lambda _: None))
     expected = fit.loo().pointwise
     assert_allclose(found[PREDICTIVE[:3]], expected[PREDICTIVE[:3]], rtol=0, atol=1e-8)
     assert_allclose(found.pit, expected.pit, rtol=0, atol=1e-7)
@@ -64,4 +64,4 @@ def test_scores_are_those_of_the_whole_grid_and_outliers_are_left_to_it(name, mo
 def test_a_wide_posterior_keeps_its_grid():
     C = lattice(7)
     fit = build("SAR", simulated(C, np.random.default_rng(1), rho=0.5), C).fit(draws=25)
-    assert fit._record.quadrature.few_nodes is None
+    assert fit._record.quadrature.gauss_nodes is None

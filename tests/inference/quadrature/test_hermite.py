@@ -7,7 +7,8 @@ from scipy import stats
 
 import spatialloo as sl
 from spatialloo.crossval import exact
-from spatialloo.inference.quadrature import cubature, hermite
+from spatialloo.inference.gaussian import marginal
+from spatialloo.inference.quadrature import cubature
 from tests.examples import PREDICTIVE, build, lattice, simulated, slow_if
 
 
@@ -67,8 +68,8 @@ def test_outliers_of_any_size_are_scored_as_on_the_grid(size, monkeypatch):
 
 @pytest.mark.slow
 def test_a_fold_that_moves_the_posterior_far_needs_no_finer_rule(monkeypatch):
-    d, sizes, original = sl.datasets.load("house"), [], hermite.triangles_and_terms
-    monkeypatch.setattr(hermite, "triangles_and_terms", lambda *a: sizes.append(len(a[1])) or original(*a))
+    d, sizes, original = sl.datasets.load("house"), [], marginal.triangles_and_terms
+    monkeypatch.setattr(marginal, "triangles_and_terms", lambda *a: sizes.append(len(a[1])) or original(*a))
     with pytest.warns(sl.InputWarning, match="components"):
         sl.SAC(d.formula, d.data, d.weights).fit(draws=50).cross_validate(10)
     assert sizes == [12] * 10

@@ -1,18 +1,17 @@
 """The precision of the observed outcomes alone: Q̃ = Q − Q_·H Q_HH⁻¹ Q_H·, at chosen entries."""
 
-from functools import cached_property, partial, reduce
-from operator import add
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
-from ...linalg.arrays import Floats, Indices, outer_rows
-from ...linalg.chebyshev import Interpolant, interpolate
-from ...linalg.dense import product
+from ....linalg.arrays import Floats, Indices, outer_rows
+from ....linalg.chebyshev import Interpolant, interpolate
+from ....linalg.dense import product
+from ....runtime import routes
 from .regression import Regression
 from .unknowns import checked_pattern, product_pattern, require_product
-
-_FEW_TERMS = 4  # of M. More have too many pairs to hold
 
 
 class ObservedPrecision:
@@ -44,15 +43,19 @@ class ObservedPrecision:
                 # Q_HH⁻¹ is needed between any two unknowns that reach the two ends of a wanted entry.
                 wanted = sparse.csr_array((np.ones(len(distinct)), self.ends), (self.process.size,) * 2)
                 linked = product_pattern(reach.T, wanted @ reach)
-                self.pattern = checked_pattern(linked + linked.T + unknowns.links)
+                self.pattern = checked_pattern(_within_components(linked + linked.T, unknowns.links))
                 self.cost += 2 * self.pattern.stored
 
     def __call__(self, phi: Floats) -> Floats:
-        """(n, entries)."""
+        """The entries at each φ: (n, entries)."""
         shift = self.process.size * np.arange(len(phi))[:, None]
         if self.diagonal:
             entries = self._own_diagonal(phi)
-        elif not self.process.noise.varying and len(self.process.filter.terms.values) <= _FEW_TERMS:
+        elif routes.takes(
+            "polynomial precision",
+            not self.process.noise.varying
+            and len(self.process.filter.terms.values) <= routes.POLYNOMIAL_TERMS,
+        ):
             entries = self.process.filter.terms.paired(self.process.filter.weights(phi)) @ self._polynomial
         else:
             M = self.process.filter.at(phi)
@@ -67,7 +70,7 @@ class ObservedPrecision:
 
     def interpolated(self, phi: Floats) -> Interpolant | None:
         """The diagonal across the range of φ, to nine digits of Q's, where that saves factorisations."""
-        if not (self.diagonal and self.regression.many_unknowns):
+        if not routes.takes("interpolated rows", self.diagonal and self.regression.many_unknowns):
             return None
         allowed = 1e-9 * self._own_diagonal(phi.mean(axis=0, keepdims=True))
         return interpolate(partial(self.regression.at_each, self._at, cost=self.cost), phi, lambda _: allowed)
@@ -87,28 +90,19 @@ class ObservedPrecision:
     def _own_diagonal(self, phi: Floats) -> Floats:
         """diag(Q), before unknown outcomes are integrated out."""
         process = self.process
-        if process.noise.root and (process.noise.varying or process.noise.temporal):
-            return process.filter.terms.column_sums(process.filter.entries(process.filter.terms, phi) ** 2)[
-                self.rows
-            ].T
-        pairs = outer_rows(weights := process.filter.weights(phi), weights)
-        if not process.noise.varying:
-            return pairs @ self.products.T
-        omega = process.noise.scales(2 * phi)
-        return reduce(add, (pairs[:, k, None] * (each @ omega).T for k, each in self._row_products))[
-            :, self.rows
-        ]
-
-    @cached_property
-    def _row_products(self) -> list[tuple[int, sparse.csr_array]]:
-        """For each pair of M's terms that overlap, what takes a diagonal Ω to diag(MₜᵀΩMᵤ)."""
-        terms = [
-            self.process.filter.terms.term(index).T for index in range(len(self.process.filter.terms.values))
-        ]
-        products = (sparse.csr_array(first.multiply(second)) for first in terms for second in terms)
-        return [(position, each) for position, each in enumerate(products) if each.nnz]
+        terms = process.filter.terms
+        if process.noise.varying or process.noise.temporal:
+            return terms.column_sums(process.filter.entries(terms, phi) ** 2)[self.rows].T
+        return outer_rows(weights := process.filter.weights(phi), weights) @ self.products.T
 
     def _read(self, matrix: sparse.sparray, shift: Indices) -> Floats:
         matrix = sparse.csr_array(matrix)
         matrix.sort_indices()
         return matrix[(self.rows + shift).ravel(), (self.columns + shift).ravel()].reshape(len(shift), -1)
+
+
+def _within_components(wanted: sparse.sparray, pattern: sparse.sparray) -> sparse.csr_array:
+    """A matrix's `pattern`, with those `wanted` entries of its inverse that need not be zero."""
+    component, entries = connected_components(pattern, directed=False)[1], sparse.coo_array(wanted)
+    entries.data = (component[entries.row] == component[entries.col]).astype(float)
+    return sparse.csr_array(entries + pattern)

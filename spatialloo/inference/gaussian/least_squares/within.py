@@ -7,13 +7,13 @@ those levels taken out already. Period levels also project v = M1 out of each pe
 import numpy as np
 from scipy import sparse
 
-from ...linalg.arrays import Floats, Indices, root_of, triangle
-from ..model.cells import Cells, dummies
-from ..model.process import Process
+from ....linalg.arrays import Floats, Indices, root_of, triangle
+from ...model.cells import Cells, dummies
+from ...model.process import Process
 
 
 class Within:
-    """For a process whose `columns` (rows of M, C) have no area levels in them."""
+    """The levels of a balanced panel, for a process whose `columns` (rows of M, C) have no area levels."""
 
     def __init__(self, process: Process, cells: Cells, columns: Floats) -> None:
         self.process, self.cells = process, cells
@@ -40,7 +40,7 @@ class Within:
         return equal and (cells.area_levels or cells.period_levels)
 
     def projected(self, rows: Floats, mixer: Floats, phi: Floats) -> Floats:
-        """From rows (n, ·, K + 1) with the inner products of columns @ mixer, the same without the levels."""
+        """Take the period levels out of rows (n, ·, K + 1) with the inner products of columns @ mixer."""
         if not self.cells.period_levels:
             return rows
         along = (
@@ -86,5 +86,5 @@ class Within:
         return pulled[:, rows] * pulled[:, columns]
 
     def _length(self, phi: Floats) -> Floats:
-        """|v|: (n,)."""
+        """The length of v = M1 in one period: (n,)."""
         return np.linalg.norm(self.process.filter.weights(phi) @ self.v.T, axis=1)

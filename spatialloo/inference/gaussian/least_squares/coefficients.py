@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ...linalg.arrays import Floats, back_substitute, diagonal
+from ....linalg.arrays import Floats, back_substitute, diagonal
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,13 +25,13 @@ class Coefficients:
 
     @classmethod
     def flat(cls, R: Floats) -> "Coefficients":
-        """From the triangles R (n, K + 1, K + 1) of [BX̃, Mỹ]."""
+        """The solution under flat priors, from the triangles R (n, K + 1, K + 1) of [BX̃, Mỹ]."""
         pivots = diagonal(R)
         return cls(R, np.log(pivots[:, :-1]).sum(axis=1, keepdims=True), pivots[:, -1:] ** 2)
 
     @classmethod
     def with_priors(cls, R: Floats, prior_rows: Floats, scale: Floats) -> "Coefficients":
-        """The same with p rows (n, p, K + 1) that are multiplied by each scale (n or 1, J)."""
+        """The solution with p rows (n, p, K + 1) of normal priors, times each scale (n or 1, J)."""
         least, count, K = scale.min(axis=1, keepdims=True), prior_rows.shape[1], R.shape[-1] - 1
         Q, R = np.linalg.qr(np.concatenate([R, prior_rows * least[:, :, None]], axis=1))
         signs = np.where(diagonal(R) < 0, -1.0, 1.0)

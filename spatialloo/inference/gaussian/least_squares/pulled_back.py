@@ -4,10 +4,10 @@ from functools import partial
 
 import numpy as np
 
-from ...linalg.arrays import Floats, Indices, diagonal
-from ...linalg.chebyshev import Interpolant, interpolate
-from ...linalg.polynomial import multiply
-from ...runtime import routes
+from ....linalg.arrays import Floats, Indices, diagonal
+from ....linalg.chebyshev import Interpolant, interpolate
+from ....linalg.polynomial import multiply
+from ....runtime import routes
 from .regression import Regression
 
 _MOST_STORED = 2**25  # numbers in an interpolant
@@ -16,12 +16,6 @@ _MOST_STORED = 2**25  # numbers in an interpolant
 def pulled_back(regression: Regression, phi: Floats) -> Floats:
     """[U, Qy] = Mᵀ[BX, My], with the unknowns integrated out: (n, N, K + 1)."""
     process = regression.process
-    if routes.takes(
-        "squared scales", process.noise.varying and not (process.noise.root or regression.unknowns)
-    ):
-        twice = phi.copy()  # M can take both of its factors Ω^½
-        process.blocks.of(twice, "variance")[:] *= 2
-        return multiply(process.filter.at(twice).T, regression.core.rows_at(phi))
     M, columns = process.filter.at(phi), regression.rows_at(phi)
     if regression.within:
         columns = regression.within.residuals(M, columns, phi)
@@ -70,7 +64,7 @@ class PulledBack:
 
 
 def _interpolated(regression: Regression, areas: Indices, phi: Floats, R: Floats) -> Interpolant | None:
-    """Those rows of `pulled_back`, to seven digits of a typical row's size, and Qy's to six."""
+    """The `areas`' rows of `pulled_back`, to seven digits of a typical row's size, and Qy's to six."""
     M = regression.process.filter.terms
     lengths = np.sqrt(M.column_sums(regression.process.filter.entries(M, phi[:1]) ** 2))[areas]
     typical = lengths * np.abs(diagonal(R)).min(axis=0) / np.sqrt(regression.observed)

@@ -43,7 +43,7 @@ def sample(problem: GaussianProblem, count: int, rng: np.random.Generator) -> Dr
 
 
 def _start(problem: GaussianProblem, place: list[float]) -> Draws:
-    """For every chain, the parameters at a peak, with γ at zero."""
+    """A draw for every chain to start from: the parameters at a peak, with γ at zero."""
     regression, u = problem.regression, np.tile(place, (gibbs.CHAINS, 1))
     variance = problem.process.blocks.columns("variance")
     u = np.insert(u, [variance.start] * (variance.stop - variance.start), 0, axis=1)

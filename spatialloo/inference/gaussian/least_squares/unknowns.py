@@ -6,15 +6,14 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from ...errors import InputError, counted
-from ...linalg.arrays import Floats, Indices, diagonal, slices
-from ...linalg.cholesky import Cholesky, Pattern
-from ...linalg.dense import product
-from ...linalg.polynomial import SparseSum, multiply
-from ...runtime import memory, routes
-from ..model.process import Process
+from ....errors import InputError, counted
+from ....linalg.arrays import Floats, Indices, diagonal, slices
+from ....linalg.cholesky import Cholesky, Pattern
+from ....linalg.dense import product
+from ....linalg.polynomial import SparseSum, multiply
+from ....runtime import memory, routes
+from ...model.process import Process
 
-_TINY = 600  # entries of M_H, if it were dense
 _MOST_OPERATIONS = 2e11  # in one factorisation, which then takes some ten seconds
 _REMEDY = "Hold out fewer areas at once (more, smaller groups), or use weights with fewer neighbours."
 
@@ -86,7 +85,7 @@ class _Sparse(Projection):
 
 
 class _Dense(Projection):
-    """For full columns, or for so few that building a sparse matrix costs more than all the arithmetic."""
+    """A `Projection` for full columns, or so few that a sparse matrix costs more than the arithmetic."""
 
     def __init__(self, M: Floats) -> None:
         self.M = M
@@ -138,7 +137,9 @@ class Unknowns:
         self.width = self.whole.width
         self.rows, self.columns = self.whole.columns(np.arange(self.width))  # on the rows that they touch
         cells = len(self.rows) * self.width
-        self.dense = routes.takes("dense unknowns", cells <= max(_TINY, 4 * len(self.columns.rows)))
+        self.dense = routes.takes(
+            "dense unknowns", cells <= max(routes.TINY_BLOCK, routes.FULL_BLOCK * len(self.columns.rows))
+        )
 
     @cached_property
     def links(self) -> sparse.csr_array:

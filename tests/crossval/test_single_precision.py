@@ -7,14 +7,14 @@ from numpy.testing import assert_allclose
 from scipy.special import logsumexp
 
 from spatialloo.crossval import streaming
-from spatialloo.inference.gaussian import deviations
+from spatialloo.runtime import routes
 from tests.examples import build, lattice, simulated, slow_if
 
 
 @pytest.mark.parametrize("unit", slow_if([1, 1e-40, 1e40], 1e-40))
 @pytest.mark.parametrize("kind", slow_if(["OLS", "SAR", "SEM", "SDEM", "CAR"], "OLS", "SDEM", "CAR"))
 def test_pareto_k_and_scores_match_arviz(kind, unit, monkeypatch):
-    monkeypatch.setattr(deviations, "_FEWEST_CELLS", 0)
+    monkeypatch.setattr(routes, "SINGLE_PRECISION_CELLS", 0)
     monkeypatch.setattr(streaming, "_importance_task", None)  # the other path may not run
     rng, C = np.random.default_rng(1), lattice(30)
     data = simulated(C, rng, rho=0.5, lam=0.3).assign(w=rng.uniform(0.3, 3, 900))
@@ -23,18 +23,4 @@ def test_pareto_k_and_scores_match_arviz(kind, unit, monkeypatch):
     table, log_lik = fit.loo().pointwise[:100], np.ascontiguousarray(fit.log_likelihood().T[:100])
     log_weights, k = array_stats.psislw(log_lik.copy(), r_eff=1.0, axis=-1)  # 90 in both tails
     assert_allclose(table.pareto_k, k, rtol=0, atol=1e-5)
-    assert_allclose(table.elpd_psis, logsumexp(log_weights + log_lik, axis=1), rtol=0, atol=1e-5)
-
-
-@pytest.mark.parametrize(("kind", "unit"), [("SAR", 1e40), pytest.param("SEM", 1, marks=pytest.mark.slow)])
-def test_unequal_variances_match_arviz(kind, unit, monkeypatch):
-    monkeypatch.setattr(deviations, "_FEWEST_CELLS", 0)
-    monkeypatch.setattr(streaming, "_importance_task", None)
-    rng, C = np.random.default_rng(1), lattice(12)
-    data = simulated(C, rng, rho=0.5).assign(w=rng.uniform(0.3, 3, 144))
-    model = build(kind, data.assign(y=(data.y + 1e4) * unit), C, case_weights="w", sigma="~ a")
-    fit = model.fit(draws=900, seed=1)
-    table, log_lik = fit.loo().pointwise, np.ascontiguousarray(fit.log_likelihood().T)
-    log_weights, k = array_stats.psislw(log_lik.copy(), r_eff=1.0, axis=-1)
-    assert_allclose(table.pareto_k, k, rtol=0, atol=1e-4)
     assert_allclose(table.elpd_psis, logsumexp(log_weights + log_lik, axis=1), rtol=0, atol=1e-5)

@@ -1,13 +1,13 @@
 """The model given φ: a least-squares problem, reduced once to a small triangle."""
 
 from collections.abc import Callable
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 from scipy.linalg import qr
 
-from ...linalg.arrays import (
+from ....linalg.arrays import (
     CHUNK,
     LOG_2PI,
     Floats,
@@ -19,17 +19,14 @@ from ...linalg.arrays import (
     slices,
     triangle,
 )
-from ...linalg.chebyshev import Interpolant, interpolate
-from ...runtime import parallel
-from ..model.cells import Cells
-from ..model.priors import PriorSet
-from ..model.process import Process
+from ....linalg.chebyshev import Interpolant, interpolate
+from ....runtime import parallel, routes
+from ...model.cells import Cells
+from ...model.priors import PriorSet
+from ...model.process import Process
 from .coefficients import Coefficients
 from .unknowns import Projection, Unknowns
 from .within import Within
-
-_FEW_ROWS = 200  # up to here, QR at each γ costs little more than inner products, and keeps more digits
-_COSTLY = 20_000  # numbers per value of φ, above which interpolating over φ pays
 
 
 class Regression:
@@ -54,7 +51,7 @@ class Regression:
         # Where γ scales the rows, they are kept as they are before it.
         self.core = Regression(process.core, y, X, priors) if process.noise.varying else self
         self.missing, cells = np.flatnonzero(unknown), process.cells
-        balanced = Within.applies(process, y)
+        balanced = routes.takes("balanced levels", Within.applies(process, y))
         y, self.fill, levels = _filled(y, cells)
         if categories is not None:
             self.fill, levels = np.append(self.fill, np.zeros(categories.shape[1])), categories.shape[1]
@@ -83,16 +80,16 @@ class Regression:
 
     @property
     def log_det_power(self) -> float:
-        """Of the process's log-determinant, in the marginal likelihood."""
+        """What multiplies the process's log-determinant in the marginal likelihood."""
         share = self.within.contrasts / self.within.periods if self.within else 1
         return self.process.determinant.power * share
 
     def to_gamma(self, beta: Floats, phi: Floats) -> Floats:
-        """(n, K) from the user's coefficients."""
+        """The working coefficients γ (n, K), from the user's β."""
         return beta @ self.T.T - self.process.filter.lag_weights(phi) @ self.origin
 
     def to_beta(self, gamma: Floats, phi: Floats) -> Floats:
-        """(n, K) to the user's coefficients."""
+        """The user's coefficients β (n, K), from the working γ."""
         return back_substitute(self.T, (gamma + self.process.filter.lag_weights(phi) @ self.origin).T).T
 
     def features(self, gamma: Floats, phi: Floats) -> Floats:
@@ -136,7 +133,7 @@ class Regression:
         )
 
     def rows_at(self, phi: Floats, rows: Indices | slice = slice(None)) -> Floats:
-        """Those rows of [BX̃, Mỹ]: (n, rows, K + 1)."""
+        """Some rows of [BX̃, Mỹ] at each φ: (n, rows, K + 1)."""
         process, core = self.process, self.core
         if not process.noise.varying:
             return self.flat_columns[rows] @ self.mixer(phi)
@@ -156,12 +153,21 @@ class Regression:
             products = self.process.noise.scaled_products(self.flat_columns, settled, phi)
             return root_of(mixer.mT @ products @ mixer)
         rows = self.rows_at(phi, settled if self._general else slice(None))
-        return rows if self.process.size <= _FEW_ROWS else root_of(rows.mT @ rows)
+        return (
+            root_of(rows.mT @ rows)
+            if routes.takes("inner products", self.process.size > routes.INNER_PRODUCT_ROWS)
+            else rows
+        )
 
     @property
     def _by_inner_products(self) -> bool:
         """Whether γ only weights the rows, and they are too many to scale for each γ in turn."""
-        return self.process.noise.varying and not self.process.noise.root and self.process.size > _FEW_ROWS
+        return routes.takes(
+            "inner products",
+            self.process.noise.varying
+            and not self.process.noise.root
+            and self.process.size > routes.INNER_PRODUCT_ROWS,
+        )
 
     @property
     def cost(self) -> int:
@@ -175,20 +181,20 @@ class Regression:
     def costly(self) -> bool:
         """Whether there are so many unknowns, columns or scaled rows that each value of φ is worth saving."""
         if self.process.noise.varying:
-            return self.process.size > 2000 or self.many_unknowns
-        return self.cost > _COSTLY
+            return self.process.size > routes.SMALL_MAP or self.many_unknowns
+        return self.cost > routes.COSTLY
 
     @property
     def many_unknowns(self) -> bool:
         """Whether each value of φ takes a costly factorisation of Q_HH."""
-        return self._general is not None and self.cost > _COSTLY
+        return self._general is not None and self.cost > routes.COSTLY
 
     def at_each(
         self, function: Callable[["Regression", Floats], Floats], phi: Floats, cost: int = 0
     ) -> Floats:
         """function(self, φ) in parts that fit in memory, on all cores if they are costly."""
         size = CHUNK / 4 / max(self.cost, cost)
-        if self.many_unknowns:  # several factorisations at once cost less than each by itself
+        if self.many_unknowns:  # several values of φ share the gathering of rows, and the calls
             size = max(size, min(16 * size, 12, -(-len(phi) // parallel.cores())))
         parts = [phi[part] for part in slices(len(phi), size)]
         if self.costly and len(parts) > 1:
@@ -201,19 +207,12 @@ class Regression:
         `rough` allows an error of about 0.1 in the log posterior, which is enough to locate it.
         """
         found, slack = self._interpolant, 1e5 if rough else 1.0
-        if self.costly and not (found and found.covers(phi) and found.error <= slack):
+        if routes.takes("interpolated triangles", self.costly) and not (
+            found and found.covers(phi) and found.error <= slack
+        ):
             # Over a narrow range of φ a few factorisations of Q_HH stand in for thousands.
             found = self._interpolant = interpolate(self._packed, phi, self._tolerance, slack)
-        return self._unpacked(found or self._packed, phi)
-
-    def triangles_across(self, phi: Floats) -> Callable[[Floats], tuple[Floats, Floats]]:
-        """`triangles` for any part of `phi`. They are interpolated if that pays for all parts together."""
-        if self.costly or len(phi) * self.cost < 50 * _COSTLY:
-            return self.triangles
-        return partial(self._unpacked, interpolate(self._packed, phi, self._tolerance) or self._packed)
-
-    def _unpacked(self, source: Callable[[Floats], Floats], phi: Floats) -> tuple[Floats, Floats]:
-        packed = source(phi)
+        packed = (found or self._packed)(phi)
         return packed[:, 1:].reshape(len(phi), self.K + 1, self.K + 1), packed[:, 0]
 
     def _packed(self, phi: Floats) -> Floats:
@@ -242,7 +241,7 @@ class Regression:
         return triangle(self._settled_rows(phi)), np.zeros(len(phi))
 
     def solved(self, phi: Floats) -> tuple[Floats, Projection, Floats]:
-        """Without `within`: the triangles, M_H, and the coefficients (n, |H|, K + 1) of [BX̃, Mỹ] on it."""
+        """The triangles, M_H, and the coefficients (n, |H|, K + 1) of [BX̃, Mỹ] on it, at each φ."""
         assert self._general is not None
         projection, rows = self._general.at(phi), self.rows_at(phi, self._general.rows)
         solution = projection.regress(rows)
