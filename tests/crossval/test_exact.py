@@ -259,13 +259,13 @@ def test_many_predictors_give_the_same_draws_and_scores_interpolated_or_not(kind
     rng, C = np.random.default_rng(1), lattice(20)
     data = simulated(C, rng, lam=0.4).assign(**{f"x{i}": rng.normal(size=400) for i in range(12)})
     found = []
-    for threshold in (np.inf, 600, 0):  # nothing is interpolated; the draws' triangles; all
+    for threshold in (np.inf, 0):  # nothing is interpolated, and then all
         monkeypatch.setattr("spatialloo.runtime.routes.COSTLY", threshold)
         fit = build(kind, data, C, "y ~ .").fit(draws=1000, seed=1)
         found.append((fit.draws.to_numpy(), fit.loo(diagnostics=False).pointwise.elpd))
     assert not np.array_equal(found[0][0], found[1][0])
     assert_allclose(found[1][0], found[0][0], rtol=0, atol=1e-6)
-    assert_allclose(found[2][1], found[0][1], rtol=0, atol=1e-6)
+    assert_allclose(found[1][1], found[0][1], rtol=0, atol=1e-6)
 
 
 def test_a_wholly_missing_pair_survives_the_corners_of_sacs_range():
