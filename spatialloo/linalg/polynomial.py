@@ -132,7 +132,7 @@ class SparseSum:
     def through(self, left: sparse.sparray, right: sparse.sparray) -> "SparseSum":
         """This sum, marked as a product with a diagonal matrix between two patterns, one path an entry."""
         numbered = sparse.csr_array(left @ sparse.diags_array(np.arange(1.0, left.shape[1] + 1)) @ right)
-        return replace(self, via=numbered[self.rows, self.entry_columns].astype(np.intp) - 1)
+        return replace(self, via=entries_at(numbered, self.rows, self.entry_columns).astype(np.intp) - 1)
 
     @property
     def entry_columns(self) -> Indices:
@@ -179,10 +179,16 @@ class SparseSum:
     def products_at(self, rows: Indices, columns: Indices) -> Floats:
         """The entries (rows, columns) of the symmetric parts of the `products`: (pairs, entries)."""
         terms = (sparse.csr_array(term + term.T).sorted_indices() for term in self.products())
-        return np.array([term[rows, columns] for term in terms]) / 2
+        return np.array([entries_at(term, rows, columns) for term in terms]) / 2
 
     def _matrix(self, values: Floats) -> sparse.csc_array:
         return sparse.csc_array((values, self.rows, self.starts), shape=(self.height, self.width))
+
+
+def entries_at(matrix: sparse.csr_array, rows: Indices, columns: Indices) -> Floats:
+    """The entries (rows, columns) of a sparse matrix."""
+    # SciPy sets the flags of its indices, which NumPy refuses for arrays that came out of a pickle.
+    return matrix[rows.copy(), columns.copy()]
 
 
 def multiply(blocks: sparse.sparray, stack: Floats) -> Floats:
