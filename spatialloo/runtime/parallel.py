@@ -1,18 +1,14 @@
 """Run independent tasks on threads, on a user's executor, or on a Dask cluster."""
 
 import os
-import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import Context, ContextVar
-from functools import cache
 from typing import Generic, Protocol, TypeVar, runtime_checkable
 
-from threadpoolctl import ThreadpoolController
-
 from ..errors import InputError, Note, recording, warn
-from . import progress, routes
+from . import blas, progress, routes
 from .cores import CORES
 
 Shared = TypeVar("Shared")
@@ -38,45 +34,9 @@ _executor: ContextVar[Workers | None] = ContextVar("executor", default=None)
 _inside_a_task = ContextVar("inside_a_task", default=False)
 
 
-class _SingleThreadedBlas:
-    """Holds BLAS to one thread while any of our calls runs: its threads would fight ours."""
-
-    def __init__(self) -> None:
-        self.lock, self.users = threading.Lock(), 0
-
-    def __enter__(self) -> None:
-        with self.lock:
-            if not self.users:
-                self.limit = _controller().limit(limits=1)
-            self.users += 1
-
-    def __exit__(self, *_: object) -> None:
-        with self.lock:
-            self.users -= 1
-            if not self.users:
-                self.limit.restore_original_limits()
-
-
-@cache
-def _controller() -> ThreadpoolController:
-    import scipy.linalg  # noqa: F401  (loads SciPy's BLAS, so that the controller finds it)
-
-    return ThreadpoolController()
-
-
-_single_threaded_blas = _SingleThreadedBlas()
-
-
-@contextmanager
-def blas_for(seconds: float) -> Iterator[None]:
+def blas_for(seconds: float) -> AbstractContextManager[None]:
     """Give BLAS its threads back for one dense operation of about that cost, unless tasks have the cores."""
-    if seconds < 0.05 or _inside_a_task.get():
-        yield
-        return
-    with _single_threaded_blas:
-        own = _single_threaded_blas.limit.get_original_num_threads().get("blas") or 1
-        with _controller().limit(limits=min(own, CORES), user_api="blas"):
-            yield
+    return nullcontext() if seconds < 0.05 or _inside_a_task.get() else blas.with_its_threads()
 
 
 @contextmanager
@@ -88,7 +48,7 @@ def using(executor: Workers | None) -> Iterator[None]:
         )
     token = _executor.set(_executor.get() if executor is None else executor)
     try:
-        with _single_threaded_blas:
+        with blas.single_threaded():
             yield
     finally:
         _executor.reset(token)

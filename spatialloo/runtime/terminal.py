@@ -19,16 +19,18 @@ _BETWEEN_LINES = 10.0
 
 
 class Display:
-    """A bar in a terminal or a notebook. Elsewhere nothing, or with `lines` a line now and then.
+    """A bar in a terminal, or a changing line in a notebook. Elsewhere, with `lines`, one now and then.
 
     A thread keeps the time, so that work which reports nothing for long is shown too.
     """
 
     def __init__(self, *, lines: bool = False) -> None:
-        self.live = "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
+        self._notebook = "ipykernel" in sys.modules
+        self.live = self._notebook or bool(sys.stderr and sys.stderr.isatty())
         self.lines = lines
         self._due, self._latest = time.monotonic() + _PATIENCE, ("", 0, 0)
         self._bar: Progress | None = None
+        self._line = ""  # what a notebook shows
         self._clock: threading.Thread | None = None
         self._lock, self._closed = threading.Lock(), threading.Event()
 
@@ -53,6 +55,7 @@ class Display:
         with self._lock:
             if self._bar:
                 self._bar.stop()
+            self._rewrite("")
 
     def _keep_time(self) -> None:
         while not self._closed.wait(max(self._due - time.monotonic(), 0.5)):
@@ -63,15 +66,23 @@ class Display:
             if self._closed.is_set() or time.monotonic() < self._due:
                 return
             label, done, total = self._latest
-            if self.live:
+            text = f"{label}, {done / total:.0%}" if done else f"{label} ..."
+            if self.live and self._notebook:  # where rich shows nothing without ipywidgets
+                self._rewrite(text)
+            elif self.live:
                 self._bar = self._bar or _bar()
                 task = self._bar.tasks[0]
                 task.total = total or None  # which makes the bar pulse; `update` would ignore it
                 self._bar.update(task.id, description=label, completed=done)
                 self._bar.start()  # unless it has started
             else:
-                print(f"{label}, {done / total:.0%}" if done else f"{label} ...", file=sys.stderr, flush=True)
+                print(text, file=sys.stderr, flush=True)
                 self._due = time.monotonic() + _BETWEEN_LINES
+
+    def _rewrite(self, text: str) -> None:
+        if text != self._line:
+            print(f"\r{text.ljust(len(self._line))}", end="" if text else "\r", file=sys.stderr, flush=True)
+            self._line = text
 
 
 _display: ContextVar[Display | None] = ContextVar("display", default=None)

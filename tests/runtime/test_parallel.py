@@ -1,23 +1,27 @@
 """Every executor gives the results of a local run."""
 
+import ctypes.util
 import json
 import multiprocessing
 import os
+import pickle
+import threading
 import time
-from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
 from functools import cache, partial
 
 import numpy as np
 import pytest
 from distributed import Client, LocalCluster
 from numpy.testing import assert_allclose
-from threadpoolctl import threadpool_info, threadpool_limits
+from threadpoolctl import ThreadpoolController, threadpool_info, threadpool_limits
 
 import spatialloo as sl
 from spatialloo.cli import main
 from spatialloo.errors import warn
-from spatialloo.runtime import parallel
+from spatialloo.runtime import blas, parallel
 from tests.examples import build, lattice, simulated
+from tests.long_tables import PANEL, ROOK, long_table
 
 
 @pytest.fixture(scope="module")
@@ -43,7 +47,24 @@ def results(crime, executor):
         fit.cross_validate(data.index // 1200, executor=executor).pointwise.elpd,
         robust.cross_validate(2, executor=executor).pointwise.elpd,
         table,
+        *(column for name in SMALL for column in small_results(name, crime, executor)),
     ]
+
+
+SMALL = {
+    "plain": lambda crime: crime(),
+    "missing": lambda crime: crime("SEM", crime.data.assign(CRIME=crime.data.CRIME[6:])),
+    "sigma": lambda crime: crime("CAR", sigma="~ INC"),
+    "sobol nodes": lambda crime: crime(sigma="~ INC + HOVAL"),
+    "panel": lambda _: build("SAR", long_table().iloc[1:], ROOK, "y ~ x", panel=PANEL),
+}
+
+
+def small_results(name, crime, executor):
+    """Small folds, which go to the workers with their entries of the precision."""
+    fit = SMALL[name](crime).fit(draws=100, seed=1, executor=executor)
+    scores = [fit.loo(executor=executor), fit.cross_validate("neighbors", executor=executor)]
+    return [fit.draws, *(each.pointwise.elpd for each in scores)]
 
 
 local_results = cache(partial(results, executor=None))
@@ -58,8 +79,10 @@ pytestmark = pytest.mark.filterwarnings("ignore:The chains")
 
 
 @pytest.mark.slow
-def test_a_process_pool_gives_the_local_results(crime):
-    with ProcessPoolExecutor(2, mp_context=multiprocessing.get_context("spawn")) as pool:
+@pytest.mark.filterwarnings("ignore:This process .* is multi-threaded")
+@pytest.mark.parametrize("start", sorted({"fork", "spawn"} & set(multiprocessing.get_all_start_methods())))
+def test_a_process_pool_gives_the_local_results(crime, start):
+    with ProcessPoolExecutor(2, mp_context=multiprocessing.get_context(start)) as pool:
         assert_same_as_local(crime, pool)
 
 
@@ -119,6 +142,21 @@ def test_an_adaptive_cluster_without_workers_scales_up_for_each_piece_of_work(cr
         assert_same_as_local(crime, client)
 
 
+class Pickling(Executor):
+    """Sends its tasks through pickles as a pool of processes does, without starting any."""
+
+    def submit(self, function, *arguments):
+        future = Future()
+        future.set_result(function(*pickle.loads(pickle.dumps(arguments, protocol=4))))
+        return future
+
+
+def test_small_groups_survive_a_pickle(sar):
+    assert sar.cross_validate(4, executor=Pickling()).elpd == pytest.approx(
+        sar.cross_validate(4).elpd, abs=1e-9
+    )
+
+
 class Counted:
     copies = 0
 
@@ -155,6 +193,33 @@ def test_blas_has_one_thread_inside_and_its_own_number_after():
     with parallel.using(None):
         assert {lib["num_threads"] for lib in threadpool_info() if "scipy_openblas" in lib["filepath"]} <= {1}
     assert threadpool_info() == before
+
+
+@threadpool_limits.wrap(2)
+def test_calls_that_overlap_in_two_threads_leave_blas_as_it_was():
+    before, inside, leave = threadpool_info(), threading.Event(), threading.Event()
+
+    def other():
+        with parallel.using(None):
+            inside.set()
+            leave.wait(60)
+
+    with ThreadPoolExecutor(1) as pool:
+        with parallel.using(None):
+            pool.submit(other)
+            assert inside.wait(60)
+        leave.set()
+    assert threadpool_info() == before
+
+
+@pytest.mark.skipif(not ctypes.util.find_library("gomp"), reason="GNU OpenMP is not installed")
+def test_a_limit_that_holds_for_one_thread_is_set_in_each_worker(monkeypatch):
+    openmp = ctypes.CDLL(ctypes.util.find_library("gomp"))
+    monkeypatch.setattr(blas, "_controller", ThreadpoolController)
+    with ThreadPoolExecutor(1, initializer=openmp.omp_set_num_threads, initargs=(3,)) as pool:
+        with parallel.using(pool):
+            assert parallel.run(lambda *_: openmp.omp_get_max_threads(), None, range(2)) == [1, 1]
+        assert pool.submit(openmp.omp_get_max_threads).result() == 3
 
 
 def test_something_that_is_no_executor_is_refused(sar):

@@ -1,6 +1,7 @@
 """Long work is shown, whether or not it can say how far it is."""
 
 import io
+import sys
 import threading
 
 import pytest
@@ -43,6 +44,17 @@ def test_short_work_shows_nothing_unless_it_is_about_to_hold_the_lock(monkeypatc
     with terminal.showing("Unseen"):
         terminal.show_now()
     assert capsys.readouterr().err == "Reading ...\n"
+
+
+def test_a_notebook_shows_progress_without_ipywidgets_and_then_clears_it(monkeypatch, capsys):
+    monkeypatch.setitem(sys.modules, "ipykernel", None)
+    monkeypatch.setitem(sys.modules, "ipywidgets", None)
+    monkeypatch.setattr(terminal, "_PATIENCE", 0)
+    with terminal.showing("Fitting"):
+        progress.report("Drawing", 1, 4)
+    shown = capsys.readouterr().err.split("\r")
+    assert shown[1:3] == ["Fitting ...", "Drawing, 25%"]
+    assert not "".join(shown[-2:]).strip()
 
 
 def test_a_step_is_named_again_when_its_parts_are_over():
