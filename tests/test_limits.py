@@ -50,6 +50,14 @@ def test_work_beyond_a_memory_cap_is_refused_with_its_size_and_an_alternative():
     assert "Use smaller groups" in neighbours
 
 
+def test_a_robust_fit_with_no_room_for_its_missing_outcomes_is_told_what_it_can_change(monkeypatch):
+    data = simulated(C := lattice(10), np.random.default_rng(1))
+    model = build("SAR", data.assign(y=data.y[30:]), C, family="robust")
+    monkeypatch.setattr("spatialloo.runtime.memory.available", lambda: 2**26)
+    with pytest.raises(sl.InputError, match=r"30 areas in each of 100,000 draws .* Fit with fewer draws\.$"):
+        model.fit(draws=100_000)
+
+
 @pytest.mark.slow
 def test_a_quarter_of_a_million_areas_recover_the_truth():
     C = lattice(12_500, 20)

@@ -18,10 +18,10 @@ from .problem import GaussianProblem
 _SWEEPS = 40  # of weights and outcomes in turn, for independent t innovations
 
 
-def room_for(draws: int, areas: int) -> None:
+def room_for(draws: int, areas: int, copies: int = 1) -> None:
     """Refuse to hold more imputed values than fit."""
     work = f"Imputing {counted(areas)} in each of {counted(draws, 'draw')}"
-    memory.require(32.0 * draws * areas, work, "Use fewer draws, or diagnostics=False.")
+    memory.require(32.0 * copies * draws * areas, work, "Fit with fewer draws.")
 
 
 def with_means(problem: GaussianProblem, draws: Draws) -> Draws:

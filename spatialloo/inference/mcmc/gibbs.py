@@ -27,7 +27,7 @@ def sample(
     Chains that have not mixed by then run on, to two and then four times the length, and are thinned.
     """
     length = -(-count // CHAINS)
-    room_for(2 * count, len(problem.regression.fill))
+    room_for(count, len(problem.regression.fill), copies=2)
     # On a small map a sweep is all overhead, so the chains share it. On a large one each takes a thread.
     batches = CHAINS if problem.process.size >= routes.CHAINS_APART else 1
     runs = [
