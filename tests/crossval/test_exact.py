@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import sparse, stats
 
 import spatialloo as sl
+from spatialloo.inference.quadrature.integration import draw
 from tests.examples import (
     KINDS,
     PREDICTIVE,
@@ -258,14 +259,15 @@ def test_folds_of_many_neighbours_match_the_oracle(kind, k, monkeypatch):
 def test_many_predictors_give_the_same_draws_and_scores_interpolated_or_not(kind, monkeypatch):
     rng, C = np.random.default_rng(1), lattice(20)
     data = simulated(C, rng, lam=0.4).assign(**{f"x{i}": rng.normal(size=400) for i in range(12)})
-    found = []
-    for threshold in (np.inf, 0):  # nothing is interpolated, and then all
-        monkeypatch.setattr("spatialloo.runtime.routes.COSTLY", threshold)
-        fit = build(kind, data, C, "y ~ .").fit(draws=1000, seed=1)
-        found.append((fit.draws.to_numpy(), fit.loo(diagnostics=False).pointwise.elpd))
-    assert not np.array_equal(found[0][0], found[1][0])
-    assert_allclose(found[1][0], found[0][0], rtol=0, atol=1e-6)
-    assert_allclose(found[1][1], found[0][1], rtol=0, atol=1e-6)
+    monkeypatch.setattr("spatialloo.runtime.routes.COSTLY", np.inf)
+    plain = build(kind, data, C, "y ~ .").fit(draws=1000, seed=1)
+    draws, scores = plain._record.draws.values(), plain.loo(diagnostics=False).pointwise.elpd
+    monkeypatch.setattr("spatialloo.runtime.routes.COSTLY", 0)
+    again = draw(plain._record.quadrature, 1000, np.random.default_rng(1)).values()
+    assert not np.array_equal(again, draws)
+    assert_allclose(again, draws, rtol=0, atol=1e-6)
+    interpolated = build(kind, data, C, "y ~ .").fit(draws=25).loo(diagnostics=False)
+    assert_allclose(interpolated.pointwise.elpd, scores, rtol=0, atol=1e-6)
 
 
 def test_a_wholly_missing_pair_survives_the_corners_of_sacs_range():
