@@ -29,7 +29,7 @@ def leave_one_out(posterior: Posterior, areas: Indices, *, influence: bool) -> l
     `influence` adds the in-sample columns that the scores are measured against.
     """
     mild: list[Scores] = []
-    if isinstance(posterior, GridPosterior) and routes.takes("gauss nodes", posterior.gauss_nodes):
+    if routes.takes("gauss nodes", posterior.gauss_nodes):
         work = NodePass.of(posterior, [Folds(areas[:, None], 1)], posterior.gauss_nodes)
         (found, trusted), fitted = _single_areas(work, influence)
         mild, areas = [found, *fitted], areas[~trusted]
@@ -125,7 +125,7 @@ def _on_own_nodes(full: Posterior, fold: Fold) -> tuple[Scores, Indices]:
     # An area comes here by itself only if it moves the posterior far, and those rules are for small moves.
     if (
         routes.takes("hermite rules", len(fold.members) > 1)
-        and (table := _on_gauss_rules(reduced, full, areas)) is not None
+        and (table := _on_hermite_rules(reduced, full, areas)) is not None
     ):
         return Scores.integrated(areas, table, np.empty((len(areas), 0))), blamed
     posterior = integrate_near(reduced, full)
@@ -147,7 +147,7 @@ def _on_own_nodes(full: Posterior, fold: Fold) -> tuple[Scores, Indices]:
     return Scores.integrated(areas, table, errors), blamed
 
 
-def _on_gauss_rules(reduced: Marginal, full: Posterior, areas: Indices) -> Floats | None:
+def _on_hermite_rules(reduced: Marginal, full: Posterior, areas: Indices) -> Floats | None:
     """The predictive columns (4, areas) by the first rule that serves them all, if any does."""
     allowed = np.clip(1e-9 * len(reduced.y), 2e-6, 2e-5)  # in a score
     before = np.full(len(areas), np.inf)

@@ -101,11 +101,6 @@ def symmetric_form(W: sparse.csr_array) -> sparse.csr_array | None:
     return mirror
 
 
-def balancing(W: sparse.csr_array) -> Floats:
-    """The diagonal of that D^½, for a W that has a symmetric form."""
-    return np.exp(_sum_along_tree(W, sparse.csr_array(W.T)) / 2)
-
-
 def _sum_along_tree(W: sparse.csr_array, mirror: sparse.csr_array) -> Floats:
     """For each area, the sum of log(W/Wᵀ) on a path from one area of its component."""
     size = W.shape[0]

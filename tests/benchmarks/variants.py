@@ -64,7 +64,7 @@ def blocks():
         return sl.SAC(d.formula, d.data, d.weights).fit(seed=1).cross_validate(10)
 
     found = _against_plain_sar("SAC in ten blocks", work, d)
-    with mock.patch.object(exact, "_on_gauss_rules", return_value=None):
+    with mock.patch.object(exact, "_on_hermite_rules", return_value=None):
         _check_scores(found, work(), "a grid for each block")
 
 

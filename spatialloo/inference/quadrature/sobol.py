@@ -13,7 +13,7 @@ from scipy.special import softmax
 from ...linalg.arrays import Floats, log_sum_exp
 from ...runtime import progress, routes
 from .density import anywhere, at_points
-from .gauss import along_scale
+from .gauss import GaussNodes, along_scale
 from .grid import Grid, Target, settle
 from .marginal import Marginal
 from .nodes import Nodes, deviations
@@ -80,9 +80,6 @@ class SobolPosterior:
     def nodes(self) -> Nodes:
         """The nodes, one replicate after another."""
         found, marginal = self._weighted, self.marginal
-        if routes.takes("gauss nodes", len(marginal.y) > routes.SMALL_MAP):
-            nodes = along_scale(marginal.axes, found.phi, found.axis, found.log_ratio, _SCALE_ORDER)
-            return replace(nodes, replicates=REPLICATES)
         rim = np.zeros(found.log_ratio.shape, dtype=bool)
         rim[:, [0, -1]] = True
         return Nodes(
@@ -97,6 +94,15 @@ class SobolPosterior:
             rim_share=20 * np.exp(-_scale_target(marginal).depth),
             replicates=REPLICATES,
         )
+
+    @cached_property
+    def gauss_nodes(self) -> GaussNodes | None:
+        """The `nodes` with fewer scales, for sums that hardly tilt the posterior, as on a large map."""
+        if len(self.marginal.y) <= routes.SMALL_MAP:
+            return None
+        found = self._weighted
+        nodes = along_scale(self.marginal.axes, found.phi, found.axis, found.log_ratio, _SCALE_ORDER)
+        return replace(nodes, replicates=REPLICATES)
 
     @cached_property
     def _weighted(self) -> Weighted:

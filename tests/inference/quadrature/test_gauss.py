@@ -11,6 +11,7 @@ import spatialloo as sl
 from spatialloo.crossval import exact
 from spatialloo.inference.quadrature.gauss import rule
 from spatialloo.inference.quadrature.posterior import GridPosterior
+from spatialloo.inference.quadrature.sobol import SobolPosterior
 from tests.examples import PREDICTIVE, build, lattice, simulated, slow_if
 
 
@@ -65,3 +66,18 @@ def test_a_wide_posterior_keeps_its_grid():
     C = lattice(7)
     fit = build("SAR", simulated(C, np.random.default_rng(1), rho=0.5), C).fit(draws=25)
     assert fit._record.quadrature.gauss_nodes is None
+
+
+@pytest.mark.slow
+def test_sobol_nodes_with_few_scales_give_what_all_their_scales_do_outliers_included(monkeypatch):
+    data = simulated(C := lattice(50), np.random.default_rng(1), rho=0.4)
+    data.loc[7, "y"] += 25
+    fit, columns = (
+        build("SAR", data, C, sigma="~ a + b").fit(draws=50, seed=1),
+        [*PREDICTIVE, "p_loo", "influence"],
+    )
+    found = fit.loo(seed=1).pointwise
+    monkeypatch.setattr(SobolPosterior, "gauss_nodes", property(lambda _: None))
+    expected = fit.loo(seed=1).pointwise
+    assert not found.elpd.equals(expected.elpd)
+    assert_allclose(found[columns], expected[columns], rtol=0, atol=1e-5)

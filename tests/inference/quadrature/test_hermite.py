@@ -22,16 +22,16 @@ def test_a_cubature_has_the_normal_distributions_moments(stage, degree):
 
 def by_rules_and_by_grids(fit, groups, monkeypatch):
     """Both tables, and for each fold whether the rules served."""
-    rules, served = exact._on_gauss_rules, []
+    rules, served = exact._on_hermite_rules, []
 
     def watched(*arguments):
         table = rules(*arguments)
         served.append(table is not None)
         return table
 
-    monkeypatch.setattr(exact, "_on_gauss_rules", watched)
+    monkeypatch.setattr(exact, "_on_hermite_rules", watched)
     found = fit.cross_validate(groups).pointwise[PREDICTIVE]
-    monkeypatch.setattr(exact, "_on_gauss_rules", lambda *_: None)
+    monkeypatch.setattr(exact, "_on_hermite_rules", lambda *_: None)
     return found, fit.cross_validate(groups).pointwise[PREDICTIVE], served
 
 
