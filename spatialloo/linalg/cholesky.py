@@ -6,12 +6,16 @@ on first use, and Numba is not imported before that.
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import sparse
 
 from .arrays import Floats, Indices
 from .pencil import fill_reducing_order
+
+if TYPE_CHECKING:
+    from .kernels.numeric import Supernodes
 
 
 class Pattern:
@@ -22,33 +26,14 @@ class Pattern:
     """
 
     def __init__(self, links: sparse.sparray) -> None:
-        from .kernels import numeric, symbolic
-
         links, self.size = sparse.csr_array(links), links.shape[0]
-        by_rows, order = (_wide(links.indptr), _wide(links.indices)), _border_last(links)
-        tree = symbolic.elimination_tree(*by_rows, order, _inverse(order))
-        moved = symbolic.postorder(tree)
-        self.order = order[_inverse(moved)]
+        by_rows = _wide(links.indptr), _wide(links.indices)
+        self.order, parent = _in_postorder(by_rows, _border_last(links))
         self.place = _inverse(self.order)
-        parent, below = np.append(moved, -1)[tree[_inverse(moved)]], np.zeros(self.size, np.int64)
-        symbolic.rows_below(*by_rows, self.order, self.place, parent, below, below[:0])
-        self.operations = float(below.astype(float) @ below)  # in one factorisation
-
-        owner = symbolic.supernodes(parent, below)
-        first = np.searchsorted(owner, np.arange(owner[-1] + 2))
-        last, widths = first[1:] - 1, np.diff(first)
-        starts, offsets = (
-            np.append(0, each.cumsum()) for each in (below[last], widths * (widths + below[last]))
-        )
-        rows = np.empty(starts[-1], np.int64)
-        symbolic.rows_below(
-            *by_rows, self.order, owner[self.place], owner[parent[last]], starts[:-1].copy(), rows
-        )
-        self.nodes = numeric.Supernodes(
-            first, starts, rows, offsets, owner, int(widths.max()), int(below.max())
-        )
+        self.nodes, self.operations = _supernodes(by_rows, self.order, parent)
+        first, offsets, owner = self.nodes.first, self.nodes.offsets, self.nodes.owner
         self.stored = int(offsets[-1])  # numbers in one factor
-        self.diagonal = offsets[owner] + (np.arange(self.size) - first[owner]) * (widths[owner] + 1)
+        self.diagonal = offsets[owner] + (np.arange(self.size) - first[owner]) * (np.diff(first)[owner] + 1)
 
     def factorise_gram(self, starts: Indices, rows: Indices, values: Floats) -> "Cholesky":
         """The factors of MᵀM, for matrices M in CSC form that differ in their `values` (n, entries)."""
@@ -117,6 +102,34 @@ def _border_last(links: sparse.csr_array) -> Indices:
     inner = np.flatnonzero(~border)
     order = fill_reducing_order(links[inner][:, inner] if border.any() else links)
     return _wide(np.append(inner[order], np.flatnonzero(border)))
+
+
+def _in_postorder(by_rows: tuple[Indices, Indices], order: Indices) -> tuple[Indices, Indices]:
+    """An order with the same fill that keeps each subtree together, and each column's parent in it."""
+    from .kernels import symbolic
+
+    parent = symbolic.elimination_tree(*by_rows, order, _inverse(order))
+    place = symbolic.postorder(parent)
+    return order[_inverse(place)], np.append(place, -1)[parent[_inverse(place)]]
+
+
+def _supernodes(
+    by_rows: tuple[Indices, Indices], order: Indices, parent: Indices
+) -> tuple["Supernodes", float]:
+    """The layout of the factor, and the operations in one factorisation."""
+    from .kernels import numeric, symbolic
+
+    place, below = _inverse(order), np.zeros_like(order)
+    symbolic.rows_below(*by_rows, order, place, parent, below, below[:0])
+    owner = symbolic.supernodes(parent, below)
+    first = np.searchsorted(owner, np.arange(owner[-1] + 2))
+    last, widths = first[1:] - 1, np.diff(first)
+    starts = np.append(0, below[last].cumsum())
+    offsets = np.append(0, np.cumsum(widths * (widths + below[last])))
+    rows = np.empty(starts[-1], np.int64)
+    symbolic.rows_below(*by_rows, order, owner[place], owner[parent[last]], starts[:-1].copy(), rows)
+    layout = numeric.Supernodes(first, starts, rows, offsets, owner, int(widths.max()), int(below.max()))
+    return layout, float(below.astype(float) @ below)
 
 
 def _inverse(order: Indices) -> Indices:
