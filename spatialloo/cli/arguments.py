@@ -60,6 +60,19 @@ def argument_parser() -> argparse.ArgumentParser:
         help="how to scale the weights: %(choices)s (default: %(default)s)",
     )
     add("--values", action="store_true", help="keep a GWT file's values as weights")
+    add(
+        "--link-columns",
+        metavar="COLUMN",
+        nargs="+",
+        help="in a list of links, the columns FROM TO and perhaps WEIGHT, by name or by number from 1",
+    )
+    add(
+        "--link-layout",
+        metavar="HOW",
+        type=str.lower,
+        choices=("matrix", "links", "pairs", "neighbors"),
+        help="how a table of weights is laid out: %(choices)s",
+    )
     add_several(
         "--family",
         metavar="FAMILY",
@@ -95,4 +108,7 @@ def argument_parser() -> argparse.ArgumentParser:
     add("--out", metavar="DIR", help="write the tables, the scores by area, a map and report.html here")
     add("--json", action="store_true", help="print JSON instead of the table")
     add("--quiet", action="store_true", help="show no progress")
+    # Abbreviations that later flags would make ambiguous.
+    for short, name in {"--l": "layer"}.items():
+        add(short, dest=name, help=argparse.SUPPRESS)
     return parser

@@ -3,6 +3,7 @@
 from argparse import Namespace
 from collections.abc import Hashable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
@@ -36,10 +37,14 @@ def read_inputs(options: Namespace) -> Inputs:
     formulas, panel = options.formula, options.panel
     # A file's name can hold bytes that are not text, and a table cannot.
     weights = {name.encode(errors="backslashreplace").decode(): name for name in options.weights or ()}
-    if options.values:
+    if given := [name for name in ("values", "link_columns", "link_layout") if getattr(options, name)]:
         if all(map(is_spec, weights.values())):
-            raise InputError("--values is for a file of weights. Name one with --weights, or leave it out.")
-        weights = {name: each if is_spec(each) else WeightsFile(each, True) for name, each in weights.items()}
+            flag = given[0].replace("_", "-")
+            raise InputError(f"--{flag} is for a file of weights. Name one with --weights, or leave it out.")
+        file = partial(
+            WeightsFile, values=options.values, layout=options.link_layout, columns=options.link_columns
+        )
+        weights = {name: each if is_spec(each) else file(each) for name, each in weights.items()}
     if options.data in datasets.NAMES and not Path(options.data).is_file():
         for_files = ("coords", "crs", "layer", "encoding", "geometry")
         if given := [name for name in for_files if getattr(options, name)]:

@@ -22,6 +22,8 @@ SOURCES = "spatialloo.sources"
 IDS = "spatialloo.ids"
 CODES = "spatialloo.codes"
 
+_FLOAT_LIMIT = 2**24
+
 ADD_GEOMETRY = (
     'Use a GIS file or a GeoDataFrame, name the coordinate columns with read_data(path, coords=("X", "Y")) '
     "(--coords X Y), or give the weights as a file."
@@ -104,6 +106,29 @@ def variables_of(data: pd.DataFrame) -> list[tuple[Hashable, pd.Series]]:
     return columns + [(name, variable(data, name)) for name in variable_names(data)[data.shape[1] :]]
 
 
+def rounding_note(ids: pd.Index, exact: pd.Index | None = None) -> str:
+    """A sentence for a message, if `ids` are long numbers that 32 bits have rounded, and otherwise "".
+
+    Given the `exact` ids, some of those must round to them.
+    """
+
+    def numbers(labels: pd.Index) -> np.ndarray:
+        values = pd.to_numeric(pd.Series(np.asarray(labels, object)), errors="coerce").to_numpy(float)
+        return np.unique(values[(np.abs(values) >= _FLOAT_LIMIT) & (np.abs(values) < 1e38)])
+
+    long = numbers(ids)
+    if not len(long) or (long.astype(np.float32) != long).any():
+        return ""
+    if exact is not None:
+        lost = np.setdiff1d(numbers(exact), long)
+        if not np.isin(lost.astype(np.float32), long).any():
+            return ""
+    return (
+        f" Ids such as {long[0]:.0f} seem to have been rounded: a float, Stata's default type, holds whole "
+        f"numbers only up to {_FLOAT_LIMIT:,}. Make them again from their source, as double or as text."
+    )
+
+
 def area_ids(data: pd.DataFrame, name: Hashable) -> pd.Index:
     """The values of variable `name`, checked to identify every row."""
     ids = pd.Index(variable(data, find_name(name, variable_names(data))))
@@ -117,6 +142,7 @@ def area_ids(data: pd.DataFrame, name: Hashable) -> pd.Index:
         raise InputError(
             f"The id column {name!r} has repeated values: {first_few(ids[ids.duplicated()].unique())}. "
             "Keep one row an area, or choose another column. A model of a long table needs panel=."
+            + rounding_note(ids)
         )
     if ids.dtype.kind == "f" and ((ids % 1 == 0) & (np.abs(ids) < 2**53)).all():
         return ids.astype(np.int64)

@@ -25,7 +25,7 @@ from ..inputs.tables.frames import as_table
 from ..inputs.tables.text import FilePath
 from ..inputs.tables.workbooks import WORKBOOKS
 from ..runtime.terminal import showing
-from .matching.ids import Positions, find_ids, integers
+from .matching.ids import Positions, either_rounded, find_ids, integers
 
 if TYPE_CHECKING:
     from pyproj import CRS
@@ -56,6 +56,12 @@ def _could_be_ids(column: pd.Series) -> bool:
     )
 
 
+def _refuse_rounded(ids: pd.Index, column: pd.Series, key: Hashable) -> None:
+    """Refuse ids that fail to match through rounding, since those that do match may be another area's."""
+    if note := either_rounded(ids, pd.Index(column)):
+        raise InputError(f"The ids in {key!r} only nearly match the map's column {column.name!r}.{note}")
+
+
 def _map_key(ids: pd.Index, key: Hashable, shapes: pd.DataFrame) -> Hashable:
     """The map's column that holds the ids: the one called `key`, or else the one that has most of them."""
     columns = {name: column for name, column in variables_of(shapes) if _could_be_ids(column)}
@@ -68,6 +74,8 @@ def _map_key(ids: pd.Index, key: Hashable, shapes: pd.DataFrame) -> Hashable:
             return name
     best = [name for name in columns if half < counts[name] == max(counts.values())]
     if not best:
+        for column in columns.values():
+            _refuse_rounded(ids, column, key)
         samples = (f"{name} ({first_few(columns[name].dropna().head(3), 2)})" for name in alike or columns)
         raise InputError(
             f"No column of the map holds the ids in {key!r} ({first_few(ids[:6])}). It has: "
@@ -99,6 +107,8 @@ def _named_key(name: Hashable, shapes: pd.DataFrame) -> Hashable:
 def _report(ids: pd.Index, rows: Positions, column: pd.Series, key: Hashable, blank: int) -> None:
     """Refuse a join that is empty or ambiguous, and say what it leaves unmatched."""
     used = np.isin(np.arange(len(column)), rows)
+    if (rows < 0).any():
+        _refuse_rounded(ids, column, key)
     if not used.any():
         raise InputError(
             f"None of the ids in {key!r} ({first_few(ids[:6])}) is in the map's column {column.name!r} "
@@ -108,6 +118,7 @@ def _report(ids: pd.Index, rows: Positions, column: pd.Series, key: Hashable, bl
         raise InputError(
             f"The map has repeated ids in {column.name!r}: {first_few(column[repeated])}. Keep one shape an "
             f"area, or merge each area's parts with dissolve({column.name!r})."
+            + either_rounded(ids, pd.Index(column))
         )
     faults = []
     if (rows < 0).any():
@@ -117,7 +128,10 @@ def _report(ids: pd.Index, rows: Positions, column: pd.Series, key: Hashable, bl
     if not used.all():
         faults.append(f"The table has no row for {name_areas(pd.Index(column), ~used)} of the map.")
     if faults:
-        warn(f"{' '.join(faults)} If that is not meant, check {key!r} against the map's {column.name!r}.")
+        warn(
+            f"{' '.join(faults)} If that is not meant, check {key!r} against the map's {column.name!r}."
+            + either_rounded(ids, pd.Index(column))
+        )
 
 
 def _labels_or_codes(ids: pd.Index, coded: dict[str, float], columns: list[pd.Series]) -> pd.Index:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import sparse
+from scipy.sparse.csgraph import dijkstra
 
 from ..runtime.memory import require
 
@@ -94,11 +95,17 @@ def without_self_links(pattern: sparse.sparray) -> sparse.csr_array:
 
 def within_steps(matrix: sparse.csr_array, order: int) -> sparse.csr_array:
     """Link each area to all that are no more than `order` links away."""
-    step = matrix.astype(bool)
+    step, n = matrix.astype(bool), matrix.shape[0]
+    work = f"Linking all areas within {order} links", "Use a lower order."
+    if order > 2:
+        # A sample of areas tells the final size at once, which the steps would take long to reach.
+        sample = np.random.default_rng(0).choice(n, min(n, 30), replace=False)
+        steps = (dijkstra(step, indices=area, unweighted=True, limit=min(order, n)) for area in sample)
+        require_links(n * float(np.mean([np.isfinite(each).sum() for each in steps])), *work)
     reached = newest = step
     for _ in range(order - 1):
-        paths = np.minimum(newest @ np.diff(step.indptr).astype(float), step.shape[0]).sum()
-        require_links(reached.nnz + paths, f"Linking all areas within {order} links", "Use a lower order.")
+        paths = np.minimum(newest @ np.diff(step.indptr).astype(float), n).sum()
+        require_links(reached.nnz + paths, *work)
         newest = (newest @ step) > reached
         if not newest.nnz:
             break

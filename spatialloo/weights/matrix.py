@@ -14,10 +14,11 @@ from scipy.sparse.csgraph import connected_components
 
 from ..errors import InputError, counted, first_few, warn
 from ..inputs.areas import name_areas
+from ..inputs.tables.frames import as_table
 from ..inputs.tables.text import FilePath
 from ..linalg.dense import to_sparse
 from ..linalg.spectrum import spectral_radius
-from .files import SUFFIXES, read_file
+from .files import SUFFIXES, read_file, read_frame
 from .formats.lists import from_dict
 from .formats.square import from_frame
 from .graphs import SOURCES_ATTRIBUTE, from_graph, from_w
@@ -82,6 +83,9 @@ def supplied_weights(
         return from_graph(weights), getattr(weights, SOURCES_ATTRIBUTE, ())
     if "W" in classes:
         return from_w(weights), ()
+    is_table = isinstance(weights, pd.DataFrame) or type(weights).__module__.startswith("polars.dataframe")
+    if is_table and np.shape(weights)[0] > np.shape(weights)[1] + 1:  # type: ignore[arg-type]
+        return read_frame(weights if isinstance(weights, pd.DataFrame) else as_table(weights), data), ()
     return from_frame(weights) if isinstance(weights, pd.DataFrame) else _as_csr(weights), ()
 
 
@@ -92,17 +96,24 @@ def matched_links(given: SuppliedWeights | sparse.csr_array, data: pd.DataFrame)
     return links
 
 
+def matched_by(
+    given: SuppliedWeights | sparse.csr_array, data: pd.DataFrame, ids: Hashable | None, name: str
+) -> Links:
+    """The weights that were read from `name`, in the row order of `data`, whose column `ids` has theirs."""
+    if isinstance(given, SuppliedWeights):
+        return align(given, data, ids)
+    if ids is not None:
+        raise InputError(
+            f"{name} is a matrix without labels, so it has no ids to match to {ids!r}. Sort the "
+            "data as the matrix's rows are, and leave out ids=."
+        )
+    return _in_row_order(given, data)
+
+
 def read_links(path: FilePath, data: pd.DataFrame, ids: Hashable | None = None) -> Links:
     """The weights in a file, in the row order of `data`."""
     given, source = read_file(path, data)
-    if isinstance(given, SuppliedWeights):
-        return replace(align(given, data, ids), sources=(source,))
-    if ids is not None:
-        raise InputError(
-            f"{source.name} is a matrix without labels, so it has no ids to match to {ids!r}. Sort the "
-            "data as the matrix's rows are, and leave out ids=."
-        )
-    return replace(_in_row_order(given, data), sources=(source,))
+    return replace(matched_by(given, data, ids, source.name), sources=(source,))
 
 
 def links_of(weights: object, data: pd.DataFrame) -> Links:

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from ..errors import InputError, counted, first_few, warn
 from ..inference.model.cells import Cells
-from ..inputs.areas import name_areas
+from ..inputs.areas import CODES, name_areas
 from ..inputs.panels.layout import PanelLayout
 from ..inputs.panels.panel import Panel
 from ..inputs.panels.periods import natural_order
@@ -89,6 +89,7 @@ def area_links(weights: object, table: pd.DataFrame, layout: PanelLayout, locate
         return links_of(weights, areas[located])
     for name, column in layout.other_ids(table).items():
         areas[name] = column.array
+    areas.attrs |= {key: table.attrs[key] for key in (CODES,) if key in table.attrs}
     try:
         given, sources = supplied_weights(weights, areas)
     except InputError as error:

@@ -1,15 +1,17 @@
 """The two functions of `spatialloo.weights`."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from typing import TYPE_CHECKING
+
+import pandas as pd
 
 from ..errors import warn
 from ..inputs.tables.frames import as_table
 from ..inputs.tables.text import FilePath
 from ..runtime.terminal import showing
-from .files import WeightsFile
+from .files import WeightsFile, read_frame
 from .graphs import to_graph
-from .matrix import read_links
+from .matrix import matched_by, read_links
 
 if TYPE_CHECKING:
     from libpysal.graph import Graph
@@ -46,7 +48,7 @@ def build(data: object, spec: str) -> "Graph":
 
 @showing("Reading weights")
 def read(
-    path: FilePath,
+    path: FilePath | pd.DataFrame,
     data: object,
     ids: Hashable | None = None,
     values: bool = False,
@@ -54,6 +56,7 @@ def read(
     layout: str | None = None,
     labels: bool | None = None,
     layer: str | None = None,
+    columns: Sequence[str | int] | None = None,
 ) -> "Graph":
     """Read a file of weights, as a libpysal Graph labelled by ``data.index`` and not standardised.
 
@@ -61,7 +64,7 @@ def read(
     ----------
     path
         A GAL, GWT or KWT file; a matrix or a list of links in a CSV, text, Excel or Stata file; MATLAB's
-        ``.mat``; or ArcGIS's ``.swm``.
+        ``.mat``; or ArcGIS's ``.swm``. A DataFrame is read as its CSV file would be.
     data
         The table whose areas it links.
     ids
@@ -76,10 +79,18 @@ def read(
         Whether a matrix's first column holds labels, where it could as well hold weights.
     layer
         The worksheet, or the variable of a ``.mat`` file, where there are several.
+    columns
+        In a list of links, the columns of the areas, of their neighbours and perhaps of the weights, by
+        name or by number from 1. With two, every link is 1. By default they are found, and a warning
+        names them if there was a choice.
 
     Examples
     --------
     >>> graph = read("tracts.gal", tracts, ids="GEOID")  # doctest: +SKIP
     """
     table = as_table(data)
-    return to_graph(read_links(WeightsFile(path, values, layout, labels, layer), table, ids), table.index)
+    if isinstance(path, pd.DataFrame):
+        given = read_frame(path, table, WeightsFile("", values, layout, labels, layer, columns))
+        return to_graph(matched_by(given, table, ids, "The table"), table.index)
+    file = WeightsFile(path, values, layout, labels, layer, columns)
+    return to_graph(read_links(file, table, ids), table.index)

@@ -1,7 +1,7 @@
 """A file of weights as a table of text cells, before it is known to be a matrix or a list."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ...errors import InputError
-from ...inputs.areas import value_label_codes, variable_names
+from ...inputs.areas import bare_name, value_label_codes, variable_names
 from ...inputs.tables.cells import NumberedRow
 from ...inputs.tables.numerals import NUMBER, Numerals
 from ...inputs.tables.workbooks import cell_text
@@ -28,8 +28,12 @@ class DataIds:
         self.data = data
 
     @cached_property
+    def _columns(self) -> dict[Hashable, pd.Index]:
+        return possible_keys(self.data)
+
+    @cached_property
     def _keys(self) -> list[pd.Index]:
-        keys = [self.data.index.to_flat_index(), *possible_keys(self.data).values()]
+        keys = [self.data.index.to_flat_index(), *self._columns.values()]
         codes = (value_label_codes(self.data, name) for name in variable_names(self.data))
         return [loose_ids(key) for key in [*keys, *(pd.Index(list(each.values())) for each in codes if each)]]
 
@@ -37,6 +41,20 @@ class DataIds:
         """Whether the index or one column holds most of `labels`, or they most of it."""
         ours = loose_ids(pd.Index(labels)).unique()
         return any(ours.isin(key).sum() > 0.8 * min(len(ours), len(key)) for key in self._keys)
+
+    def holds(self, name: str, labels: pd.Index) -> bool:
+        """Whether the column `name` holds most of `labels`, or they most of it."""
+        if (key := self._columns.get(name)) is None:
+            return False
+        return bool(loose_ids(key).isin(loose_ids(labels)).sum() > 0.8 * min(len(labels), len(key)))
+
+    def columns_like(self, title: str, labels: pd.Index) -> tuple[str, ...]:
+        """The columns that hold `labels` and are called `title`, or its end: FIPS for src_FIPS."""
+        words = re.split(r"[\W_]+", title)
+        ends = [bare_name("".join(words[start:])) for start in range(len(words))]
+        names = [name for name in self._columns if isinstance(name, str)]
+        alike = (name for end in ends if end for name in names if bare_name(name) == end)
+        return tuple(name for name in alike if self.holds(name, labels))
 
 
 @dataclass(frozen=True, eq=False)

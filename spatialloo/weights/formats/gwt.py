@@ -70,11 +70,14 @@ def _values(lines: list[Line], name: str) -> np.ndarray:
     return values
 
 
-def parse_gwt(text: str, name: str, use_values: bool, labels: Iterable[pd.Index] = ()) -> SuppliedWeights:
+def parse_gwt(
+    text: str, name: str, use_values: bool | None, labels: Iterable[pd.Index] = ()
+) -> SuppliedWeights:
     """The weights in the text of a GWT or KWT file.
 
     After the header, which may be absent, each link has a line "id neighbour value". Islands have none.
-    `labels` are the data's ids, which are looked at only if the file's have spaces.
+    `labels` are the data's ids, which are looked at only if the file's have spaces. If `use_values` is
+    None, the values are ignored with a warning.
     """
     lines = split_lines(text, name)
     size, id_columns = parse_header(lines.pop(0), name) if _is_header(lines[0][1]) else (None, ())
@@ -96,11 +99,11 @@ def parse_gwt(text: str, name: str, use_values: bool, labels: Iterable[pd.Index]
         raise InputError(f"{name}, line {number}: the link {' '.join(words[:-1])} is repeated. List it once.")
     # libpysal writes an island as a zero link to itself. Between two areas, zero is a distance.
     real = (pairs[0] != pairs[1]) | (values != 0)
-    if not use_values and (values[real] != 1).any():
+    if use_values is None and (values[real] != 1).any():
         warn(
             f"The values in {name} were ignored and every link counts as 1, because a GWT file can hold "
             "distances or weights. If they are weights, pass sl.weights.read(path, data, values=True) "
-            "(--values)."
+            "(--values). If not, columns=(1, 2) (--link-columns 1 2) ends this warning."
         )
     matrix = from_pairs(pairs[0, real], pairs[1, real], len(positions), values[real] if use_values else None)
     unlisted = size - len(positions) if size else 0

@@ -9,8 +9,10 @@ from scipy import sparse
 from ...errors import InputError, counted, recording, warn
 from ..links import SuppliedWeights
 from .cells import CellTable, DataIds
-from .lists import as_links, as_neighbours
+from .lists import as_links
 from .matrices import TwoReadings, as_matrix
+from .neighbours import as_neighbours
+from .roles import Columns
 
 Weights: TypeAlias = SuppliedWeights | sparse.csr_array
 
@@ -20,6 +22,10 @@ LAYOUTS = {
     "pairs": "a list of links that each hold both ways",
     "neighbors": "a list of each area's neighbours",
 }
+
+
+def _size(weights: Weights) -> int:
+    return len(weights.ids) if isinstance(weights, SuppliedWeights) else weights.shape[0]
 
 
 def _only_reading(table: CellTable, readers: dict[str, Callable[[], Weights | None]]) -> str | None:
@@ -35,13 +41,16 @@ def _only_reading(table: CellTable, readers: dict[str, Callable[[], Weights | No
     # One neighbour each is the same list of links, and weights that are all alike are no ids.
     if len(found) > 1 and (len(set(table.cells[1:, -1])) < 3 or table.cells.shape[1] == 2):
         found.pop("neighbors", None)
+    # Links that are numbered in their first column would be that many areas, most of them nobody's neighbour.
+    if {"links", "neighbors"} <= found.keys() and _size(found["links"]) < 0.6 * _size(found["neighbors"]):
+        del found["neighbors"]
     if any(isinstance(error, TwoReadings) for error in errors) and found:
         found = {"matrix": sparse.csr_array((0, 0)), **found}
     if len(found) > 1:
         first, second, *_ = found
         raise TwoReadings(
             f"{table.name} could be {LAYOUTS[first]} or {LAYOUTS[second]}. Say which with "
-            f'sl.weights.read(path, data, layout="{first}") or layout="{second}".'
+            f'sl.weights.read(path, data, layout="{first}") or layout="{second}" (--link-layout).'
         )
     if errors and not found:
         raise errors[0]
@@ -56,16 +65,26 @@ def _is_one_way(weights: Weights) -> bool:
 
 
 def from_cells(
-    table: CellTable, known: DataIds, layout: str | None, labels: bool | None, values: bool
+    table: CellTable,
+    known: DataIds,
+    layout: str | None,
+    labels: bool | None,
+    values: bool,
+    chosen: Columns | None = None,
 ) -> Weights:
-    """The weights in `table`, laid out as `layout` says, or in the one way that fits."""
+    """The weights in `table`, laid out as `layout` says, or in the one way that fits.
+
+    `chosen` are the columns of a list of links.
+    """
     rows, columns = table.cells.shape
     readers: dict[str, Callable[[], Weights | None]] = {
         "matrix": lambda: as_matrix(table, known, labels),
-        "links": lambda: as_links(table, known, values),
-        "neighbors": lambda: as_neighbours(table),
+        "links": lambda: as_links(table, known, values, chosen),
+        "neighbors": lambda: as_neighbours(table, known, chosen=layout is not None),
     }
-    if layout or labels is not None:
+    if chosen:
+        order = ["links"]
+    elif layout or labels is not None:
         order = ["links" if layout == "pairs" else layout or "matrix"]
     elif table.counted and (columns > 3 or len(set(table.cells[:, 0])) == rows):
         order = ["matrix" if columns >= rows == (table.lengths == columns).sum() else "neighbors"]
@@ -80,14 +99,19 @@ def from_cells(
             f"{table.name} has {counted(rows, 'row')} of {counted(columns, 'column')}, which is not "
             + (LAYOUTS[layout] if layout else "a square matrix, with or without labels, nor a list of links")
             + ". A matrix has one row and one column an area, and at most a header and a column of ids "
-            "besides. A list has the columns from, to and perhaps weight. A GAL file needs the suffix .gal."
+            "besides. A list has the columns from, to and perhaps weight: among others, name them with "
+            "sl.weights.read(path, data, columns=...) (--link-columns). A GAL file needs the suffix .gal."
         )
+    if table.counted and isinstance(weights, SuppliedWeights) and known.holds("_ID", weights.ids):
+        # Stata exports the values of this column, without its name.
+        weights = replace(weights, columns=(*weights.columns, "_ID"))
     if layout == "pairs" and isinstance(weights, SuppliedWeights):
         return replace(weights, matrix=weights.matrix.maximum(weights.matrix.T))
     if layout is None and _is_one_way(weights):
         remedy = (
-            'If each holds both ways, pass sl.weights.read(path, data, layout="pairs"). layout="links" keeps '
-            "them so, without this warning."
+            'If each holds both ways, pass sl.weights.read(path, data, layout="pairs") '
+            "(--link-layout pairs). "
+            'layout="links" keeps them so, without this warning.'
             if isinstance(weights, SuppliedWeights) and not weights.is_matrix
             else 'If it is half of a symmetric matrix, fill in the other. layout="matrix" in sl.weights.read '
             "keeps them so, without this warning."

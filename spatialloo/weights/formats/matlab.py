@@ -14,6 +14,7 @@ from ...inputs.tables.workbooks import cell_text
 from ..links import SuppliedWeights
 from .cells import DataIds, as_ids, cells_of_rows
 from .layouts import Weights, from_cells
+from .roles import Columns
 
 
 def _variables(content: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
@@ -36,7 +37,9 @@ def _ids(variables: dict[str, Any], size: int, known: DataIds) -> tuple[str, pd.
     return found[0] if found else None
 
 
-def read_mat(path: Path, known: DataIds, layer: str | None, layout: str | None) -> Weights:
+def read_mat(
+    path: Path, known: DataIds, layer: str | None, layout: str | None, columns: Columns | None
+) -> Weights:
     """The weights in a MATLAB file.
 
     They are the variable `layer`, or the only square matrix, or the only list of rows, columns and values.
@@ -71,10 +74,10 @@ def read_mat(path: Path, known: DataIds, layer: str | None, layout: str | None) 
             f"variables are: {first_few(variables, 20) or 'none'}. Save the weights as one, dense or sparse."
         )
     array = arrays[names[0]]
-    if names[0] not in squares or layout not in (None, "matrix"):
+    if names[0] not in squares or layout not in (None, "matrix") or columns:
         cells = (array.toarray() if sparse.issparse(array) else array).tolist()
         rows = [(i + 1, [cell_text(cell) for cell in row]) for i, row in enumerate(cells)]
-        return from_cells(cells_of_rows(list(rows), path.name), known, layout, None, True)
+        return from_cells(cells_of_rows(list(rows), path.name), known, layout, None, True, columns)
     matrix = sparse.csr_array(array, dtype=np.float64)
     if found := _ids(variables, matrix.shape[0], known):
         return SuppliedWeights(matrix, found[1], path.name, True, (found[0],), is_matrix=True)

@@ -15,7 +15,7 @@ def parse_swm(raw: bytes, name: str) -> SuppliedWeights:
     """The weights in the content of an ArcGIS .swm file.
 
     It has a line of settings and the number of areas; then each area's id, count, neighbours, weights and
-    sum.
+    sum. Whole numbers have 32 bits, or all have 64 if the settings say so.
     """
     line, _, body = raw.partition(b"\n")
     fields = line.decode("utf-8", "replace").strip().split(";")
@@ -26,20 +26,21 @@ def parse_swm(raw: bytes, name: str) -> SuppliedWeights:
         f"{name} is not a whole ArcGIS weights file. Save it again, or convert it with ArcGIS's Convert "
         "Spatial Weights Matrix to Table and pass that table."
     )
-    ids, counts, neighbours, values, at = [], [], [np.empty(0, int)], [np.empty(0)], 8
+    whole, size = ("q", 8) if settings.get("HASID64", "").lower() == "true" else ("i", 4)
+    ids, counts, neighbours, values, at = [], [], [np.empty(0, int)], [np.empty(0)], 2 * size
     try:
-        for _ in range(struct.unpack_from("<i", body)[0]):
-            area, count = struct.unpack_from("<2i", body, at)
+        for _ in range(struct.unpack_from(f"<{whole}", body)[0]):
+            area, count = struct.unpack_from(f"<2{whole}", body, at)
             ids.append(area)
             counts.append(count)
-            at += 8
-            if count < 0:
+            at += 2 * size
+            if not 0 <= count <= len(body):
                 raise damaged
             if count:
                 stored = 1 if fixed else count
-                neighbours.append(np.frombuffer(body, "<i4", count, at))
-                values.append(np.resize(np.frombuffer(body, "<f8", stored, at + 4 * count), count))
-                at += 4 * count + 8 * stored + 8
+                neighbours.append(np.frombuffer(body, f"<i{size}", count, at))
+                values.append(np.resize(np.frombuffer(body, "<f8", stored, at + size * count), count))
+                at += size * count + 8 * stored + 8
     except (struct.error, ValueError) as error:
         raise damaged from error
     if at != len(body) or not ids:

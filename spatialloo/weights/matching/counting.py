@@ -110,7 +110,9 @@ def _doubt(
             assumption = "the order of the data's index was assumed, which is not that of its rows"
             warn_unchecked(weights, data, assumption, IF_POSITIONS if weights.is_file else advice)
     elif weights.is_file:
-        warn_unchecked(weights, data, "row order was assumed")
+        column = _rival(found, weights, data) if geometry_of(data) is None else None
+        rival = "" if column is None else f", though column {column!r} has them in another"
+        warn_unchecked(weights, data, f"row order was assumed{rival}")
     elif not same and geometry_of(data) is None and (column := _rival(found, weights, data)) is not None:
         warn_unchecked(weights, data, f"row order was assumed, though column {column!r} has them in another")
 

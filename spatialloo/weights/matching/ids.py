@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ...inputs.areas import variable, variable_names
+from ...inputs.areas import rounding_note, variable, variable_names
 from ..links import SuppliedWeights
 
 Positions = NDArray[np.intp]  # for each row of the data, its place among the ids, or -1
@@ -60,6 +60,11 @@ def find_ids(labels: pd.Index, ids: pd.Index) -> Positions:
         if ours.is_unique and theirs.is_unique:
             best = max(best, theirs.get_indexer(ours), key=lambda found: (found >= 0).sum())
     return best
+
+
+def either_rounded(ours: pd.Index, theirs: pd.Index) -> str:
+    """A sentence for a message, if one set of ids is the other after rounding, and otherwise ""."""
+    return rounding_note(ours, theirs) or rounding_note(theirs, ours)
 
 
 def all_found(found: Positions, weights: SuppliedWeights) -> bool:

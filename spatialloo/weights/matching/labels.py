@@ -16,10 +16,11 @@ from ...inputs.areas import (
     value_label_codes,
     variable,
     variable_names,
+    variables_of,
 )
 from ..links import Links, SuppliedWeights, reordered
 from . import counting
-from .ids import Positions, all_found, find_ids, matching_columns
+from .ids import Positions, all_found, either_rounded, find_ids, matching_columns
 from .locality import misfit
 
 Match = tuple[Positions, Hashable | None]  # each row's place in the weights, and the column that gave it
@@ -31,7 +32,8 @@ def _mismatch(labels: pd.Index, found: Positions, weights: SuppliedWeights, sour
     theirs = f" Unmatched ids in {weights.name}: {first_few(weights.ids[spare][:6])}." if spare.any() else ""
     return InputError(
         f"{name_areas(labels, found < 0)} of the data's {len(labels):,}, going by {source}, cannot be found "
-        f"among the {weights.size:,} in {weights.name}.{theirs} {weights.remedy}"
+        f"among the {weights.size:,} in {weights.name}.{theirs}"
+        + (either_rounded(labels, weights.ids) or f" {weights.remedy}")
     )
 
 
@@ -108,6 +110,9 @@ def _match(weights: SuppliedWeights, data: pd.DataFrame, ids: Hashable | None) -
             f"The data's index has repeated labels ({first_few(index[index.duplicated()].unique())}), so it "
             f"cannot be matched to {weights.name}. Keep one row an area. {weights.remedy}"
         )
+    for name, values in variables_of(data):
+        if values.dtype.kind in "iuf" and (note := either_rounded(pd.Index(values), weights.ids)):
+            raise InputError(f"The ids in {weights.name} nearly match the column {name!r}.{note}")
     error = _mismatch(index, found, weights, "its index")
     if len(data) == weights.size and counting.counting_ids(weights) is not None:
         raise InputError(f"{error} {counting.IF_POSITIONS}")
