@@ -174,7 +174,8 @@ def _own_columns(
     formula, variables, kept, y = model_input.formula, model_input.variables, model_input.kept, model_input.y
     outcome, evaluator = formula.outcome.text, model_input.learnt or evaluate
     if panel and has_levels(panel.cells):
-        columns = predictor_columns(without_dummies(formula, panel), variables, kept, row_sums, evaluator)
+        own = without_dummies(formula, panel)
+        columns = predictor_columns(own, variables, kept, row_sums, evaluator, panel.cells.less_levels)
         columns, panel, rounding = less_levels(columns, formula, panel)
         return columns, RankCheck(outcome, y, False, panel.cells, rounding), panel
     columns = predictor_columns(formula, variables, kept, row_sums, evaluator)
@@ -205,7 +206,7 @@ def prepare(kind: Kind, formula: str, data: object, weights: object, options: Op
         parsed = parse_formula(
             formula, table, links.id_columns if links else (), layout.names if layout else ()
         )
-    variables = Variables(table)
+    variables = Variables(table, layout.names if layout else None)
     request = SpreadRequest.of(options.case_weights, options.sigma, formula, variables)
     gaps = missing_values(parsed.factors, variables) | request.gaps(variables)
     name_rows = layout.name_rows if layout else partial(name_areas, table.index)

@@ -48,6 +48,7 @@ def towns():
         "0 + interaction(soil, port) + ifelse(soil == 'clay', x, z)",
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*R gives false a coefficient")
 def test_rows_that_take_the_values_of_a_few_others_get_their_columns(towns, terms):
     design = pickle.loads(pickle.dumps(prepare(f"y ~ {terms}", towns, None)))
     donors = np.resize([7, 7, 1, 13], N)
@@ -80,6 +81,7 @@ def test_a_panels_levels_stay_and_what_they_absorb_is_not_read(towns):
 @pytest.mark.parametrize(
     "term", ["rank(x)", "np.cumsum(x)", "I(x.cummax())", "I(x - x.groupby(soil).transform('mean'))"]
 )
+@pytest.mark.filterwarnings("ignore:.*depends on the order of the rows")
 def test_what_does_not_go_row_by_row_is_refused_only_if_it_changes(towns, term):
     design = prepare(f"y ~ z + {term}", towns, None)
     np.testing.assert_array_equal(Replay(design).change(towns.assign(z=0.0))[:, 2], 0)
@@ -122,6 +124,7 @@ def test_storage_does_not_matter(towns):
     np.testing.assert_allclose(design.X + Replay(design).change(stored), design.X[::-1])
 
 
+@pytest.mark.filterwarnings("ignore:.*R gives false a coefficient")
 def test_numbers_and_steps_are_told_apart(towns):
     design = prepare("y ~ log(x):port + ifelse(z > 0, x, 1) + soil + C(grade)", towns, None)
     numbers = numeric_variables(design)

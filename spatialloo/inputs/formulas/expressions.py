@@ -26,6 +26,7 @@ _STEPS = {
     *("isin", "isin_c", "isin_seq", "between", "eq", "ne", "lt", "le", "gt", "ge"),
     *("equal", "not_equal", "less", "less_equal", "greater", "greater_equal"),
 }
+_PLAIN = (ast.Name, ast.Constant, ast.Call, ast.BinOp, ast.UnaryOp, ast.BoolOp, ast.Compare)
 _CONSTANTS = {"TRUE": True, "FALSE": False, "NULL": None, "NA": np.nan, "Inf": np.inf, "pi": np.pi}
 _COMPARISONS = {ast.Eq: "eq", ast.NotEq: "ne", ast.Lt: "lt", ast.LtE: "le", ast.Gt: "gt", ast.GtE: "ge"}
 
@@ -51,6 +52,7 @@ class Factor:
     may_be_missing: frozenset[Hashable] = frozenset()  # columns whose gaps the expression itself fills
     asks_for_categories: bool = False
     steps: frozenset[Hashable] = frozenset()  # columns that it compares, rounds or makes categories of
+    sees_order: bool = False  # whether it has a way to tell one row's place from another's
 
 
 def _dotted(node: ast.AST) -> str | None:
@@ -64,6 +66,11 @@ def _call(function: Callable[..., object], *arguments: ast.expr) -> ast.Call:
     return ast.Call(
         ast.Attribute(ast.Name("_operators", ast.Load()), function.__name__, ast.Load()), [*arguments], []
     )
+
+
+def _comparing(method: str, *arguments: ast.expr) -> ast.Call:
+    """A call of a method of `Comparisons`, which the code finds as `_comparisons`."""
+    return ast.Call(ast.Attribute(ast.Name("_comparisons", ast.Load()), method, ast.Load()), [*arguments], [])
 
 
 def _learning(call: ast.Call) -> ast.Call:
@@ -146,7 +153,7 @@ class _Operators(ast.NodeTransformer):
             raise InputError("`in` and `is` do not go area by area. Write x %in% c(1, 2), or is.na(x).")
         sides = [self.visit(side) for side in (node.left, *node.comparators)]
         tests = [
-            _call(operators.compare_values, ast.Constant(_COMPARISONS[type(op)]), *sides[i : i + 2])
+            _comparing("compare_values", ast.Constant(_COMPARISONS[type(op)]), *sides[i : i + 2])
             for i, op in enumerate(node.ops)
         ]
         return _call(operators.every, *tests) if len(tests) > 1 else tests[0]
@@ -160,12 +167,16 @@ class _Operators(ast.NodeTransformer):
                 choices = ast.Call(
                     ast.Name(method.removeprefix("isin_"), ast.Load()), node.args, node.keywords
                 )
-                return _call(operators.among, owner, choices)
+                return _comparing("among", owner, choices)
             if method == "isin" and len(node.args) == 1:
-                return _call(operators.among, owner, *node.args)
+                return _comparing("among", owner, *node.args)
+            if method in ("eq", "ne") and len(node.args) == 1 and not node.keywords:
+                return _comparing("compare_values", ast.Constant(method), owner, *node.args)
             if method not in _ARITHMETIC_METHODS:
                 return _learning(node)
             node.func.value = _call(operators.as_number, owner)
+        if name == "np.isin" and len(node.args) == 2 and not node.keywords:
+            return _comparing("among", *node.args)
         if name in _TAKES_TRUTH or (name in transforms() and name[0].isupper()):
             return node
         wrapped = _call(operators.numerically, _learning(node).func, *node.args)
@@ -229,6 +240,20 @@ def _may_be_missing(tree: ast.AST, inputs: dict[str, tuple[Hashable, bool]]) -> 
     return frozenset(handled and handled | (_read_by([tree], inputs) - _read_by(tests, inputs)))
 
 
+def _sees_order(tree: ast.AST) -> bool:
+    """Whether the expression has a method, an index, a list, or a function of NumPy's that is no ufunc.
+
+    The operators and our own functions treat all rows alike, so nothing else need be tried on shuffled rows.
+    """
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Attribute):
+            if not (_dotted(node.value) == "np" and isinstance(getattr(np, node.attr, None), np.ufunc)):
+                return True
+        elif _called(node) in ("c", "seq") or (isinstance(node, ast.expr) and not isinstance(node, _PLAIN)):
+            return True
+    return False
+
+
 def restored(text: str, quoted: dict[str, str]) -> str:
     """`text` with the names in backticks that `quoted` stands in for."""
     return re.sub(r"_quoted\d+_", lambda match: f"`{quoted.get(match[0], match[0])}`", text)
@@ -248,5 +273,6 @@ def expression(text: str, label: str, columns: list[Hashable], quoted: dict[str,
     found = _ColumnAliases(tree, columns, quoted)
     tree = found.visit(tree)
     may_be_missing, steps = _may_be_missing(tree, found.inputs), _steps(tree, found.inputs)
+    sees_order = _sees_order(tree)
     code = compile(ast.fix_missing_locations(_Operators().visit(tree)), "<formula>", "eval")
-    return Factor(restored(label, quoted), code, found.inputs, may_be_missing, categorical, steps)
+    return Factor(restored(label, quoted), code, found.inputs, may_be_missing, categorical, steps, sees_order)

@@ -1,5 +1,6 @@
 """Categories, and R's functions that make them."""
 
+import re
 from collections.abc import Sequence
 from itertools import pairwise
 
@@ -61,15 +62,37 @@ def factor(
 
 
 def relevel(x: Value, ref: object) -> pd.Series:
-    """The categories of `x`, with `ref` first. As in R, a number that is not a level counts them from 1."""
+    """The categories of `x`, with `ref` first.
+
+    As in R, a number counts them from 1, unless they are numbers and it is one of them.
+    """
     series = _categorical(x)
     levels = series.cat.categories
     chosen = among(levels, ref).to_numpy()
-    if not chosen.any() and isinstance(ref, int):
-        chosen = np.arange(len(levels)) == ref - 1
+    if isinstance(ref, int | float) and ref in range(1, len(levels) + 1):
+        place = int(ref) - 1
+        if not chosen.any() or pd.to_numeric(levels.astype(object), errors="coerce").hasnans:
+            chosen = np.arange(len(levels)) == place
+        elif not chosen[place]:
+            warn(
+                f"relevel() took the category called {ref} as the reference. R would count the categories "
+                f"({first_few(levels)}) and take {levels[place]}. Put the one that you mean in quotes: "
+                f"ref='{levels[chosen][0]}' or ref='{levels[place]}'."
+            )
     if not chosen.any():
         raise ValueError(f"{ref!r} is not among its categories ({first_few(levels)})")
     return series.cat.reorder_categories([*levels[chosen], *levels[~chosen]])
+
+
+def warn_of_base(series: pd.Series, term: str) -> None:
+    """Warn of contr.treatment(3) for three categories, of which a later one is called 3."""
+    levels = series.cat.categories
+    if re.search(rf"contr\.treatment\( *{len(levels)}L? *\)", term) and len(levels) in levels[1:]:
+        warn(
+            f"{term} has the category called {len(levels)} as its reference. R would take that for the "
+            f"number of categories, and {levels[0]} as the reference. Write "
+            f"contr.treatment(base={len(levels)}) or contr.treatment(base={levels[0]})."
+        )
 
 
 def _interval_names(edges: np.ndarray, right: bool, include_lowest: bool, digits: int) -> list[str]:
@@ -135,5 +158,11 @@ def as_numeric(x: Value) -> pd.Series:
         warn(
             f"as.numeric() numbers the categories {first_few(series.cat.categories)} from 1, as in R. For "
             "their own values, write as.numeric(as.character(x))."
+        )
+    names = list(series.cat.categories.astype(str))
+    if levels.hasnans and names == sorted(names) != sorted(names, key=str.casefold):
+        warn(
+            f"as.numeric() numbers the categories {first_few(names)} with capitals first, which R seldom "
+            "does. Give their order, as in as.numeric(factor(x, levels=c('a', 'B')))."
         )
     return (series.cat.codes + 1.0).where(series.notna())

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import linalg, special
 
 from . import factors
-from .internals import is_stateful_transform
+from .internals import is_stateful_transform, spline_range, with_state
 from .operators import Value, as_number, truth
 
 # Those whose first argument is read as categories or text, so that a code such as 01001 stays one.
@@ -16,6 +16,15 @@ CATEGORICAL = ("C", "factor", "as_factor", "relevel", "droplevels", "interaction
 TEXTUAL = (*CATEGORICAL, "as_character", "substr")
 
 _SPATIAL_LAG = "For a spatial lag, use an SLX, SDM or SDEM model."
+_IN_TIME = (
+    "A formula does not know the order of the rows. In a panel, compute it as a column within each area, as "
+    'in data.sort_values("year").groupby("area")["x"].shift().'
+)
+_ALONG_ROWS = (
+    *("shift", "lead", "diff", "rev", "head", "tail", "embed", "filter", "L", "D", "F", "l", "d", "f"),
+    *("cumsum", "cumprod", "cummax", "cummin", "cummean", "row_number", "seq_along"),
+    *("roll", "rolling", "rollmean", "rollsum", "rollapply", "frollmean"),
+)
 _SPELLINGS = {
     "ln": "Write log(x).",
     "offset": "Subtract it from the outcome, as in I(y - z) ~ x.",
@@ -25,7 +34,9 @@ _SPELLINGS = {
     **dict.fromkeys(("ordered", "as_ordered"), "Write C(x, contr.poly)."),
     **dict.fromkeys(("paste", "paste0"), "Write interaction(a, b)."),
     **dict.fromkeys(("case_when", "recode"), "Write ifelse(a, 1, ifelse(b, 2, 3))."),
-    **dict.fromkeys(("lag", "lag_listw", "slag", "W"), _SPATIAL_LAG),
+    **dict.fromkeys(("lag_listw", "slag", "W"), _SPATIAL_LAG),
+    **dict.fromkeys(_ALONG_ROWS, _IN_TIME),
+    "lag": f"{_SPATIAL_LAG} {_IN_TIME}",
 }
 
 
@@ -98,9 +109,32 @@ def _natural_spline(
     return FactorValues(basis, column_names=tuple(str(j + 1) for j in range(basis.shape[1])))
 
 
+def _b_spline(
+    x: Value,
+    df: int | None = None,
+    knots: Sequence[float] | None = None,
+    *arguments: Value,
+    _state: dict[str, Value] | None = None,
+    **options: Value,
+) -> object:
+    """formulaic's bs(), with R's names for its arguments too. It takes knots to be sorted and in range."""
+    from formulaic.transforms import basis_spline
+
+    if "intercept" in options:
+        options["include_intercept"] = options.pop("intercept")
+    if "Boundary_knots" in options:
+        options["lower_bound"], options["upper_bound"] = sorted(options.pop("Boundary_knots"))
+    inner, learnt = None if knots is None else np.sort(np.ravel(knots)), {} if _state is None else _state
+    basis = with_state(basis_spline, learnt)(x, df, inner, *arguments, **options)
+    low, high = spline_range(learnt)
+    if inner is not None and not ((low <= inner) & (inner <= high)).all():
+        raise ValueError(f"a knot is outside the range of the values: write knots from {low:g} to {high:g}")
+    return basis
+
+
 def has_state(function: object) -> bool:
     """Whether `function` keeps what it learns in a dict `_state`, as formulaic's transforms do."""
-    return function in (factors.cut, _natural_spline) or is_stateful_transform(function)
+    return function in (factors.cut, _natural_spline, _b_spline) or is_stateful_transform(function)
 
 
 @cache
@@ -112,7 +146,7 @@ def transforms() -> dict[str, object]:
     known = {name: value for name, value in TRANSFORMS.items() if name not in ("lag", "Q")}
     numeric = {name: getattr(np, name) for name in ("sqrt", "log1p", "abs", "sin", "cos")}
     # formulaic's exp10 is the tenth power.
-    own = {"log": _log, "exp10": special.exp10}
+    own = {"log": _log, "exp10": special.exp10, "bs": _b_spline}
     return known | numeric | own | {kind.__name__: kind for kind in (int, float, str, bool)}
 
 

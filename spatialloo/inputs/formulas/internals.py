@@ -3,6 +3,7 @@
 `tests/inputs/formulas/test_internals.py` has a test for each, which says what a new release has changed.
 """
 
+import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -22,17 +23,27 @@ def tokens_of(formula: str) -> list[Token]:
     """The tokens of `formula` as it is written. formulaic's parser would add an intercept, and refuse R."""
     from formulaic.parser.algos import tokenize
 
-    tokens = []
+    tokens: list[Token] = []
     for token in tokenize(formula):
         start, kind = token.source_start, token.kind.value
         # The span of an expression in braces has the first of them, and not the last.
         braced = kind == "python" and formula[start] == "{"
-        tokens.append(Token(token.token, kind, slice(start, token.source_end + 1 + braced)))
+        span, last = slice(start, token.source_end + 1 + braced), tokens[-1] if tokens else None
+        # formulaic ends an expression at its bracket, so that log(x).diff() is two.
+        if (
+            last
+            and last.kind == "python"
+            and formula[start - 1] in ")]"
+            and re.match(r"\.[^\W\d]", token.token)
+        ):
+            tokens[-1] = Token(last.text + token.token, "python", slice(last.span.start, span.stop))
+        else:
+            tokens.append(Token(token.token, kind, span))
     return tokens
 
 
 def right_side(formula: str, dot: list[str]) -> Any:
-    """formulaic's terms right of the ~, with `.` standing for the names `dot`; a tuple if there is a |."""
+    """formulaic's terms right of the ~, with `.` standing for the names `dot`."""
     from formulaic import Formula
 
     return Formula(formula, _context={"__formulaic_variables_available__": dot}).rhs

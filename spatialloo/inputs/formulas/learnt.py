@@ -32,8 +32,9 @@ _JOINT_CONTRASTS = re.compile(r"\bcontr\.(?!treatment)|\b(Sum|Helmert|Poly|Diff)
 class _Stacked(Variables):
     """The variables of the fitted rows with other rows below them, which are already clean."""
 
-    def __init__(self, columns: dict[Source, pd.Series], labels: pd.Index) -> None:
+    def __init__(self, columns: dict[Source, pd.Series], labels: pd.Index, fitted: Variables) -> None:
         super().__init__(pd.DataFrame(index=labels))
+        self.data.attrs = fitted.data.attrs  # for the codes of value labels
         self._cleaned = columns
 
     def remedy(self, factor: str) -> str:
@@ -187,7 +188,7 @@ class LearntFormula:
         size, rows = self._size, np.arange(self._size + len(labels))
         stacked = {source: stack(self._columns[source], column) for source, column in columns.items()}
         sums = None if row_sums is None or self._row_sums is None else np.append(self._row_sums, row_sums)
-        variables = _Stacked(stacked, labels[np.maximum(rows - size, 0)])
+        variables = _Stacked(stacked, labels[np.maximum(rows - size, 0)], self._variables)
         found = _array(evaluate(factor, variables, rows, sums, self._lessons[factor.text].recalling()))
         return found[size:] if _same(found[:size], _array(self._values[factor.text])) else None
 

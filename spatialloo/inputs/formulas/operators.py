@@ -63,7 +63,15 @@ def _as_numbers(values: Value) -> Value:
     return values
 
 
-def _holds_numbers(values: Value) -> bool:
+def _numerals(values: Value) -> Value:
+    """Text as the numbers that it spells, and NaN where it spells none, as for "3+" after "1" and "2"."""
+    if isinstance(values, pd.Series) and values.dtype.kind == "O":
+        return pd.to_numeric(values.astype(object), errors="coerce")
+    return values
+
+
+def holds_numbers(values: Value) -> bool:
+    """Whether `values`, or their categories, are numbers or truth values."""
     if isinstance(values, pd.Series):
         return (values.cat.categories if values.dtype == "category" else values).dtype.kind in "biuf"
     return np.asarray(values).dtype.kind in "biuf"
@@ -74,8 +82,10 @@ def compare_values(name: str, left: Value, right: Value) -> Value:
 
     2002 equals "2002", since a file's format decides which it is.
     """
-    if _holds_numbers(left) != _holds_numbers(right):
+    if holds_numbers(left) != holds_numbers(right):
         left, right = _as_numbers(left), _as_numbers(right)
+        if name in ("eq", "ne"):
+            left, right = _numerals(left), _numerals(right)
     found = getattr(operator, name)(left, right)
     return found.fillna(name == "ne").astype(bool) if isinstance(found, pd.Series) else found
 
@@ -84,8 +94,11 @@ def among(values: Value, choices: Value) -> pd.Series:
     """Whether each value is one of `choices`, with the equality of `compare_values`."""
     column = pd.Series(values)
     wanted = list(choices) if pd.api.types.is_list_like(choices) else [choices]
-    if _holds_numbers(column) or all(map(_holds_numbers, wanted)):
-        return pd.Series(_as_numbers(column)).isin([_as_numbers(choice) for choice in wanted])
+    if holds_numbers(column) or all(map(holds_numbers, wanted)):
+        numbers = pd.Series(_as_numbers(column))
+        numbers = numbers if holds_numbers(numbers) else _numerals(numbers)
+        found = numbers.isin([_as_numbers(choice) for choice in wanted])
+        return found & (numbers.notna() | column.isna())
     return column.isin(wanted)
 
 

@@ -4,6 +4,7 @@ import re
 from collections.abc import Collection, Hashable
 from dataclasses import dataclass
 from keyword import iskeyword
+from typing import Any
 
 import pandas as pd
 
@@ -21,7 +22,6 @@ _SPELLINGS = {
     r"\w\$\w": "Name a column alone: x, not data$x.",
     r"%%|%/%": "Write %% as % and %/% as //, inside I().",
     r"%in%": "Write a test of membership as I(x %in% c(1, 2)).",
-    r"\([^()|]*\b[01] *\|": "Random effects are not supported: use C(group).",
     r"[-+*/] *!": "Put a negation in brackets inside I(), as in I(x * (!a)).",
     r"[<>!&]|==": "Put a comparison inside I(), as in I(x > 3 & !a).",
 }
@@ -33,6 +33,7 @@ class Formula:
 
     outcome: Factor
     terms: dict[str, tuple[Factor, ...]]  # in the order of the columns; the intercept is "1", with no factors
+    cautions: tuple[str, ...] = ()  # warnings about how it was read, for when its columns are made
 
     @property
     def factors(self) -> list[Factor]:
@@ -82,6 +83,32 @@ def _check_operators(tokens: list[Token], quoted: dict[str, str]) -> None:
             raise InputError(f"The formula asks for interactions of order {power}. Use an order from 1 to 4.")
 
 
+def _check_bars(formula: str, tokens: list[Token]) -> None:
+    """Refuse a | between terms, to which R's packages give three meanings."""
+    if any(token.kind == "operator" and "|" in token.text for token in tokens):
+        raise InputError(
+            f"The formula {formula!r} has a |, which is not supported. For fixed effects, add C(group), or "
+            "in a panel pass panel= and effects=. Random effects are for a panel's areas alone, with "
+            'effects="random". No model here takes instruments. For "a or b", write I(a | b).'
+        )
+
+
+def _nesting_cautions(text: str, tokens: list[Token], dot: list[str], parsed: Any) -> tuple[str, ...]:
+    """A warning if %in% gave other terms than in R. formulaic reads a %in% b as b / a, and R as a:b."""
+    if not any(token.kind == "operator" and token.text == "in" for token in tokens):
+        return ()
+    ours, as_in_r = (
+        {frozenset(part.expr for part in term.factors) for term in terms}
+        for terms in (parsed, right_side(text.replace("%in%", ":"), dot))
+    )
+    if ours == as_in_r:
+        return ()
+    return (
+        "Between terms, a %in% b was read as b + a:b, but R reads it as a:b alone. Write whichever of those "
+        "you mean. A test of membership is I(x %in% c(1, 2)).",
+    )
+
+
 def _with_stand_ins(
     text: str, tokens: list[Token], columns: list[Hashable], quoted: dict[str, str]
 ) -> tuple[str, dict[str, Factor]]:
@@ -123,6 +150,7 @@ def _parse(
 
     text = re.sub(rf"{QUOTED}|\^|\b\w+::(?=\w)", rewrite, formula)
     tokens = tokens_of(text)
+    _check_bars(formula, tokens)
     tildes = [i for i, token in enumerate(tokens) if token.kind == "operator" and "~" in token.text]
     if len(tildes) != 1 or tildes[0] == 0 or tokens[-1].text == "~":
         raise InputError(f"The formula {formula!r} needs an outcome, one ~ and predictors, as in {_EXAMPLE}.")
@@ -147,8 +175,8 @@ def _parse(
     available = [*map(alias, dot.columns)] if dot else []
     text, computed = _with_stand_ins(text, tokens, columns, quoted)
     parsed = right_side(text, available)
-    if isinstance(parsed, tuple):
-        raise InputError(f"The formula {formula!r} has a |. Random effects are not supported: use C(group).")
+    if any(factor.text.startswith(("c(", "seq(")) for factor in computed.values()) and "%in%" in text:
+        raise InputError(f"Cannot read the formula {formula!r}. {_SPELLINGS['%in%']}")
     terms: dict[str, tuple[Factor, ...]] = {}
     for term in parsed:
         if any(part.eval_method.value == "literal" for part in term.factors):
@@ -166,7 +194,7 @@ def _parse(
         raise InputError(f"The formula {formula!r} has no predictors. For an intercept alone, write ~ 1.")
     if dot:
         report_dot(dot, named)
-    return Formula(outcome, terms)
+    return Formula(outcome, terms, _nesting_cautions(text, tokens, available, parsed))
 
 
 def parse_formula(

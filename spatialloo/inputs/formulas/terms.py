@@ -11,13 +11,16 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import sparse
 
-from ...errors import InputError, counted, recording
-from ...linalg.arrays import Floats
+from ...errors import InputError, counted, recording, warn
+from ...linalg.arrays import Floats, Indices
 from ...runtime.memory import require
-from ..areas import name_areas
+from ..areas import name_areas, value_label_codes
 from . import operators
+from .cautions.comparisons import Comparisons
+from .cautions.logicals import warn_of_logicals
+from .cautions.order import depends_on_order, order_caution
 from .expressions import Factor
-from .factors import categories
+from .factors import categories, warn_of_base
 from .functions import functions
 from .internals import formula_from, metadata_of, unwrapped
 from .levels import level_blocks
@@ -80,14 +83,18 @@ def _run(
         _require_finite(
             (series.notna() if levels is None else series.isin(levels)).to_numpy(), factor, variables, rows
         )
+        warn_of_base(series, factor.text)
         return C(series, *args, levels=levels, **options)
 
     scope = functions() | {"C": categorical, "row_sum": row_sum, "_operators": operators}
-    scope["_learning"] = learning
+    scope["_learning"], scope["_comparisons"] = learning, (comparisons := Comparisons(factor.text))
+    scope["as_numeric"] = scope["as_double"] = comparisons.as_numeric
+    in_order = len(rows) == len(variables.data) and (rows[1:] > rows[:-1]).all()
     for alias, source in factor.inputs.items():
         column = variables.get(*source)
-        column = column if len(rows) == len(column) else column.take(rows).reset_index(drop=True)
+        column = column if in_order else column.take(rows).reset_index(drop=True)
         scope[alias] = column.astype(bool) if column.dtype.kind == "b" and not column.hasnans else column
+        comparisons.add_codes(column, value_label_codes(variables.data, source[0]))
     try:
         with np.errstate(all="ignore"):
             return eval(factor.code, scope)
@@ -118,13 +125,35 @@ def evaluate(
     variables: Variables,
     rows: NDArray[np.intp],
     row_sums: NDArray | None,
-    learning: Learning = lambda function: function,
+    learning: Learning | None = None,
 ) -> Any:
     """The checked values of `factor` on `rows`.
 
     They are a categorical series, an array of finite floats, or what one of formulaic's transforms returned.
+    Without `learning`, which only repeats a fit's formula, one that depends on the rows' order is reported.
     """
-    values = _run(factor, variables, rows, row_sums, learning)
+
+    def shuffled(order: Indices, watching: Learning) -> Any:
+        return _run(factor, variables, rows[order], None if row_sums is None else row_sums[order], watching)
+
+    ordered = learning is None and factor.sees_order and depends_on_order(shuffled, len(rows))
+    try:
+        values = _run(factor, variables, rows, row_sums, learning or _unchanged)
+        values = _checked(values, factor, variables, rows)
+    except InputError as error:
+        if ordered:
+            raise InputError(order_caution(factor, variables)) from error
+        raise
+    if ordered:
+        warn(order_caution(factor, variables))
+    return values
+
+
+def _unchanged(value: Any) -> Any:
+    return value
+
+
+def _checked(values: Any, factor: Factor, variables: Variables, rows: NDArray[np.intp]) -> Any:
     metadata = metadata_of(values)
     if metadata and metadata.kind.value == "categorical":
         return values
@@ -224,8 +253,12 @@ def predictor_columns(
     kept: NDArray[np.intp],
     row_sums: NDArray | None,
     evaluator: Evaluator,
+    net: Callable[[Floats], Floats] = _unchanged,
 ) -> Columns:
-    """The model matrix on the rows `kept`, which have no missing predictor."""
+    """The model matrix on the rows `kept`, which have no missing predictor.
+
+    `net` takes out of columns any levels that the model has besides, as a panel's has.
+    """
     values = {factor.text: evaluator(factor, variables, kept, row_sums) for factor in formula.factors}
     widths = {
         label: math.prod(_width(f, values[f.text]) for f in term) for label, term in formula.terms.items()
@@ -256,4 +289,16 @@ def predictor_columns(
         if len(formula.terms[label]) > 1 and not (finite := np.isfinite(columns.X[:, j])).all():
             areas = name_areas(variables.data.index[kept], ~finite)
             raise InputError(f"{label} overflows in {areas}. Rescale its columns.")
+
+    def is_logical(factor: Factor) -> bool:
+        with recording(silent=True):
+            return pd.api.types.is_bool_dtype(unwrapped(_run(factor, variables, kept, row_sums, _unchanged)))
+
+    def matrix_of(part: Formula, factors: dict[str, Any]) -> Floats:
+        return np.asarray(unwrapped(coded_matrix(part, factors, len(kept))), np.float64)
+
+    if evaluator is evaluate:
+        for caution in formula.cautions:
+            warn(caution)
+        warn_of_logicals(formula, values, X, is_logical, matrix_of, net)
     return columns

@@ -33,10 +33,13 @@ def _warn_of_marks(column: pd.Series) -> None:
 
 
 class Variables:
-    """Cleans each column of `data` on first use. The series are indexed by row number."""
+    """Cleans each column of `data` on first use. The series are indexed by row number.
 
-    def __init__(self, data: pd.DataFrame) -> None:
-        self.data = data
+    `panel` names the area's and the period's columns, if the rows are a panel's.
+    """
+
+    def __init__(self, data: pd.DataFrame, panel: tuple[Hashable, Hashable] | None = None) -> None:
+        self.data, self.panel = data, panel
         self._cleaned: dict[tuple[Hashable, bool], pd.Series] = {}
 
     def get(self, name: Hashable, keep_text: bool) -> pd.Series:

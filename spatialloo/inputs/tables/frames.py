@@ -2,6 +2,8 @@
 
 import os
 import sys
+from types import ModuleType
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -48,13 +50,20 @@ def _with_geometry(data: pd.DataFrame) -> pd.DataFrame:
     return table
 
 
+def _from_polars(data: Any, polars: ModuleType) -> pd.DataFrame:
+    """A polars frame in pandas. An Enum keeps its order, and a Categorical, which has none, is sorted."""
+    unordered = [name for name, kind in data.schema.items() if kind == polars.Categorical]
+    table = data.cast(dict.fromkeys(unordered, polars.String)).to_pandas()
+    return table.astype(dict.fromkeys(unordered, "category")) if unordered else table
+
+
 def as_table(data: object) -> pd.DataFrame:
     """The `data` argument of a model or of a weights builder, as a frame with rows."""
     if isinstance(data, str | os.PathLike):
         return read_table(data)
     polars = sys.modules.get("polars")
     if polars and isinstance(data, polars.DataFrame | polars.LazyFrame):
-        data = data.lazy().collect().to_pandas()
+        data = _from_polars(data.lazy().collect(), polars)
     if isinstance(data, pd.Series) and data.dtype.name == "geometry":
         data = data.to_frame("geometry")
     if not isinstance(data, pd.DataFrame):

@@ -1,0 +1,1 @@
+"""Terms that can be computed, but may not mean what their writer took them to."""
