@@ -68,6 +68,14 @@ def is_spec(weights: object) -> bool:
     return isinstance(weights, str) and not _is_path(weights)
 
 
+def _is_list(weights: object) -> bool:
+    """Whether the weights are a table too long to be a matrix, and so of links or of neighbours."""
+    if not (isinstance(weights, pd.DataFrame) or type(weights).__module__.startswith("polars.dataframe")):
+        return False
+    rows, columns = getattr(weights, "shape", (0, 0))
+    return bool(rows > 2 * columns or columns + 1 < rows < 20)
+
+
 def supplied_weights(
     weights: object, data: pd.DataFrame
 ) -> tuple[SuppliedWeights | sparse.csr_array, tuple[Path, ...]]:
@@ -83,8 +91,7 @@ def supplied_weights(
         return from_graph(weights), getattr(weights, SOURCES_ATTRIBUTE, ())
     if "W" in classes:
         return from_w(weights), ()
-    is_table = isinstance(weights, pd.DataFrame) or type(weights).__module__.startswith("polars.dataframe")
-    if is_table and np.shape(weights)[0] > np.shape(weights)[1] + 1:  # type: ignore[arg-type]
+    if _is_list(weights):
         return read_frame(weights if isinstance(weights, pd.DataFrame) else as_table(weights), data), ()
     return from_frame(weights) if isinstance(weights, pd.DataFrame) else _as_csr(weights), ()
 

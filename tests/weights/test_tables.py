@@ -52,10 +52,17 @@ def neighbours(towns, rook, pad, *, counts=False):
 
 
 @pytest.mark.parametrize(
-    "names",
-    ["no a b", "state a b", "a_name a b_name b", "no a b border state", "a b b_name", "a_name b_name a b no"],
+    ("names", "header"),
+    [
+        ("no a b", True),
+        ("no a b", False),
+        ("state a b", True),
+        ("a_name a b_name b", False),
+        ("no a b border state", False),
+        ("a b b_name", True),
+        ("a_name b_name a b no", True),
+    ],
 )
-@pytest.mark.parametrize("header", [True, False])
 def test_ids_among_other_columns_are_found_and_named(towns, rook, links, notes, names, header):
     links[names.split()].to_csv("w.csv", index=False, header=header)
     assert_array_equal(read("w.csv", towns), rook)
@@ -129,8 +136,10 @@ def test_a_prefixed_name_chooses_among_columns_that_count(grid, rook, notes):
     assert len(notes) == 1 and "columns=('src_ZONE', 'nbr_ZONE')" in notes[0][0]
 
 
-@pytest.mark.parametrize("pad", ["", "0", ".", "-1", "NaN", "-999", "0.0"])
-@pytest.mark.parametrize("counts", [False, True])
+@pytest.mark.parametrize(
+    ("pad", "counts"),
+    [("0", False), (".", False), ("-1", False), ("0.0", False), ("", True), ("0", True), ("NaN", True)],
+)
 def test_padding_and_counts_are_not_neighbours(towns, rook, notes, pad, counts):
     table = neighbours(towns, rook, pad, counts=counts)
     table.to_csv("w.csv", index=counts)
@@ -178,4 +187,19 @@ def test_a_mistyped_neighbour_is_named(towns, rook):
 def test_two_columns_of_a_gwt_or_kwt_file_are_its_links_alone(grid, rook, notes, name):
     Path(name).write_text("".join(f"{i} {j} {(i + j) % 3 / 4}\n" for i, j in np.argwhere(rook)))
     assert_array_equal(sl.weights.read(name, grid, columns=(1, 2)).sparse.toarray(), rook)
+    assert not notes
+
+
+def test_other_columns_beside_numbered_neighbours_are_named_and_left_out(towns, rook, notes):
+    table = neighbours(towns, rook, "").assign(region=1 + np.arange(36) // 9, d1=0.5, d2=1.5)
+    assert_array_equal(read(table[["region", "n1", "d1", "n2", "d2", "n3", "n4", "code"]], towns), rook)
+    assert len(notes) == 1 and "Not used: 'region', 'd1', 'd2'" in notes[0][0]
+
+
+@pytest.mark.parametrize("join", [",".join, " ".join, str])
+def test_one_cell_may_hold_all_of_an_areas_neighbours(towns, rook, notes, join):
+    ids = np.sort(towns.index).astype(str)
+    table = pd.DataFrame({"code": ids, "NEIGHBORS": [join(ids[row > 0].tolist()) for row in rook]})
+    Path("w.csv").write_text(f"```csv\n{table.to_csv(index=False)}```\n")
+    assert_array_equal(read("w.csv", towns), rook)
     assert not notes

@@ -42,7 +42,7 @@ class DataIds:
         ours = loose_ids(pd.Index(labels)).unique()
         return any(ours.isin(key).sum() > 0.8 * min(len(ours), len(key)) for key in self._keys)
 
-    def holds(self, name: str, labels: pd.Index) -> bool:
+    def holds(self, name: Hashable, labels: pd.Index) -> bool:
         """Whether the column `name` holds most of `labels`, or they most of it."""
         if (key := self._columns.get(name)) is None:
             return False
@@ -114,7 +114,8 @@ def cell_numbers(cells: np.ndarray, lines: np.ndarray, name: str) -> np.ndarray:
 
 def cells_of_rows(rows: list[NumberedRow], name: str, *, named: bool = False) -> CellTable:
     """The table of cells among `rows`, without comments, titles, and the empty rows and columns around it."""
-    rows = [row for row in rows if any(cell.strip() for cell in row[1])]
+    # Text that was pasted from a chat or a manual can keep its fence.
+    rows = [row for row in rows if any(cell.strip() for cell in row[1]) and not row[1][0].startswith("```")]
     title, start = "", 0
     for _, cells in () if named else rows:
         filled = [cell.strip() for cell in cells if cell.strip()]

@@ -87,6 +87,19 @@ def _filled_down(areas: pd.Index, others: pd.Index) -> pd.Index:
     return filled if np.mean([(b, a) in pairs for a, b in pairs]) > 0.95 else areas
 
 
+def _split_cells(others: pd.Index, ids: pd.Index) -> tuple[np.ndarray, pd.Index] | None:
+    """Each neighbour's row and id, if cells such as "2, 5, 7" hold several of `ids`."""
+    if (neighbour_places(ids, others) >= 0).mean() > 0.5:
+        return None
+    for separator in (r"[,;|]", r"[,;|\s]"):
+        parts = pd.Series(others).str.strip("[]{}()").str.split(separator, regex=True).explode()
+        parts = parts.str.strip(" '\"").loc[lambda part: part != ""]
+        each = pd.Index(parts.to_numpy(object), dtype=object)
+        if parts.index.has_duplicates and (neighbour_places(ids, each) >= 0).mean() > 0.9:
+            return parts.index.to_numpy(), each
+    return None
+
+
 def _values(table: CellTable, column: np.ndarray, lines: np.ndarray) -> np.ndarray:
     values = cell_numbers(column[:, None], lines, table.name)[:, 0]
     if not (usable := (values >= 0) & (values < np.inf)).all():
@@ -125,6 +138,8 @@ def as_links(
     # An area with no neighbour beside it is an island.
     linked = np.asarray((others != "") & ((others != "NA") | ("NA" in ids)))
     rows, others, body, lines = rows[linked], others[linked], body[linked], lines[linked]
+    if roles.value is None and len(others) and (split := _split_cells(others, ids)):
+        rows, others = rows[split[0]], split[1]
     columns = neighbour_places(ids, others)
     new, unseen = pd.factorize(others[columns < 0])
     columns[columns < 0], ids = len(ids) + new, ids.append(unseen)

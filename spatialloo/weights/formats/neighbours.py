@@ -1,12 +1,13 @@
 """A table of cells in which each row is an area and then its neighbours."""
 
 import re
+from collections import Counter
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from ...errors import InputError
+from ...errors import InputError, first_few, warn
 from ...inputs.areas import bare_name
 from ..links import SuppliedWeights
 from .cells import CellTable, DataIds, as_ids, is_number, is_word
@@ -62,18 +63,36 @@ def _refuse_padding_with_an_id(cells: np.ndarray, listed: np.ndarray, ids: pd.In
         )
 
 
+def _unlike_the_numbered(
+    names: np.ndarray, cells: np.ndarray, listed: np.ndarray, ids: pd.Index
+) -> np.ndarray:
+    """Beside neighbours under names such as n1, n2 and n3, the columns that hold something else."""
+    stems = np.array([re.sub(r"\d+$", "", bare_name(name)) for name in names], object)
+    values = [pd.Index(column[used], dtype=object) for column, used in zip(cells.T, listed.T, strict=True)]
+    are_ids = np.array([10 * (neighbour_places(ids, each) < 0).sum() <= len(each) for each in values], bool)
+    common = Counter(stems[are_ids & listed.any(axis=0)]).most_common(1)
+    if not common or common[0][1] < 2:
+        return np.zeros(len(names), bool)
+    varied = np.array([3 * each.nunique() >= len(each) for each in values], bool)
+    return (stems != common[0][0]) & ~(are_ids & varied)
+
+
 def _from_column(table: CellTable, header: np.ndarray | None, start: int) -> SuppliedWeights | None:
     """The weights if column `start` holds the areas."""
-    body, lines = table.cells[header is not None :, start:], table.lines[header is not None :]
-    ids = as_ids(body[:, 0])
+    body, lines = table.cells[header is not None :], table.lines[header is not None :]
+    ids = as_ids(body[:, start])
     if not ids.is_unique or "" in ids or not len(ids):
         return None
-    cells = body[:, 1:]
+    others = np.arange(body.shape[1]) != start
+    others[0] &= header is None or bare_name(header[0]) not in ROW_NUMBERS
     if all(map(is_number, ids)):  # so words are the areas' names
-        names = [all(is_word(c) and not _PADDING.fullmatch(c) for c in column) for column in cells.T]
-        cells = cells[:, ~np.array(names, bool)]
-    cells = as_ids(cells.ravel()).to_numpy().reshape(cells.shape)
+        others &= [not all(is_word(c) and not _PADDING.fullmatch(c) for c in column) for column in body.T]
+    cells = as_ids(body[:, others].ravel()).to_numpy().reshape(len(body), others.sum())
     listed = _without_counts(cells, _listed(cells, ids), lines, table.name)
+    unused = []
+    if header is not None:
+        unlike = _unlike_the_numbered(header[others], cells, listed, ids)
+        unused, listed = list(header[others][unlike]), listed & ~unlike
     if not listed.any():
         return None
     neighbours = pd.Index(cells[listed], dtype=object)
@@ -81,6 +100,13 @@ def _from_column(table: CellTable, header: np.ndarray | None, start: int) -> Sup
     if not table.counted and (neighbour_places(ids, neighbours) < 0).mean() > 0.1:
         return None
     _refuse_padding_with_an_id(cells, listed, ids, table.name)
+    if header is not None and unused:
+        taken = first_few(map(repr, header[others][listed.any(axis=0)]))
+        warn(
+            f"In {table.name}, column {header[start]!r} was taken as the ids and {taken} as the neighbours, "
+            f"and every link counts as 1. Not used: {first_few(map(repr, unused))}. Remove those to end this "
+            "warning. Weights need a list of links, with the columns from, to and weight."
+        )
     return from_neighbours(ids, listed.sum(axis=1), neighbours, None, table.name)
 
 
@@ -96,8 +122,9 @@ def as_neighbours(table: CellTable, known: DataIds, *, chosen: bool) -> Supplied
     if header is not None:
         if not chosen and named_ends(header):
             return None
-        if len(header) > 2 and bare_name(header[0]) in ROW_NUMBERS and not re.fullmatch(r"\D+1", header[1]):
-            starts = [1, 0]
+        starts = list(range(len(header)))
+        if len(header) > 2 and bare_name(header[0]) in ROW_NUMBERS:
+            starts = [*starts[1:], 0]
     for start in starts:
         if weights := _from_column(table, header, start):
             keys = () if header is None else known.columns_like(header[start], weights.ids)

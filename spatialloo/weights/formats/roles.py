@@ -51,7 +51,7 @@ def chosen_roles(columns: Columns, header: np.ndarray | None, width: int, name: 
     names, places = [] if header is None else list(header), []
     for column in columns:
         if isinstance(column, str) and (column in names or (names and not column.isdecimal())):
-            places.append(names.index(find_name(column, names, f"{name} column")))
+            places.append(names.index(find_name(column, names, "link column")))
         elif str(column).isdecimal() and 1 <= int(column) <= width:
             places.append(int(column) - 1)
         else:
@@ -77,7 +77,13 @@ def _ends_by_content(body: np.ndarray, used: list[int], known: DataIds) -> tuple
     for a, b in combinations(used, 2):
         if _alike(sets[a], sets[b]) and (body[:, a] != body[:, b]).mean() > 0.5:
             ids = sets[a] | sets[b]
-            merits[a, b] = (known.has(list(ids)), len(ids), all(map(is_number, ids)))
+            labels = pd.Index(list(ids))
+            merits[a, b] = (
+                known.holds(known.data.index.name, labels),
+                known.has(labels),
+                len(ids),
+                all(map(is_number, ids)),
+            )
     if not merits:
         return None
     a, b = max(merits, key=merits.__getitem__)
