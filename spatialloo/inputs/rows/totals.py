@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from ...errors import InputError, first_few, recording, warn
 from ..areas import variables_of
 from ..formulas.variables import Variables
+from .statistics import find_statistic
 
 _LABEL = re.compile(r"(?i)\W*((grand |sub-?)?totals?|totale|totaal|sum|summe|(ins)?gesamt)\W*")
 # Evidence is roughly the number of digits in the odds against a chance match, and adds up over columns.
@@ -76,9 +77,9 @@ def _label(columns: list[pd.Series], row: int) -> str | None:
 def warn_of_totals(
     table: pd.DataFrame, used: Collection[Hashable], rows: NDArray[np.intp] | None = None
 ) -> None:
-    """Report a row that sums the others, or is called a total. Text counts in the columns `used`.
+    """Report a row of totals or of other statistics, known by its values or by its label.
 
-    Only the `rows` given are looked at, such as one period's.
+    Text counts in the columns `used`. Only the `rows` given are looked at, such as one period's.
     """
     table = table if rows is None else table.iloc[rows]
     evidence: dict[int, float] = defaultdict(float)
@@ -87,19 +88,30 @@ def warn_of_totals(
     once = Counter(name for name, _ in columns)
     words = [column for _, column in columns if column.dtype.kind in "OU"]
     words += [table.index.to_series()] if table.index.dtype.kind in "OU" else []
+    modelled = []
     with np.errstate(all="ignore"):
         for name, column in columns:
             if (values := _numbers(table, name, column, name in used and once[name] == 1)) is not None:
+                modelled += [values] if name in used else []
                 for row, weight in _sums(values):
                     evidence[row] += weight
                     summed[row].append(name)
+        statistic = find_statistic(modelled, words, len(table))
+
+    def named(row: int) -> str:
+        return f"Row {1 + (row if rows is None else rows[row]):,} of the data (index {table.index[row]})"
+
     for row in sorted({0, len(table) - 1, *evidence}):
         label = _label(words, row)
         if label or evidence[row] >= _CONVINCING:
             sums = f"it holds the sum of the others in {first_few(summed[row])}"
             sign = sums if summed[row] else f"it is called {label!r}"
-            number = 1 + (row if rows is None else rows[row])
             warn(
-                f"Row {number:,} of the data (index {table.index[row]}) looks like a row of totals: {sign}. "
+                f"{named(row)} looks like a row of totals: {sign}. "
                 "Taken for an area, it would dominate the fit. Remove it."
             )
+    if statistic:
+        warn(
+            f"{named(statistic[0])} looks like a row of statistics: {statistic[1]}. It was taken for an "
+            "area. Remove it, and any others like it."
+        )

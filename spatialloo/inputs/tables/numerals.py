@@ -81,6 +81,10 @@ class Numerals:
         parts = (self.cells[:50], self.cells)
         return all(pc.all(pc.match_substring_regex(part, pattern), min_count=0).as_py() for part in parts)
 
+    def has_words(self) -> bool:
+        """Whether a cell is neither a number, nor missing, nor a mark for a suppressed number."""
+        return not self.all("|".join([*NUMBER.values(), _MARK]))
+
     def example(self) -> str:
         """A cell with a point or a comma in it."""
         return str(self.cells[int(self.matches("[.,]").argmax())])
