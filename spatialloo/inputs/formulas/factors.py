@@ -25,6 +25,12 @@ def categories(values: object, term: str) -> pd.Series:
                 f"{term} has categories that differ only in letter case, spacing or a final stop: "
                 f"{first_few(spellings)}. They were kept apart. If they are the same, spell them alike."
             )
+        dotted = words[words.str.fullmatch(r"\d+[.,]\d+")]
+        if (equal := dotted.str.rstrip("0").duplicated(keep=False)).any():
+            warn(
+                f"{term} has categories that are equal as numbers: {first_few(map(repr, dotted[equal]))}. "
+                "They were kept apart, as codes. If they are the same, spell them alike."
+            )
     return series
 
 

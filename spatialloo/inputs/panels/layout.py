@@ -116,7 +116,8 @@ def _labels(table: pd.DataFrame, name: Hashable, role: str) -> tuple[Indices, pd
     if (empty := np.append(np.asarray(blank, bool), True)[codes]).any():
         raise InputError(
             f"The {role} column {name!r} is missing in {counted(empty.sum(), 'row')} "
-            f"({first_few(np.flatnonzero(empty)[:6] + 1)}, counting from 1). Fill it in, or remove them."
+            f"({first_few(np.flatnonzero(empty)[:6] + 1)}, counting from 1). Fill it in, or remove them. "
+            f"If merged cells left it only in the first of its rows, use data[{name!r}].ffill()."
         )
     return codes, labels
 

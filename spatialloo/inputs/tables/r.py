@@ -177,7 +177,7 @@ def _columns(table: Node, convert: Callable[[Node], Any], name: str) -> pd.DataF
             labels |= {} if column in columns else {column: values.labels}
             values = values.values
         elif not isinstance(values, pd.api.extensions.ExtensionArray | pd.Index):
-            if not (getattr(values, "shape", None) and values.shape[1:] in ((), (1,))):
+            if not (shape := getattr(values, "shape", ())) or shape[1:] not in ((), (1,)):
                 nested.append(column)
                 continue
             values = _vector(values).ravel()  # scale() gives a matrix

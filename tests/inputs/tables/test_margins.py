@@ -5,6 +5,7 @@ import pytest
 
 import spatialloo as sl
 from spatialloo.errors import recording
+from tests.designs import prepare
 
 _rng = np.random.default_rng(3)
 NAMES = ["town", "rent", "jobs", "age"]
@@ -118,6 +119,8 @@ def test_a_cell_merged_down_belongs_to_each_row_and_a_number_is_reported(read):
 def test_codes_that_are_one_number_stay_apart(read, codes):
     data, _ = read([NAMES, *([code, *row[1:]] for code, row in zip(codes, AREAS, strict=True))])
     assert list(data.town) == list(map(str, codes))
+    with pytest.warns(sl.InputWarning, match="'2.1', '2.10'. They were kept apart"):
+        prepare("rent ~ C(town)", pd.concat([data, data.assign(rent=data.jobs)], ignore_index=True), None)
 
 
 def test_a_measurement_written_in_two_ways_stays_numbers(read):
