@@ -16,11 +16,16 @@ from .gis import DRIVERS, layer_name, write_gis
 from .packages import layers_of
 
 _SPREADSHEET_FORMULA = re.compile(r"[\t\r]|\s*[=+\-@＝＋－＠](?!\d*\.?\d+(e[-+]?\d+)?\Z)|\s*[=@＝＠]")
+# Where the decimal mark is a comma, a spreadsheet splits at semicolons, and some split at tabs. Our quotes
+# are then in the middle of a cell and count for nothing, so a line break starts a cell too.
+_INNER_FORMULA = re.compile(r"""(?<=[;\t\r\n])(?=(?:[^\S\t\r\n]|")*+[=+\-@＝＋－＠])""")
 
 
 def _inert(cell: object) -> object:
-    """`cell`, with a leading apostrophe if it is text that a spreadsheet would otherwise run."""
-    return f"'{cell}" if isinstance(cell, str) and _SPREADSHEET_FORMULA.match(cell) else cell
+    """`cell`, with an apostrophe before any of its text that a spreadsheet would otherwise run."""
+    if not isinstance(cell, str):
+        return cell
+    return "'" * bool(_SPREADSHEET_FORMULA.match(cell)) + _INNER_FORMULA.sub("'", cell)
 
 
 def _write_csv(frame: pd.DataFrame, path: Path) -> None:

@@ -59,8 +59,24 @@ def test_text_cannot_run_in_a_spreadsheet_and_numbers_stay_numbers(tmp_path):
     )
     with open(tmp_path / "t.csv", newline="") as file:
         header, *rows = csv.reader(file)
-    safe = [f"'{cell}" for cell in cells[:5]] + cells[5:]
+    safe = [f"'{cell}" for cell in cells[:5]] + ["a\r'=1", "-5"]
     assert header == ["area", "'=name", "value"] and rows == [[cell, cell, "-1.5"] for cell in safe]
+
+
+@pytest.mark.parametrize("separator", ",;\t")
+def test_no_formula_appears_whatever_a_spreadsheet_splits_a_csv_at(tmp_path, separator):
+    cells = ["a;=1+1", "a; +1", 'a;"=1"', "a\t@x", "a\n-1+1", "a\r\n=1", "a,=1", ";;=1;=2", "a;\t=1"]
+    write_table(pd.DataFrame({"b;=1": cells}, index=cells), tmp_path / "t.csv")
+    with open(tmp_path / "t.csv", newline="") as file:
+        found = [cell for row in csv.reader(file, delimiter=separator) for cell in row]
+    assert not [cell for cell in found if cell.lstrip().startswith(tuple("=+-@"))]
+    assert [cell.replace("'", "") for cell in pd.read_csv(tmp_path / "t.csv").area] == cells
+
+
+def test_harmless_text_is_written_as_it_is(tmp_path):
+    cells = ["Lee; Clay", "y ~ a + b - 1", "a=b;", "Winston-Salem, NC"]
+    write_table(pd.DataFrame({"name": cells}), tmp_path / "t.csv")
+    assert pd.read_csv(tmp_path / "t.csv").name.tolist() == cells
 
 
 def test_without_geometry_a_geopackage_is_a_table_and_a_shapefile_is_refused(tmp_path):
