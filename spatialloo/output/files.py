@@ -1,17 +1,20 @@
 """Write results so that a failure leaves earlier ones whole, and no input is replaced."""
 
 import os
-import shutil
 import sqlite3
-import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from ..errors import InputError
 from ..inputs.tables.text import FilePath
+from .disk.room import flush, is_full
+from .disk.scratch import scratch_folder, taking_turns
+from .disk.signals import signals_held
+from .disk.swap import swap
 from .gis import keep_other_layers
 from .guard import companions, note_written, refuse_loss
+from .recovery import recover
 
 
 def absolute(path: FilePath) -> Path:
@@ -21,8 +24,8 @@ def absolute(path: FilePath) -> Path:
     return Path(os.path.realpath(os.path.expanduser(path)))
 
 
-def _move_in(scratch: Path, folder: Path, aside: Path) -> None:
-    """Move the files of `scratch` into `folder` if none replaces the user's data. All output passes here."""
+def _prepare(scratch: Path, folder: Path) -> list[Path]:
+    """The files of `scratch`, stored, if none would replace the user's data in `folder`."""
     files = sorted(scratch.iterdir())
     parts = {part for file in files for part in companions(file) if part != file}
     for file in files:
@@ -33,51 +36,41 @@ def _move_in(scratch: Path, folder: Path, aside: Path) -> None:
             keep_other_layers(file, target)
         if file not in parts:
             refuse_loss(file, target)
-    _swap(files, folder, aside)
-    for file in files:
-        note_written(folder / file.name)
+        flush(file)
+    return files
 
 
-def _swap(files: list[Path], folder: Path, aside: Path) -> None:
-    """Move all of `files` into `folder`, or none. What they replace goes to `aside`."""
-    touched = {path for file in files for path in (folder / file.name, *companions(folder / file.name))}
-    existing = set(filter(os.path.isfile, touched))
-    if len(files) == 1 and existing <= {folder / files[0].name}:
-        files[0].replace(folder / files[0].name)
-        return
-    try:
-        for path in existing:
-            # Where letter case is ignored, two of these are the same file.
-            with suppress(FileNotFoundError):
-                path.replace(aside / path.name)
-        for file in files:
-            file.replace(folder / file.name)
-    except BaseException:
-        for file in files:
-            if not file.exists():
-                (folder / file.name).unlink(missing_ok=True)
-        for path in aside.iterdir():
-            path.replace(folder / path.name)
-        raise
+def _failure(goal: Path, error: OSError | sqlite3.Error) -> InputError:
+    reason = getattr(error, "strerror", None) or error
+    if is_full(error):
+        return InputError(
+            f"Cannot write {goal}: {reason}. The disk is full, or a limit on space was reached. Earlier "
+            "results are unchanged. Make room, or write to another disk."
+        )
+    return InputError(
+        f"Cannot write {goal}: {reason}. Check that the folder exists and has room, that you may write to "
+        "it, and that no other program has the file open."
+    )
 
 
 @contextmanager
-def _scratch(folder: Path, goal: Path) -> Iterator[Path]:
+def _scratch(folder: Path, goal: Path, done: Callable[[], object] | None = None) -> Iterator[Path]:
+    """Yield an empty folder, whose files then move into `folder`. All output passes here."""
+    recover(folder)
     try:
-        # Inside the destination, because a rename is atomic only within one file system.
-        work = Path(tempfile.mkdtemp(prefix=".spatialloo-", dir=folder))
-        try:
-            (work / "new").mkdir()
-            (work / "old").mkdir()
+        # A held signal is delivered last, so that it leaves no scratch folder.
+        with ExitStack() as last, scratch_folder(folder) as work:
             yield work / "new"
-            _move_in(work / "new", folder, work / "old")
-        finally:
-            shutil.rmtree(work, ignore_errors=True)
+            with taking_turns(folder):
+                files = _prepare(work / "new", folder)
+                last.enter_context(signals_held())
+                swap(work, folder)
+                if done:
+                    done()
+                for file in files:
+                    note_written(folder / file.name)
     except (OSError, sqlite3.Error) as error:
-        raise InputError(
-            f"Cannot write {goal}: {getattr(error, 'strerror', None) or error}. Check that the folder exists "
-            "and has room, that you may write to it, and that no other program has the file open."
-        ) from error
+        raise _failure(goal, error) from error
 
 
 @contextmanager
@@ -91,16 +84,21 @@ def replacing(path: FilePath) -> Iterator[Path]:
 
 
 @contextmanager
-def staged(directory: FilePath) -> Iterator[Path]:
-    """Yield a scratch folder, whose files move into `directory` only if the block succeeds."""
+def staged(directory: FilePath, done: Callable[[], object] | None = None) -> Iterator[Path]:
+    """Yield a scratch folder, whose files move into `directory` only if the block succeeds.
+
+    `done` is called once they are all there, before any Ctrl-C that came meanwhile takes effect.
+    """
     folder = absolute(directory)
     created = [path for path in (folder, *folder.parents) if not os.path.exists(path)]
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
+        if is_full(error):
+            raise _failure(folder, error) from error
         raise InputError(f"Cannot make the folder {directory}: {error.strerror}. Choose another.") from error
     try:
-        with _scratch(folder, folder) as scratch:
+        with _scratch(folder, folder, done) as scratch:
             try:
                 yield scratch
             except InputError as error:  # name the file as the user would have seen it

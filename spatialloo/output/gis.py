@@ -1,22 +1,29 @@
 """Write a layer through GDAL, and keep the other layers of a GeoPackage."""
 
+import errno
+import os
 import re
 import shutil
+import sqlite3
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import pandas as pd
+import shapely
 
 from ..errors import InputError, first_few, warn
 from ..inputs.areas import geometry_of
-from ..inputs.tables.aliases import plain_folder, plainly_named
+from ..inputs.tables.aliases import is_plain, plain_folder, plainly_named
 from ..runtime.terminal import show_now
 from .columns import free_name, objects_as_text
+from .disk.room import is_full, require_room
+from .disk.scratch import scratch_folder
 from .guard import is_our_layer, later_columns, refuse_layer
-from .packages import copy_package, layers_of, our_mark
+from .packages import copy_package, is_whole, layers_of, our_mark
 
 if TYPE_CHECKING:
     from pyproj import CRS
@@ -24,6 +31,8 @@ if TYPE_CHECKING:
 DRIVERS = {".gpkg": "GPKG", ".shp": "ESRI Shapefile", ".geojson": "GeoJSON"}
 _PLAIN_TYPES = ("int64", "float64", "bool", "boolean", "object", "str", "geometry")
 _MANY_ROWS = 100_000  # GDAL may take two seconds to write more
+_BLOCK = 4096  # bytes
+_SQLITE_CACHE = 4_000_000  # bytes, twice what SQLite holds back before it writes
 
 
 @lru_cache(1)
@@ -48,6 +57,19 @@ def _same_through_arrow(frame: pd.DataFrame) -> bool:
         and all(column.dtype.name in _PLAIN_TYPES for _, column in frame.items())
         and frame.select_dtypes(exclude="number").notna().any().all()  # empty text has no type
     )
+
+
+def _blame_the_disk(error: Exception | None, frame: pd.DataFrame, path: Path) -> None:
+    """Raise the system's error if writing `frame` to `path` failed for lack of room.
+
+    GDAL often reports only a consequence, such as a missing table, and SQLite has by then given back the room
+    that it took. So the disk is asked for as much again.
+    """
+    if error and is_full(error):
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC)) from error
+    shapes = geometry_of(frame)
+    points = 0 if shapes is None else int(shapely.get_num_coordinates(shapes).sum())
+    require_room(path.parent, _SQLITE_CACHE + 16 * points + 16 * frame.size + 100 * len(frame))
 
 
 def _write_layer(frame: pd.DataFrame, path: Path, layer: str, name: str) -> None:
@@ -84,9 +106,18 @@ def _write_layer(frame: pd.DataFrame, path: Path, layer: str, name: str) -> None
                 use_arrow=driver == "GPKG" and _same_through_arrow(frame),
             )
         except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError) as error:
-            raise InputError(
-                f"Cannot write {name}: {str(error).rstrip('.')}. Try .gpkg or .parquet."
-            ) from error
+            _blame_the_disk(error, frame, path)
+            others = ".parquet" if driver == "GPKG" else ".gpkg or .parquet"
+            raise InputError(f"Cannot write {name}: {str(error).rstrip('.')}. Try {others}.") from error
+        except Exception as error:  # pyogrio also lets GDAL's own errors through, which have no public class
+            _blame_the_disk(error, frame, path)
+            raise
+    # A failure while GDAL closes the file is not raised.
+    if driver != "GPKG":
+        require_room(path.parent, _BLOCK)
+    elif not is_whole(path, layer, len(frame), indexed=geometry_of(frame) is not None):
+        _blame_the_disk(None, frame, path)
+        raise OSError(errno.EIO, "GDAL left it incomplete")
     if said := [remark.message for remark in remarks if remark.category is RuntimeWarning]:
         warn(
             f"While writing {name}, GDAL said: {first_few(said, 1)} "
@@ -94,20 +125,45 @@ def _write_layer(frame: pd.DataFrame, path: Path, layer: str, name: str) -> None
         )
 
 
+@contextmanager
+def _drafting(parent: Path) -> Iterator[Path]:
+    """Yield an empty folder that GDAL can write to, inside `parent` if that has a plain path."""
+    if is_plain(parent):
+        with scratch_folder(parent) as work:
+            yield work / "new"
+        return
+    with plain_folder() as folder:
+        try:
+            yield folder
+        except (OSError, sqlite3.Error) as error:
+            if is_full(error) and shutil.disk_usage(folder).free < shutil.disk_usage(parent).free:
+                raise InputError(
+                    f"The disk for temporary files, {folder.parent}, is full. Make room there, or set TMPDIR "
+                    "to a folder on another disk."
+                ) from error
+            raise
+
+
 def write_gis(layers: Mapping[str, pd.DataFrame], path: Path, onto: Path | None = None) -> None:
     """Write `layers` to `path` in a scratch folder, added to a copy of the GeoPackage `onto` if given."""
-    with plain_folder(path.parent) as folder:
+    with _drafting(path.parent) as folder:
         draft = folder / f"draft{path.suffix.lower()}"
         if onto:
             coming = {name.lower(): list(frame) for name, frame in layers.items()}
             for name, layer in (layers_of(onto) or {}).items():
                 if name.lower() in coming:
                     refuse_layer(onto, name, layer, coming[name.lower()])
-            copy_package(onto, draft)
+            try:
+                copy_package(onto, draft)
+            except sqlite3.OperationalError:  # a quota is just a "disk I/O error" to SQLite
+                require_room(folder, onto.stat().st_size)
+                raise
         for name, frame in layers.items():
             _write_layer(frame, draft, name, path.name)
+        # On Windows, a file that was moved out of a private temporary folder would stay private.
+        bring = os.replace if folder.is_relative_to(path.parent) else shutil.copyfile
         for part in folder.iterdir():
-            shutil.move(part, path if part == draft else path.with_suffix(part.suffix))
+            bring(part, path if part == draft else path.with_suffix(part.suffix))
 
 
 def layer_name(name: str, taken: Iterable[str] = ()) -> str:

@@ -6,6 +6,7 @@ import sqlite3
 from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import dataclass
+from itertools import zip_longest
 from pathlib import Path
 
 from ..errors import InputError
@@ -63,6 +64,38 @@ def layers_of(path: Path) -> dict[str, Layer] | None:
                 f"{path} is in use by another program. Close it there, or choose another name."
             ) from error
         return None
+
+
+def _quoted(name: str) -> str:
+    return '"{}"'.format(name.replace('"', '""'))
+
+
+def is_whole(path: Path, layer: str, rows: int, *, indexed: bool) -> bool:
+    """Whether the GeoPackage at the plain `path` lists `layer`, with `rows` rows and any spatial index."""
+    lists = ["gpkg_contents", *["gpkg_extensions"] * indexed]
+    try:
+        with closing(sqlite3.connect(path)) as database:
+            for name in lists:
+                if not database.execute(f"SELECT 1 FROM {name} WHERE table_name = ?", [layer]).fetchone():
+                    return False
+            return bool(database.execute(f"SELECT count(*) FROM {_quoted(layer)}").fetchone() == (rows,))
+    except sqlite3.DatabaseError:
+        return False
+
+
+def same_rows(first: Path, second: Path, layer: str) -> bool:
+    """Whether two GeoPackages hold the same in `layer`. False if SQLite alone cannot read it."""
+    query = f"SELECT * FROM {_quoted(layer)}"
+    with (
+        plainly_named(first) as one,
+        plainly_named(second) as other,
+        closing(sqlite3.connect(one)) as left,
+        closing(sqlite3.connect(other)) as right,
+    ):
+        try:
+            return all(a == b for a, b in zip_longest(left.execute(query), right.execute(query)))
+        except sqlite3.DatabaseError:
+            return False
 
 
 def copy_package(source: Path, target: Path) -> None:

@@ -7,6 +7,7 @@ import csv
 import hashlib
 import zipfile
 from pathlib import Path
+from typing import BinaryIO
 
 TABLE_KEYS = ["section", "term", "statistic"]  # the first columns of a table of models as CSV
 _COMMENTS = {".tex": "% {}\n", ".md": "<!-- {} -->\n", ".html": "<!-- {} -->\n"}
@@ -27,9 +28,9 @@ def _document_mark(archive: zipfile.ZipFile) -> bytes:
     return _mark(repr([(part.filename, part.CRC) for part in archive.infolist()]).encode()).encode()
 
 
-def sign_document(path: Path) -> None:
+def sign_document(content: BinaryIO) -> None:
     """Put the digest of a Word file's parts in its archive's comment, which does not travel into a paper."""
-    with zipfile.ZipFile(path, "a") as archive:
+    with zipfile.ZipFile(content, "a") as archive:
         archive.comment = _document_mark(archive)
 
 

@@ -34,9 +34,9 @@ def is_plain(path: Path) -> bool:
 
 
 @contextmanager
-def plain_folder(preferred: Path | None = None) -> Iterator[Path]:
-    """Yield an empty temporary folder with a plain path, inside `preferred` if that has one."""
-    parent = preferred if preferred and is_plain(preferred) else Path(tempfile.gettempdir())
+def plain_folder() -> Iterator[Path]:
+    """Yield an empty temporary folder with a plain path."""
+    parent = Path(tempfile.gettempdir())
     if "!" in str(parent) or not _is_short(parent):
         raise InputError(
             f"GDAL cannot use the folder for temporary files, {parent}. Set TMPDIR to one with a short, "

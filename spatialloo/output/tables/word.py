@@ -1,5 +1,6 @@
 """A table of models as a Word document, with horizontal rules only."""
 
+import io
 from pathlib import Path
 from typing import Any
 
@@ -49,8 +50,10 @@ def write_word(sheet: Sheet, path: Path) -> None:
             _add_row(table, row.label, row.cells)
     _finish_rows(document.element, starts, titles)
     document.add_paragraph().add_run(" ".join(sheet.notes)).font.size = Pt(8.5)
-    document.save(str(path))
-    sign_document(path)
+    content = io.BytesIO()  # an archive left open by a full disk would complain when it is collected
+    document.save(content)
+    sign_document(content)
+    path.write_bytes(content.getbuffer())
 
 
 def _add_row(table: Table, label: str, cells: list[Cell]) -> None:
