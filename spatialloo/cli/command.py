@@ -5,10 +5,11 @@ import shlex
 import sys
 import warnings
 from collections.abc import Sequence
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 
 from ..errors import AccuracyWarning, InputError, InputWarning
 from ..runtime.collection import without_collecting
+from .advice import with_flags
 from .arguments import argument_parser
 
 
@@ -17,6 +18,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     own_process = argv is None
     argv = list(sys.argv[1:] if argv is None else argv)
     shown: set[str] = set()
+    written: list[str] = []  # the folder, once this run's files are in it
 
     def show(message: Warning | str, *_: object, **__: object) -> None:
         if (text := str(message)) not in shown:
@@ -35,10 +37,14 @@ def main(argv: Sequence[str] | None = None) -> int:
             warnings.showwarning = show
             for category in (InputWarning, AccuracyWarning):
                 warnings.simplefilter("always", category)
-            outcome = run_comparison(options, shlex.join(["spatialloo", *argv]))
+            outcome = run_comparison(
+                options, shlex.join(["spatialloo", *argv]), lambda: written.append(options.out)
+            )
         for name, reason in outcome.failures.items():
             _say(f"error: {name} could not be fitted. {reason}")
-        print(_plain(outcome.text), flush=True)
+        unprinted = _print(outcome.text)
+        if problem := outcome.unwritten or unprinted:
+            raise InputError(problem)
     except (InputError, ImportError) as error:
         _say(f"error: {error}")
         return 2
@@ -46,16 +52,27 @@ def main(argv: Sequence[str] | None = None) -> int:
         _say("error: out of memory. Use fewer draws or models, or weights with fewer neighbours.")
         return 2
     except KeyboardInterrupt:
-        _say("interrupted; earlier results are unchanged.")
+        state = f"the new results are all in {written[0]}" if written else "earlier results are unchanged"
+        _say(f"interrupted; {state}.")
         return 130
-    except BrokenPipeError:  # the reader has what it wants; Python would complain again at exit
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 0
     return 1 if outcome.failures else 0
 
 
+def _print(text: str) -> str | None:
+    """Print the results, or say why they could not be."""
+    try:
+        print(_plain(text), flush=True)
+    except OSError as error:
+        with suppress(OSError):  # Python would try again at exit, and complain
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        if not isinstance(error, BrokenPipeError):  # whose reader has what it wants
+            return f"Cannot print the results: {error.strerror}. Make room, or send them elsewhere."
+    return None
+
+
 def _say(message: str) -> None:
-    print(_plain(f"spatialloo: {message}"), file=sys.stderr, flush=True)
+    with suppress(OSError):  # a log on a full disk should not end the run
+        print(_plain(f"spatialloo: {with_flags(message)}"), file=sys.stderr, flush=True)
 
 
 def _plain(text: str) -> str:

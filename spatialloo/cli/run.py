@@ -3,7 +3,7 @@
 import json
 import os
 from argparse import Namespace
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, replace
 from itertools import pairwise
@@ -22,9 +22,11 @@ from ..inputs.options import FEWEST_DRAWS, whole_number
 from ..output.files import absolute
 from ..output.guard import refuse_overwrite
 from ..output.printouts import ranking_text
+from ..output.recovery import recover
 from ..runtime import parallel, progress
 from ..runtime.parallel import Workers
 from ..runtime.terminal import Display, showing, working
+from .advice import with_flags
 from .combinations import build_models, combine, legend
 from .reading import Inputs, read_inputs
 from .writing import write_results
@@ -34,19 +36,22 @@ _NEWER = ["case_weights", "sigma", "effects", "serial"]  # columns that go after
 
 @dataclass(frozen=True)
 class RunOutput:
-    """What a run has to print: its results, and why any model could not be fitted."""
+    """What a run has to print: its results, and why any model could not be fitted or its files written."""
 
     text: str
     failures: dict[str, str]
+    unwritten: str | None
 
 
-def run_comparison(options: Namespace, command: str) -> RunOutput:
-    """Do what the options of `spatialloo compare` ask."""
+def run_comparison(options: Namespace, command: str, written: Callable[[], object]) -> RunOutput:
+    """Do what the options of `spatialloo compare` ask. `written` is called once its files are in place."""
     whole_number("--draws", options.draws, FEWEST_DRAWS)
     whole_number("--seed", options.seed, 0)
     folder = absolute(options.out) if options.out else None
     if folder and os.path.exists(folder) and not folder.is_dir():
         raise InputError(f"--out must be a folder, but {options.out} is a file. Choose another name.")
+    if folder:
+        recover(folder)
     display = Display(lines=not options.quiet)
     display.live &= not options.quiet
     with _client(options.scheduler) as client, showing(None, display), working(client) as notes:
@@ -68,13 +73,21 @@ def run_comparison(options: Namespace, command: str) -> RunOutput:
         }
         if not loos:
             raise InputError(next(iter(failures.values())))
-        ranking = replace(rank(loos, notes), command=command, failures=failures)
+        reasons = {name: with_flags(reason) for name, reason in failures.items()}
+        ranking = replace(rank(loos, notes), command=command, failures=reasons)
         table = pd.DataFrame(map(asdict, combinations)).set_index("name").loc[ranking.table.index]
         table = table.drop(columns=_NEWER).join(ranking.table).join(table[_NEWER])
+        unwritten = None
         if folder:
-            write_results(ranking, table, folder)
-        lines = [_as_json(table)] if options.json else [*legend(options, inputs), ranking_text(ranking)]
-    return RunOutput("\n".join(lines), failures)
+            try:
+                write_results(ranking, table, folder, written)
+            except InputError as error:  # the fitting need not be lost too
+                unwritten = str(error)
+        if options.json:
+            lines = [_as_json(table)]
+        else:
+            lines = [*legend(options, inputs), with_flags(ranking_text(ranking))]
+    return RunOutput("\n".join(lines), failures, unwritten)
 
 
 def _as_json(table: pd.DataFrame) -> str:

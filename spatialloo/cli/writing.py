@@ -1,5 +1,6 @@
 """The files of `--out`."""
 
+from collections.abc import Callable
 from pathlib import Path
 
 import pandas as pd
@@ -16,8 +17,8 @@ from ..runtime.terminal import showing
 
 
 @showing("Writing results")
-def write_results(ranking: Ranking, table: pd.DataFrame, folder: Path) -> None:
-    """Write all a run's files into `folder`, or none."""
+def write_results(ranking: Ranking, table: pd.DataFrame, folder: Path, done: Callable[[], object]) -> None:
+    """Write all a run's files into `folder`, or none. `done` is called once they are there."""
     from ..output.plots.overview import save_overview
     from ..output.report import write_report
 
@@ -27,7 +28,7 @@ def write_results(ranking: Ranking, table: pd.DataFrame, folder: Path) -> None:
         # Groups have no Pareto k. It belongs to the fit, so show the best model's from leave-one-out.
         best = leave_one_out(best.fit, "psis")
         mapped = {name: best.pointwise}
-    with staged(folder) as scratch:
+    with staged(folder, done) as scratch:
         write_table(table, scratch / "comparison.csv")
         if geometry_of(ranking.pointwise) is None:
             write_table(pd.concat(tables, names=["model"]), scratch / "areas.csv")
