@@ -38,7 +38,8 @@ _PYTHON_CALLS = (
     "Priors",
     "impacts",
 )
-_PYTHON_KEYWORDS = {"diagnostics", "durbin", "labels", "layout", "max_refits", "missing", "priors"}
+_PYTHON_KEYWORDS = {"diagnostics", "durbin", "labels", "max_refits", "missing", "priors"}
+_RENAMED = {"columns": "link_columns", "layout": "link_layout"}  # keywords whose flags have other names
 _FOR_DATA = ("layer", "encoding")  # flags that do not reach a file of weights
 _EARLIER_MARKS = re.compile(r" \(in Python\)(?=(?:(?!\. ).)*\(in Python\))")  # one is enough for a sentence
 _PHRASES = {
@@ -99,6 +100,7 @@ def _call_as_flags(call: str) -> str | None:
 
 def _flag(name: str, source: str | None) -> str | None:
     """The flag that does what the keyword `name` does with the value written as `source`, if one does."""
+    name = _RENAMED.get(name, name)
     if (action := _actions().get(name)) is None:
         return None
     flag = f"--{name.replace('_', '-')}"

@@ -27,6 +27,12 @@ REWORDED = {
     ),
     'Use sl.weights.read(path, layer="W").': 'Use sl.weights.read(path, layer="W") (in Python).',
     "Use fit.loo() or data.groupby(a)[b].max().": "Use fit.loo() or data.groupby(a)[b].max() (in Python).",
+    'Use sl.weights.read(path, layout="links") or layout="pairs" (--link-layout).': (
+        "Use --link-layout links or --link-layout pairs."
+    ),
+    "Pass sl.weights.read(path, columns=('a', 'b c')) (--link-columns a 'b c').": (
+        "Pass --link-columns a 'b c'."
+    ),
     "Use fit(draws=2000).": "Use --draws 2000.",
     'Pass ids=("a", "b").': 'Pass ids=("a", "b") (in Python).',
     "Choose them with durbin=.": "Choose them with durbin= (in Python).",
