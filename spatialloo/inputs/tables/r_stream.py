@@ -21,10 +21,11 @@ _PACKED: dict[bytes, Callable[[bytes], bytes]] = {
     b"\xfd7": lzma.decompress,
 }
 # R's codes for the types of objects.
-_WEAK_REFERENCE, _RAW, _S4 = 23, 24, 25
+_WEAK_REFERENCE, _RAW, _S4, _GLOBAL = 23, 24, 25, 253
+_NAMED_ENVIRONMENTS = (247, 248, 249)
 _IN_BYTECODE = (2, 6, 21, 239, 240, 243, 244)
-# Types that rdata lacks, each with one that is laid out alike. Functions and fitted models hold them.
-_STAND_INS = {_WEAK_REFERENCE: _S4, _RAW: _S4, 239: 240, 247: 249, 248: 249, 250: 253, 252: 253}
+# Types that rdata lacks, each with one that can take its place. Functions and fitted models hold them.
+_STAND_INS = {_WEAK_REFERENCE: _S4, _RAW: _S4, 239: 240} | dict.fromkeys((247, 248, 249, 250, 252), _GLOBAL)
 
 
 def _compact_forms(known: dict[bytes, Any]) -> dict[bytes, Any]:
@@ -73,7 +74,12 @@ def _parse_leniently(raw: bytes, forms: dict[bytes, Any]) -> Any:
             kind = flags & 0xFF
             if kind == _RAW:
                 self.parse_string(self.parse_int())
-            elif kind == _WEAK_REFERENCE:
+            elif kind in _NAMED_ENVIRONMENTS:
+                self.parse_int()  # always 0
+                for _ in range(self.parse_int()):
+                    self.parse_R_object(references)
+            # Later objects refer to these by their position.
+            if kind in (_WEAK_REFERENCE, *_NAMED_ENVIRONMENTS):
                 references.append(None)
             self.ahead = flags - kind + _STAND_INS.get(kind, kind)
             return super().parse_R_object(references, bytecode_rep_list)
