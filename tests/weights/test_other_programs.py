@@ -43,6 +43,12 @@ def test_ids_rounded_to_32_bits_are_explained(grid, table, rook, tmp_path, ids):
             work()
 
 
+def test_a_panel_whose_areas_rounding_has_merged_is_told_so(table):
+    long = pd.concat([table.assign(tract=LONG.astype(np.float32), t=t) for t in (1, 2)])
+    with pytest.raises(sl.InputError, match="rounded"):
+        sl.OLS("y ~ x", long, panel=("tract", "t"))
+
+
 def test_long_ids_that_merely_differ_are_not_called_rounded(table, rook):
     with pytest.raises(sl.InputError, match="cannot be found") as error:
         links_of(pd.DataFrame(rook, LONG, LONG), table.set_axis(LONG + 1))

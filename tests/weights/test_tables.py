@@ -200,6 +200,6 @@ def test_other_columns_beside_numbered_neighbours_are_named_and_left_out(towns, 
 def test_one_cell_may_hold_all_of_an_areas_neighbours(towns, rook, notes, join):
     ids = np.sort(towns.index).astype(str)
     table = pd.DataFrame({"code": ids, "NEIGHBORS": [join(ids[row > 0].tolist()) for row in rook]})
-    Path("w.csv").write_text(f"```csv\n{table.to_csv(index=False)}```\n")
+    Path("w.csv").write_text(f"```csv\n{table.to_csv(index=False)}-,-\n```\n")
     assert_array_equal(read("w.csv", towns), rook)
     assert not notes

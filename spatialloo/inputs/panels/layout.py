@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from ...errors import InputError, counted, first_few
 from ...inference.model.cells import Cells
 from ...linalg.arrays import Indices, Mask
-from ..areas import find_name, geometry_of, name_areas, variable, variable_names, variables_of
+from ..areas import find_name, geometry_of, name_areas, rounding_note, variable, variable_names, variables_of
 from ..rows.places import codes_of
 from .panel import Panel
 from .periods import natural_order, time_order, warn_of_spacing
@@ -186,5 +186,6 @@ def read_layout(table: pd.DataFrame, panel: object, *, serial: bool = False) -> 
         raise InputError(
             f"An area and period is repeated in {rows}. A panel has one row for each {names[0]} and "
             f"{names[1]}: remove the duplicates, average them, or name the columns that tell the rows apart."
+            + rounding_note(areas)
         )
     return PanelLayout(areas, periods, area, period, _area_rows(table, area, areas))

@@ -114,8 +114,8 @@ def cell_numbers(cells: np.ndarray, lines: np.ndarray, name: str) -> np.ndarray:
 
 def cells_of_rows(rows: list[NumberedRow], name: str, *, named: bool = False) -> CellTable:
     """The table of cells among `rows`, without comments, titles, and the empty rows and columns around it."""
-    # Text that was pasted from a chat or a manual can keep its fence.
-    rows = [row for row in rows if any(cell.strip() for cell in row[1]) and not row[1][0].startswith("```")]
+    # A row of dashes is a rule or stands for units, and text that was pasted can keep its fence.
+    rows = [row for row in rows if "".join(row[1]).replace("-", "").strip() and row[1][0][:3] != "```"]
     title, start = "", 0
     for _, cells in () if named else rows:
         filled = [cell.strip() for cell in cells if cell.strip()]
