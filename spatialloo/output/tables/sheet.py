@@ -1,6 +1,6 @@
 """A table of models as rounded text, in the rows and sections that every format shares."""
 
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -46,6 +46,22 @@ class Sheet:
     names: list[str]
     sections: list[Section]
     notes: list[str]
+
+    def parts(self, widths: Sequence[float], room: float) -> list["Sheet"]:
+        """The models in the fewest even runs whose `widths` fit in `room`, each without its empty rows."""
+        for count in range(1, len(widths) + 1):
+            runs = np.array_split(np.arange(len(widths)), count)
+            if all(np.take(widths, run).sum() <= room for run in runs):
+                break
+        return [self._only(slice(run[0], run[-1] + 1)) for run in runs]
+
+    def _only(self, models: slice) -> "Sheet":
+        sections = []
+        for section in self.sections:
+            rows = [Row(row.label, row.cells[models]) for row in section.rows]
+            if filled := [row for row in rows if any(cell.value for cell in row.cells)]:
+                sections.append(Section(section.title, filled))
+        return Sheet(self.names[models], sections, self.notes)
 
 
 def sheet_of(record: SideBySide) -> Sheet:

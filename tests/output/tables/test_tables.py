@@ -2,6 +2,7 @@
 
 import html
 import os
+import re
 import shutil
 import subprocess
 from dataclasses import replace
@@ -202,6 +203,49 @@ def test_the_latex_compiles_with_booktabs_alone_and_fits_its_pages(table, tmp_pa
     )
     assert "Overfull" not in run(tmp_path, "pdflatex", "-halt-on-error", "paper.tex")
     assert "=5% &" in run(tmp_path, "pdftotext", "paper.pdf", "-")
+
+
+def many_models(table, count):
+    """The first half of the models have lags and the rest do not. Each term comes four times."""
+    sheet = sheet_of(table._record)
+    sections = [
+        replace(
+            part,
+            rows=[
+                replace(row, cells=[row.cells[2 * place // count] for place in range(count)])
+                for row in part.rows * (4 if part.title else 1)
+            ],
+        )
+        for part in sheet.sections
+    ]
+    return replace(sheet, names=[f"m{place}" for place in range(count)], sections=sections)
+
+
+def test_a_part_of_a_split_table_has_only_the_rows_of_its_own_models(table):
+    parts = re.findall(r"\\toprule(.*?)\\bottomrule", latex(many_models(table, 8)), re.DOTALL)
+    assert any("rho &" in part for part in parts if "m0" in part)
+    assert not any("rho &" in part for part in parts if "m7" in part)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("options", "page"), [("10pt", ""), ("12pt", r"\textwidth=6.5in\textheight=9in\linespread{1.6}")]
+)
+def test_the_latex_fits_its_pages_in_a_float_with_a_caption(table, tmp_path, options, page):
+    (tmp_path / "table.tex").write_text(latex(many_models(table, 6)), "utf-8")
+    caption = r"\caption{" + "Crime in the neighbourhoods of Columbus. " * 3 + "}"
+    floats = (
+        rf"\begin{{table}}\centering{caption}\input{{table}}\end{{table}}"
+        rf"\begin{{table*}}\begin{{center}}\input{{table}}\end{{center}}{caption}\end{{table*}}"
+    )
+    (tmp_path / "paper.tex").write_text(
+        rf"\documentclass[{options}]{{article}}{page}\usepackage{{booktabs}}"
+        rf"\begin{{document}}{floats}\end{{document}}"
+    )
+    log = run(tmp_path, "pdflatex", "-halt-on-error", "paper.tex")
+    assert "Overfull" not in log and "too large" not in log
+    text = run(tmp_path, "pdftotext", "paper.pdf", "-")
+    assert text.count("Posterior medians") == 2 and "Table continued" in text and "Table 3" not in text
 
 
 @pytest.mark.slow
