@@ -180,11 +180,8 @@ def ranking_verdict(ranking: Ranking) -> list[str]:
     elif len(tied):
         lines = [
             f"{best} scores highest, but these cannot be told apart: {_listed([best, *tied])}.",
-            f"They differ by less than {SMALL_DIFFERENCE}, or by too little for their se_spatial.",
+            *_reasons(table.loc[tied], table.loc[behind]),
         ]
-        if len(behind):
-            verb = "is" if len(behind) == 1 else "are"
-            lines.append(f"{_listed(list(behind))} {verb} behind it on both counts.")
     else:
         second = table.iloc[1]
         lines = [
@@ -206,6 +203,37 @@ def ranking_verdict(ranking: Ranking) -> list[str]:
         )
     lines += spread_hint(ranking.scores[best].fit, f"In {best}, the innovations' spread")
     return lines + _of_size(_compared(ranking), view)
+
+
+def _reasons(tied: pd.DataFrame, behind: pd.DataFrame) -> list[str]:
+    """How far these rows of a comparison trail the best, each with the reason that decides its case."""
+    small = -tied["elpd_diff"] <= SMALL_DIFFERENCE
+    close, unsure, lines = tied[small], tied[~small], []
+    if len(close):
+        lines.append(f"{_trailing(close)}, and a difference under {SMALL_DIFFERENCE} is too small to count.")
+    if len(unsure):
+        lines.append(f"{_trailing(unsure)}, which could be chance, given {_errors(unsure)}.")
+        if (-unsure["elpd_diff"] > 2 * unsure["se_spatial"]).any():
+            lines.append("Standard errors are rough on this map, so it takes more than two to be sure.")
+    if len(behind):
+        verb = "is" if len(behind) == 1 else "are"
+        lines.append(f"{_trailing(behind)}, with {_errors(behind)}, and {verb} clearly behind.")
+    return lines
+
+
+def _trailing(rows: pd.DataFrame) -> str:
+    return f"{_listed(list(rows.index))} trail{'s' * (len(rows) == 1)} by {_span(-rows['elpd_diff'])}"
+
+
+def _errors(rows: pd.DataFrame) -> str:
+    if rows["se_spatial"].isna().all():
+        return "that there is no standard error"
+    noun = "a standard error" if len(rows) == 1 else "standard errors"
+    return f"{noun} (se_spatial) of {_span(rows['se_spatial'])}"
+
+
+def _span(values: pd.Series) -> str:
+    return " to ".join(dict.fromkeys(f"{value:z,.1f}" for value in (values.min(), values.max())))
 
 
 def _of_size(scored: Mask, view: PanelView | None) -> list[str]:
