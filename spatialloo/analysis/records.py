@@ -162,3 +162,4 @@ class Ranking:
     notes: tuple[Note, ...] = ()  # those that belong to no one model
     command: str | None = None  # of a command-line run
     failures: dict[str, str] = field(default_factory=dict)  # why that run's other models could not be fitted
+    abbreviations: dict[str, str] = field(default_factory=dict)  # what f1 or s1 means in that run's names

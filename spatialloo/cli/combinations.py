@@ -66,15 +66,25 @@ def combine(options: Namespace, inputs: Inputs) -> list[Combination]:
     return list(found.values())
 
 
+def _numbered(options: Namespace, inputs: Inputs) -> list[tuple[str, str]]:
+    """Each formula and each sigma, after its short name, which is empty if all the models share it."""
+    formulas, sigmas = inputs.formulas, _with_none(options.sigma)
+    found = [(f"f{number}" * (len(formulas) > 1), formula) for number, formula in enumerate(formulas, 1)]
+    for number, sigma in enumerate(filter(None, sigmas), 1):
+        terms = sigma.partition("~")[2].strip() or sigma
+        found.append((f"s{number}" * (len(sigmas) > 1), f"sigma ~ {terms}"))
+    return found
+
+
+def abbreviations(options: Namespace, inputs: Inputs) -> dict[str, str]:
+    """What f1, s1 and so on stand for in the models' names."""
+    return {short: meaning for short, meaning in _numbered(options, inputs) if short}
+
+
 def legend(options: Namespace, inputs: Inputs) -> list[str]:
     """What the names stand for, and what all the models share."""
-    sigmas, columns = _with_none(options.sigma), _with_none(options.case_weights)
-    formulas = inputs.formulas
-    lines = [f"f{number}: " * (len(formulas) > 1) + formula for number, formula in enumerate(formulas, 1)]
-    for number, sigma in enumerate(filter(None, sigmas), 1):
-        lines.append(
-            f"s{number}: " * (len(sigmas) > 1) + f"sigma ~ {sigma.partition('~')[2].strip() or sigma}"
-        )
+    columns = _with_none(options.case_weights)
+    lines = [f"{short}: {meaning}" if short else meaning for short, meaning in _numbered(options, inputs)]
     if inputs.transform != "row":
         lines.append(f"transform: {inputs.transform or 'none'}")
     if inputs.panel:

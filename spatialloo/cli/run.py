@@ -27,7 +27,7 @@ from ..runtime import parallel, progress
 from ..runtime.parallel import Workers
 from ..runtime.terminal import Display, showing, working
 from .advice import with_flags
-from .combinations import build_models, combine, legend
+from .combinations import abbreviations, build_models, combine, legend
 from .reading import Inputs, read_inputs
 from .writing import write_results
 
@@ -75,6 +75,7 @@ def run_comparison(options: Namespace, command: str, written: Callable[[], objec
             raise InputError(next(iter(failures.values())))
         reasons = {name: with_flags(reason) for name, reason in failures.items()}
         ranking = replace(rank(loos, notes), command=command, failures=reasons)
+        ranking = replace(ranking, abbreviations=abbreviations(options, inputs))
         table = pd.DataFrame(map(asdict, combinations)).set_index("name").loc[ranking.table.index]
         table = table.drop(columns=_NEWER).join(ranking.table).join(table[_NEWER])
         unwritten = None

@@ -13,6 +13,8 @@ from ..linalg.arrays import Floats, Indices, Mask
 
 # A mean would hide the one period that these columns are there to find.
 _HIGHEST = {"pareto_k": "worst over all periods", "flagged": "in any period"}
+# Area effects take each area's mean of these columns to about this value, however poor the model.
+CENTRES = {"z_score": 0.0, "residual": 0.0, "pit": 0.5}
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +26,7 @@ class PanelView:
     periods: pd.Index  # (T,) in the order of time
     area: Indices  # (n,) or −1, in a comparison's row that the panel lacks
     period: Indices  # (n,) the same
+    centred: bool = False  # whether area effects take up each area's mean error
 
     @property
     def period_names(self) -> list[str]:
@@ -89,6 +92,18 @@ class PanelView:
             return highest
         with np.errstate(invalid="ignore"):
             return np.bincount(area, values, size) / np.bincount(area, minlength=size)
+
+    def extremes(self, values: Floats, centre: float) -> Floats:
+        """(N,) each area's value that is furthest from `centre`."""
+        used = self.area >= 0
+        low, high = np.full((2, len(self.areas)), np.nan)
+        np.fmin.at(low, self.area[used], values[used])
+        np.fmax.at(high, self.area[used], values[used])
+        return np.where(centre - low > high - centre, low, high)
+
+    def cancels(self, column: str) -> bool:
+        """Whether an area's mean of `column` says nothing about the fit."""
+        return self.centred and column in CENTRES
 
     def area_table(self, table: pd.DataFrame, columns: list[str], period: int | None = None) -> pd.DataFrame:
         """A table of the areas, with their labels, geometry and `of_areas` values of `columns`."""

@@ -24,10 +24,11 @@ from .plots.pages import fill
 from .plots.scales import TITLES, floats
 from .plots.text import digits_for, name_of, number
 from .printouts import ranking_cells
-from .tables.sheet import sheet_of
+from .tables.sheet import Sheet, sheet_of
 from .views import ranking_view
 
 _LISTED_AREAS = 10
+_PRINTED_CHARACTERS = 84  # digits that fit across A4 paper, beside the terms' names
 _LISTED_COLUMNS = ("pareto_k", "influence", "z_score", "observed", "loo_mean", "elpd", "t_weight")
 _LIBRARIES = ("numpy", "scipy", "pandas", "formulaic", "libpysal", "geopandas", "shapely", "scikit-sparse")
 
@@ -78,7 +79,8 @@ def render(ranking: Ranking, estimates: SideBySide | None = None) -> str:
         tied=sentences.indistinct(ranking.table).tolist(),
         grouped=any(loo.scheme for loo in loos.values()),
         models=models,
-        sheet=sheet_of(estimates),
+        sheets=_printable(sheet_of(estimates)),
+        abbreviations=ranking.abbreviations,
         shared=shared,
         varying=list(dict.fromkeys(key for own in settings.values() for key in own if key not in shared)),
         data=mapped.content,
@@ -146,6 +148,14 @@ def _bars(table: pd.DataFrame) -> dict[str, object]:
         for middle, reach, shown in zip(gap, error, drawn, strict=True)
     ]
     return {"zero": round(4 - low * unit, 2), "rows": rows}
+
+
+def _printable(sheet: Sheet) -> list[Sheet]:
+    """The table of models in parts that fit the width of paper, where text wraps at its spaces."""
+    rows = [row for section in sheet.sections for row in section.rows]
+    columns = zip(*(row.cells for row in rows), strict=True)
+    words = (" ".join(f"{cell.value} {cell.under}" for cell in cells).split() for cells in columns)
+    return sheet.parts([max(8, *map(len, each)) + 1 for each in words], _PRINTED_CHARACTERS)
 
 
 def _estimates(summary: pd.DataFrame) -> dict[str, object]:

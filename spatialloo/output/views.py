@@ -1,5 +1,7 @@
 """What maps and files need to know of a result: its panel, if it has one, and its table."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -23,14 +25,23 @@ def view_of(design: Design) -> PanelView | None:
 
 def scores_view(scores: ScoreSet) -> PanelView | None:
     """The area and period of each row of the pointwise scores; None unless they are of a panel."""
-    return view_of(scores.fit.model.design) if scores.fit else None
+    view = view_of(scores.fit.model.design) if scores.fit else None
+    return view and replace(view, centred=_is_centred(scores))
+
+
+def _is_centred(scores: ScoreSet) -> bool:
+    """Whether each area has a level learnt from its own rows. A group may hold out a random one's all."""
+    if not (scores.fit and (panel := scores.fit.model.design.panel)):
+        return False
+    return panel.cells.area_levels or (panel.cells.effects == "random" and not scores.scheme)
 
 
 def ranking_view(ranking: Ranking) -> PanelView | None:
     """The area and period of each row of a comparison's `pointwise`; None if no model is of a panel."""
     for name, scores in ranking.scores.items():
         if view := scores_view(scores):
-            return view.on_rows(ranking.rows[name])
+            centred = any(map(_is_centred, ranking.scores.values()))
+            return replace(view.on_rows(ranking.rows[name]), centred=centred)
     return None
 
 

@@ -1,6 +1,7 @@
 import os
 import shutil
 from contextlib import contextmanager
+from pathlib import Path
 
 import pytest
 
@@ -20,11 +21,12 @@ def browser():
 
 @pytest.fixture
 def opened(browser, tmp_path):
-    """Opens a comparison's report, and checks afterwards that it asked for nothing and raised nothing."""
+    """Opens a report's file or a comparison's, and checks afterwards that it asked for and raised nothing."""
 
     @contextmanager
-    def open_report(comparison, width=1100):
-        comparison.to_html(path := tmp_path / "report.html")
+    def open_report(source, width=1100):
+        if not isinstance(path := source, Path):
+            source.to_html(path := tmp_path / "report.html")
         page, trouble = browser.new_page(viewport={"width": width, "height": 900}, offline=True), []
         page.on("console", lambda message: message.type == "error" and trouble.append(message.text))
         page.on("pageerror", lambda error: trouble.append(error.message))

@@ -7,9 +7,10 @@ from dataclasses import asdict, dataclass
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from scipy.special import ndtri
 
 from ...linalg.arrays import Floats, Indices
-from ..panels import PanelView, unit_of
+from ..panels import CENTRES, PanelView, unit_of
 from .scales import TITLES, Scale, difference_scale, scale_for
 from .shapes import Shapes, sample_rows, shapes_of
 from .text import digits_for, name_of
@@ -61,7 +62,7 @@ def map_data(
         areas.iloc[rows], polygons=MOST_AREAS * (len(rows) == len(areas)), vertices=_MOST_VERTICES
     )
     whole = {
-        name: {key: (view.of_areas(key, each) if view else each)[rows] for key, each in columns.items()}
+        name: {key: _over_periods(view, key, each)[rows] for key, each in columns.items()}
         for name, columns in models.items()
     }
     arrays: dict[str, int] = {}  # each once: all models have the same outcome
@@ -87,10 +88,32 @@ def map_data(
         content["panel"] = {
             "name": name_of(view.names[1], 40),
             "periods": [name_of(name, 40) for name in np.array(view.period_names, dtype=object)[periods]],
-            "captions": {key: view.caption(key) for key in DIAGNOSTICS},
+            "captions": {
+                key: "most extreme period" if view.cancels(key) else view.caption(key) for key in DIAGNOSTICS
+            },
+            "notes": {key: _extremes_note(view, key) for key in DIAGNOSTICS if view.cancels(key)},
             "models": _layers(diagnostics, thresholds, arrays),
         }
     return MapData(content | {"arrays": list(arrays)}, area, period)
+
+
+def _over_periods(view: PanelView | None, key: str, values: Floats) -> Floats:
+    """One value for each area. A mean that area effects cancel gives way to the most extreme period."""
+    if view is None:
+        return values
+    return view.extremes(values, CENTRES[key]) if view.cancels(key) else view.of_areas(key, values)
+
+
+def _extremes_note(view: PanelView, key: str) -> str:
+    """Why the map shows extremes, and how large a z-score chance alone would give."""
+    note = (
+        "Area effects cancel an area's mean error however poor the fit, so its most extreme period is shown."
+    )
+    if key != "z_score":
+        return note
+    periods = np.count_nonzero(view.area >= 0) / len(view.areas)
+    usual = ndtri((1 + 0.5 ** (1 / periods)) / 2)  # the median of the largest of so many |z|
+    return f"{note} By chance alone, about half the areas would be beyond ±{usual:.1f}."
 
 
 def _rivals(models: Models) -> dict[str, str]:

@@ -106,6 +106,8 @@ def mapped_column(
     shown = view.of_areas(name, values, chosen)
     scale = scale_for(name, shown if chosen is None else values, threshold)
     title = f"{scale.title}\n{name_of(view.caption(name, chosen), 30)}"
+    if chosen is None and view.cancels(name):
+        title += "\nArea effects cancel this:\nmap one period instead"
     return view.area_table(table, ["pareto_k", "flagged"], chosen), shown, replace(scale, title=title)
 
 

@@ -177,3 +177,11 @@ def test_a_cross_section_has_no_periods(sar_loo):
     ):
         with pytest.raises(sl.InputError, match="is for panels"):
             draw()
+
+
+def test_a_map_of_mean_errors_says_when_area_effects_cancel_them(table, loo):
+    def notes(ax):
+        return "Area effects cancel" in ax.get_legend().get_title().get_text()
+
+    assert notes(loo.plot("z_score")) and not notes(loo.plot("z_score", period=2001))
+    assert not notes(scores(table, "OLS", None, effects="none").plot("z_score"))

@@ -91,6 +91,11 @@ class Picture {
     return [this.places[2 * area], this.places[2 * area + 1]];
   }
 
+  // In pixels, of an area that is drawn as a point.
+  radiusOf(area) {
+    return Math.max(this.radius, this.leastRadii[this.layer.classes[area]] ?? 0);
+  }
+
   // A cleared context whose units are the picture's own.
   begin(canvas) {
     const density = Math.max(devicePixelRatio, 2); // at least 2, to print sharply
@@ -115,7 +120,6 @@ class Picture {
     const [left, top] = this.fromScreen(-8, -8), [right, bottom] = this.fromScreen(this.width + 8, this.height + 8);
     const border = Math.min((7 * this.zoom) / Math.sqrt(this.count), 0.7);
     const hatching = this.hatching(context);
-    const radii = this.leastRadii.map((least) => Math.max(this.radius, least));
     context.strokeStyle = "#5f6b78";
     for (const area of this.stack) {
       const group = classes[area], outline = this.outlines.get(area);
@@ -128,7 +132,7 @@ class Picture {
         context.lineWidth = border / this.unit;
         if (border > 0.08) context.stroke(path);
       } else if (x >= left && x <= right && y >= top && y <= bottom) {
-        this.drawPoint(context, x, y, radii[group] ?? this.radius, colors[group]);
+        this.drawPoint(context, x, y, this.radiusOf(area), colors[group]);
       }
     }
     if (this.metres) this.drawScaleBar(context);
@@ -195,12 +199,12 @@ class Picture {
     for (const level of this.layer.guides) rule(level, "#7b8794");
   }
 
-  // The area at a point of the screen, or −1. Among points equally near, the one drawn on top.
+  // The area at a point of the screen, or −1. It is the dot that is seen there, or else the nearest.
   areaAt(screenX, screenY) {
     const [x, y] = this.fromScreen(screenX, screenY);
     const context = this.cursor.getContext("2d");
     context.resetTransform();
-    let found = -1, nearest = (12 / this.unit) ** 2, within = -1;
+    let found = -1, nearest = (12 / this.unit) ** 2, within = -1, seen = -1;
     for (const area of this.stack) {
       const outline = this.outlines.get(area);
       if (outline) {
@@ -209,22 +213,28 @@ class Picture {
       } else {
         const distance = (this.places[2 * area] - x) ** 2 + (this.places[2 * area + 1] - y) ** 2;
         if (distance <= nearest) [found, nearest] = [area, distance];
+        if (distance <= ((this.radiusOf(area) + 0.3) / this.unit) ** 2) seen = area;
       }
     }
-    return found >= 0 ? found : within;
+    return [seen, found, within].find((area) => area >= 0) ?? -1;
   }
 
-  highlight(area) {
+  // Outlines `areas`, and more lightly the `others`.
+  highlight(areas, others) {
     const context = this.begin(this.cursor);
-    if (area < 0) return;
-    let path = this.outlines.get(area)?.path;
-    if (!path) {
-      path = new Path2D();
-      path.arc(...this.placeOf(area), (Math.max(this.radius, 4) + 3) / this.unit, 0, 2 * Math.PI);
-    }
-    for (const [color, pixels] of [["#fff", 4.5], ["#1d2733", 2]]) {
-      Object.assign(context, { strokeStyle: color, lineWidth: pixels / this.unit });
-      context.stroke(path);
+    const ring = (Math.max(this.radius, 4) + 3) / this.unit;
+    for (const [group, ink, width] of [[others, "#24629f", 1.5], [areas, "#1d2733", 2]]) {
+      for (const area of group) {
+        let path = this.outlines.get(area)?.path;
+        if (!path) {
+          path = new Path2D();
+          path.arc(...this.placeOf(area), ring, 0, 2 * Math.PI);
+        }
+        for (const [color, pixels] of [["#fff", width + 2.5], [ink, width]]) {
+          Object.assign(context, { strokeStyle: color, lineWidth: pixels / this.unit });
+          context.stroke(path);
+        }
+      }
     }
   }
 }
