@@ -99,7 +99,7 @@ class PanelView:
         low, high = np.full((2, len(self.areas)), np.nan)
         np.fmin.at(low, self.area[used], values[used])
         np.fmax.at(high, self.area[used], values[used])
-        return np.where(centre - low > high - centre, low, high)
+        return np.asarray(np.where(centre - low > high - centre, low, high))
 
     def cancels(self, column: str) -> bool:
         """Whether an area's mean of `column` says nothing about the fit."""

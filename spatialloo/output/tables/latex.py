@@ -47,7 +47,8 @@ _BEGIN = (
 )
 # A float cannot break across pages, so this ends it and begins another, aligned alike. It does so only
 # straight inside the float's own box (a group of type 4), or in a center environment there.
-_NEXT_PAGE = r"""\long\gdef\spatiallooin#1#2{\begingroup\def\x{#1}\expandafter\ifx\csname @currenvir\endcsname\x
+_NEXT_PAGE = r"""\long\gdef\spatiallooin#1#2{\begingroup\def\x{#1}%
+  \expandafter\ifx\csname @currenvir\endcsname\x
   \def\x{#2}\else\def\x{}\fi\expandafter\endgroup\x}
 \gdef\spatialloofloat#1{\spatiallooin{#1}{\ifnum\currentgrouptype=4
   \xdef\spatiallooskips{\leftskip\the\leftskip\rightskip\the\rightskip\parfillskip\the\parfillskip\relax}%
@@ -80,9 +81,7 @@ def latex(sheet: Sheet) -> str:
     """`sheet` as LaTeX: one tabular, or several where one would run off a page, and the notes."""
     body, large = _pages(sheet, *_SMALL_PAGE), _pages(sheet, *_LARGE_PAGE)
     if large != body:
-        remark = (
-            "% The table is here twice: split for a small page, and then for one with margins of an inch."
-        )
+        remark = "% The table is here twice: for a small page, and then for one with margins of an inch."
         body = "\n".join([remark, _IF_SMALL, body, r"\else", large, r"\fi"])
     lines = [
         r"% Needs \usepackage{booktabs}. It can go in a table environment, under a caption.",
