@@ -12,6 +12,7 @@ from .analysis.fitting import fit_model
 from .analysis.importing import import_fit
 from .analysis.parameters import Parameters
 from .analysis.records import CheckedModel, Kind, Options
+from .errors import InputError
 from .fit import Fit
 from .inference.model.specification import Specification
 from .inputs.options import Seed
@@ -23,6 +24,11 @@ from .runtime.parallel import Workers
 
 def _checked(self: "Model", formula: str, data: object, weights: object, **options: Any) -> CheckedModel:
     """The checked model for a constructor's arguments. Each keyword is the field of `Options` so named."""
+    if options.get("durbin") is not None and not self._lags_predictors:
+        raise InputError(
+            f"{type(self).__name__} has no lagged predictors for durbin= to choose among. Leave it out, or "
+            "use a model that has them: SLX, SDM (with a lag of the outcome) or SDEM (with an error term)."
+        )
     return check_model(self._kind(), formula, data, weights, Options(**options))
 
 
@@ -39,6 +45,8 @@ class Model:
         ``"queen"``, ``"rook"``, ``"knn:6"``, ``"band:500"``, ``"delaunay"``, ``"kernel:500"``,
         ``"inverse:500,power=2"`` or ``"queen:order=2"``; a libpysal ``Graph`` or ``W``; a dict of neighbours;
         a sparse or dense matrix in row order; or a path that `weights.read` opens.
+    durbin
+        The terms whose spatial lags are predictors too. Only `SLX`, `SDM` and `SDEM` take any.
     family
         ``"normal"``; ``"student"``, one multivariate t; or ``"robust"``, independent t innovations.
     priors
@@ -82,6 +90,7 @@ class Model:
         data: object,
         weights: object = None,
         *,
+        durbin: None = None,
         family: str = "normal",
         priors: Priors | None = None,
         transform: str | None = "row",

@@ -42,6 +42,7 @@ from ..linalg.arrays import Floats, Mask
 from ..weights.links import Links
 from ..weights.matrix import is_unstandardised_matrix, links_of, model_matrix
 from ..weights.panels import area_links, panel_matrix
+from .assumptions.checks import check_assumptions
 from .records import Kind, Options
 
 
@@ -213,7 +214,9 @@ def prepare(kind: Kind, formula: str, data: object, weights: object, options: Op
     kept, dropped = _kept_rows(gaps, name_rows, missing, options.excluded, areas.unlocated)
     y = outcome_values(parsed, variables, kept)
     model_input = ModelInput(formula, parsed, variables, layout, areas, request, kept, dropped, y)
-    return assemble(kind, model_input, options)
+    design = assemble(kind, model_input, options)
+    check_assumptions(kind, design, parsed, variables)
+    return design
 
 
 def assemble(kind: Kind, model_input: ModelInput, options: Options) -> Design:

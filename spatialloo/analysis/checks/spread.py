@@ -12,6 +12,7 @@ from ...inference.derived.moran import white_innovations
 from ...inference.gaussian.imputation import with_samples
 from ...inputs.areas import name_areas
 from ...inputs.design import Design
+from ...inputs.formulas.rank import redundant_columns
 from ...linalg.arrays import Floats, Mask, triangle
 from ...runtime.terminal import working
 from ..records import FittedModel
@@ -46,7 +47,28 @@ def _followed_by_spread(fit: FittedModel) -> list[str]:
             _without_outliers_pull(white_innovations(fit.problem, draw)[known, 0], design.X[known])
         )
         scores = ndtri(pd.Series(sizes).rank().to_numpy() / (len(sizes) + 1))
-        return _forward_selection(_candidates(design, known), scores)
+        return _addable(design, _forward_selection(_candidates(design, known), scores))
+
+
+def _columns(design: Design, term: str) -> Floats:
+    """The columns that a term has in the formula, with any levels that a panel took from them."""
+    columns = np.flatnonzero(np.array(design.terms[: len(design.recipe.positions)]) == term)
+    values = design.X[:, columns]
+    if panel := design.panel:
+        values += panel.area_levels[:, columns][panel.cells.area]
+        values += panel.period_levels[:, columns][panel.cells.period]
+    return values
+
+
+def _addable(design: Design, terms: list[str]) -> list[str]:
+    """The terms that `sigma` would accept: none repeats, even in part, what it has or an earlier one."""
+    blocks = [np.ones((len(design.y), 1)), *([] if design.spread.z is None else [design.spread.z])]
+    found = []
+    for term in terms:
+        if not redundant_columns(*blocks, columns := _columns(design, term), intercept=True):
+            blocks.append(columns)
+            found.append(term)
+    return found
 
 
 def _without_outliers_pull(innovations: Floats, X: Floats) -> Floats:

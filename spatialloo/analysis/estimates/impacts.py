@@ -14,7 +14,7 @@ from ...inputs.replaying import stepwise_variables
 from ...linalg.arrays import Floats
 from ...runtime.terminal import showing, working
 from ..records import FittedModel
-from .slopes import KnownSlopes, Slopes
+from .slopes import KnownSlopes, Slopes, two_valued_slopes
 from .summaries import all_coefficients, require_linear, summarised
 
 Effects = dict[str, tuple[Floats, Floats]]  # the draws of each one's direct and total effect
@@ -92,15 +92,20 @@ def _by_column(fit: FittedModel, columns: list[int]) -> Effects:
 def _by_variable(
     fit: FittedModel, columns: list[int], terms: str | Iterable[str] | None, known: KnownSlopes
 ) -> Effects:
-    """Average marginal effects; and the columns of categories and steps that share no variable."""
+    """Average marginal effects; changes between two values; and the columns of other categories and steps."""
     design, shared = fit.model.design, shared_variables(fit.model.design)
     every = known(design)
     slopes = {name: each.among(columns) for name, each in every.items() if each and each.values.any()}
+    reads = {column: design.reads.get(design.terms[column], ()) for column in columns}
+    alone = {j for j, read in reads.items() if not any(name in slopes or name in shared for name in read)}
+    entangled = dict.fromkeys(name for j in columns if j not in alone for name in reads[j])
+    changes = {name: two_valued_slopes(design, name) for name in entangled if name not in slopes}
+    labels = {name: change[0] for name, change in changes.items() if change}
+    slopes |= {name: change[1].among(columns) for name, change in changes.items() if change}
     rows: dict[Hashable, list[Hashable]] = {}  # a variable's name, or a column's number in a tuple
     for column in columns:
-        read = design.reads.get(design.terms[column], ())
-        rows |= {name: [name] for name in read if name in slopes}
-        if not any(name in slopes or name in shared for name in read):
+        rows |= {name: [name, labels.get(name, name)] for name in reads[column] if name in slopes}
+        if column in alone:
             rows[(column,)] = _spellings(design, column)
     keys, of_columns, found = list(rows), _by_column(fit, columns), Effects()
     marginal = MarginalEffects(fit.problem.process, fit.draws.phi)
@@ -108,13 +113,19 @@ def _by_variable(
         if isinstance(key, tuple):
             found[design.names[key[0]]] = of_columns[design.names[key[0]]]
         else:
-            found[str(key)] = _marginal(fit, slopes[key], of_columns, marginal)
-    if terms is None and (without := [name for name in every if every[name] is None and name in shared]):
+            found[labels.get(key, str(key))] = _marginal(fit, slopes[key], of_columns, marginal)
+    left_out = [name for name in changes if name not in labels and terms is None]
+    if without := [name for name in left_out if name in every]:
         warn(
             f"{first_few(without)} is left out: a term has no finite slope in it, so it has no marginal "
             "effect. For the effect of a change of a given size, use scenario()."
         )
-    if stepped := [name for name in stepwise_variables(design) if str(name) in found]:
+    if categories := [name for name in left_out if name not in every]:
+        warn(
+            f"{first_few(categories)} is left out: its categories interact with other terms, so it has no "
+            "one effect. For the effect of a change of category, use scenario()."
+        )
+    if stepped := [name for name in stepwise_variables(design) if str(name) in found and name not in labels]:
         warn(
             f"{first_few(sorted(map(str, stepped)))} also enters the model through a step, which a marginal "
             "effect leaves out. For the effect of a change of a given size, use scenario()."

@@ -7,9 +7,10 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from ...errors import InputError
+from ...errors import InputError, recording
 from ...inputs.areas import variable
 from ...inputs.design import Design
+from ...inputs.formulas.variables import Variables
 from ...inputs.replaying import Replay, numeric_variables, stepwise_variables
 from ...linalg.arrays import Floats, Indices
 
@@ -82,6 +83,29 @@ def variable_slopes(design: Design) -> dict[Hashable, Slopes | None]:
     return found
 
 
+def two_valued_slopes(design: Design, name: Hashable) -> tuple[str, Slopes] | None:
+    """What going from a variable's first value to its second adds to the columns, and a label for that.
+
+    None unless it has just two values, for both of which every row's columns can be computed.
+    """
+    with recording(silent=True):
+        column = Variables(design.table).get(name, True).iloc[design.kept]
+    if column.nunique() != 2:
+        return None
+    rows = column.dropna().drop_duplicates().sort_values().index
+    terms = {term for term, read in design.reads.items() if name in read}
+    columns = np.flatnonzero([term in terms for term in design.terms[: len(design.recipe.positions)]])
+    replay, stored = Replay(design), variable(design.table, name).array
+    try:
+        first, second = (
+            _change(replay, terms, design.table, name, stored.take(np.full(len(stored), row))) for row in rows
+        )
+    except InputError:
+        return None
+    low, high = column[rows].tolist()
+    return str(name) if (low, high) == (0, 1) else f"{name}[T.{high}]", Slopes(columns, second - first)
+
+
 def _differences(
     change: Callable[[Floats], Floats], values: Floats, kept: Indices, size: float, ranges: Floats | None
 ) -> Floats:
@@ -105,7 +129,7 @@ def _differences(
     return np.where(np.isnan(sides).any(axis=0), np.nan_to_num(np.fmin(*sides)), central)
 
 
-def _change(replay: Replay, terms: set[str], table: pd.DataFrame, name: Hashable, values: Floats) -> Floats:
+def _change(replay: Replay, terms: set[str], table: pd.DataFrame, name: Hashable, values: object) -> Floats:
     """What other values of a variable add to `terms`. A column hides a level of the index of its name."""
     changed = table.copy(deep=False)
     changed[name] = values

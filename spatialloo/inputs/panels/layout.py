@@ -14,6 +14,7 @@ from ..areas import find_name, geometry_of, name_areas, rounding_note, variable,
 from ..rows.places import codes_of
 from .panel import Panel
 from .periods import natural_order, time_order, warn_of_spacing
+from .wide import advice_if_wide
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,7 +95,12 @@ def _names(table: pd.DataFrame, panel: object) -> tuple[Hashable, Hashable]:
             f'panel must name two columns, the area\'s and the period\'s, as in panel=("state", "year"), not '
             f"{panel!r:.60}."
         )
-    area, period = (find_name(name, variable_names(table)) for name in pair)
+    try:
+        area, period = (find_name(name, variable_names(table)) for name in pair)
+    except InputError as error:
+        if advice := advice_if_wide(table, *pair):
+            raise InputError(f"{error} {advice}") from None
+        raise
     if area == period:
         raise InputError(f"panel names {area!r} twice. Give the area's column, and then the period's.")
     return area, period
