@@ -9,7 +9,7 @@ import pandas as pd
 
 from ...inputs.areas import variable, variable_names
 from ...inputs.design import Design
-from ...linalg.arrays import Floats, Indices
+from ...linalg.arrays import Floats, Indices, Mask
 from .evidence import Values, beyond_chance, follows_means, rounded_beyond_chance, rounding_unit
 
 _SCREENED = 1000  # rows; of 25,000 shuffled ones in groups of four, 60 pairs share a group
@@ -20,7 +20,8 @@ _MOST_COLUMNS, _MARKS = 100, 12
 def _codes(column: Any) -> Indices:
     """A number from 0 for each distinct value, a missing one too."""
     codes, found = pd.factorize(column)
-    return np.where(codes < 0, len(found), codes)
+    codes[codes < 0] = len(found)
+    return codes
 
 
 def _crossed(first: Indices, second: Indices) -> Indices:
@@ -34,29 +35,31 @@ def _members(codes: Indices) -> Indices:
     return member[codes]
 
 
-def _one_way(codes: Indices, y: Floats, X: Floats) -> list[int]:
-    """The rows of X (P, n) that inside the groups never rise with the outcome, or never fall, as means do."""
+def _one_way(codes: Indices, y: Floats, X: Floats, ordered: Mask) -> list[int]:
+    """The rows of X (P, n) that inside the groups only fall with the outcome, or only rise, as means do.
+
+    Those that stay level count too, if `ordered` (P,) says that they may be means.
+    """
     others = _members(codes)
     rows = np.flatnonzero(np.abs(rises := y - y[others]) > 0)[-_MOST_PAIRS:]
     if len(rows) < _FEWEST_PAIRS:
         return []
     moves = (X.take(rows, axis=1) - X.take(others[rows], axis=1)) * rises[rows]
-    return np.flatnonzero(~((moves > 0).any(axis=1) & (moves < 0).any(axis=1))).tolist()
+    up, down = (moves > 0).any(axis=1), (moves < 0).any(axis=1)
+    return np.flatnonzero((up != down) | (ordered & ~up)).tolist()
 
 
 def _labels(column: pd.Series) -> Any:
     """What tells a column's groups apart, cheaply sliced; None for measurements and geometry."""
-    if column.dtype.name == "geometry":
-        return None
     if isinstance(column.dtype, pd.CategoricalDtype):
         return column.array.codes
     if not isinstance(column.dtype, np.dtype):
-        return column.array
+        return None if column.dtype.name == "geometry" else column.array
     values = column.to_numpy()
     return None if values.dtype.kind == "f" and (values[:20] % 1 > 0).any() else values
 
 
-def _groupings(design: Design, values: Values) -> Iterator[tuple[Indices, list[int]]]:
+def _groupings(design: Design, values: Values, ordered: Mask) -> Iterator[tuple[Indices, list[int]]]:
     """The groups of each column of labels, in a panel by period too, and their possible means."""
     table, places, known = design.table, values.places, variable_names(design.table)
     first, y, X = places[:_SCREENED], values.outcomes[:_SCREENED, 0], values.predictors[:_SCREENED].T.copy()
@@ -70,7 +73,7 @@ def _groupings(design: Design, values: Values) -> Iterator[tuple[Indices, list[i
             codes = _codes(labels[: first[-1] + 1])[first]
             for period in (None, *periods):
                 within = codes if period is None else _crossed(codes, period[:_SCREENED])
-                if columns := [j for j in _one_way(within, y, X) if values.names[j] != name]:
+                if columns := [j for j in _one_way(within, y, X, ordered) if values.names[j] != name]:
                     whole = _codes(labels)[places]
                     yield whole if period is None else _crossed(whole, period), columns
         except (TypeError, NotImplementedError):  # lists and the like are no labels
@@ -154,11 +157,11 @@ def group_means(design: Design, values: Values, rows: Indices) -> set[int]:
 
     Means without the own row are judged on the sample `rows`.
     """
-    found, ordered = set(), [_may_be_mean(x, values.outcomes) for x in values.predictors.T]
+    found, ordered = set(), np.array([_may_be_mean(x, values.outcomes) for x in values.predictors.T])
     for j, x in enumerate(values.predictors.T):
         if ordered[j] and not _is_graded(x) and _is_mean(design, values, x, _codes(x)):
             found.add(j)
-    for codes, columns in _groupings(design, values):
+    for codes, columns in _groupings(design, values, ordered):
         for j in set(columns) - found:
             x = values.predictors[:, j]
             if not (np.abs(x - x[_members(codes)]) > 0).any():

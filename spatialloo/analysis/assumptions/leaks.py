@@ -51,7 +51,7 @@ def _values(design: Design, formula: Formula, variables: Variables) -> list[Valu
         with suppress(InputError):
             y = outcome_values(formula, variables, np.arange(size))
         y[kept] = design.y
-    forms = [y]
+    forms: list[Floats] = [y]
     if len(sources) == 1 and formula.outcome.text != str(sources[0]):
         forms += _numbers(variables, sources).values()
     elif np.nanmin(y) > 0:
@@ -91,7 +91,9 @@ def _spatial_lags(design: Design, versions: list[Values], rows: Indices) -> set[
         found = _copies(values, from_weights(W, rows), rows, suspects)
     else:
         places = MapSample.of(design, values)
-        suspects = _suspects(values, places.nearby(), places.rows) if places else set()
+        suspects = (
+            {j for near in places.nearby() for j in _suspects(values, near, places.rows)} if places else set()
+        )
     for values in reversed(versions):
         if suspects - found and (places := MapSample.of(design, values)):
             found |= _copies(values, places.operators(), places.rows, suspects - found)

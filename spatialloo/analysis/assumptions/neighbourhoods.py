@@ -83,7 +83,8 @@ class MapSample:
             return None
         import shapely
 
-        among, places = np.arange(len(values.places)), values.places
+        among: Indices = np.arange(len(values.places))
+        places = values.places
         if panel := design.panel:
             rows = np.flatnonzero(panel.cells.period == np.bincount(panel.cells.period).argmax())
             among, places = values.modelled[rows], panel.area_rows[panel.cells.area[rows]]
@@ -103,13 +104,14 @@ class MapSample:
             (values, (start[other], self._among[end[other]])), shape=(len(self.rows), self._size)
         )
 
-    def nearby(self) -> sparse.csr_array:
-        """The mean over the four nearest."""
+    def nearby(self) -> list[sparse.csr_array]:
+        """The means over the four nearest, and over the twelve."""
         from scipy.spatial import KDTree
 
         tree = KDTree(self._points, leafsize=256, balanced_tree=False, compact_nodes=False)
-        end = tree.query(self._points[self._chosen], 5)[1]
-        return averaging(self._links(np.indices(end.shape)[0].ravel(), end.ravel()))
+        end = tree.query(self._points[self._chosen], 13)[1]
+        start = np.indices(end.shape)[0]
+        return [averaging(self._links(start[:, :k].ravel(), end[:, :k].ravel())) for k in (5, 13)]
 
     def operators(self) -> Iterator[sparse.csr_array]:
         """Queen and rook contiguity; and by distance, for degrees both on the plane and on the sphere."""

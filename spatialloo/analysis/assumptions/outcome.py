@@ -24,8 +24,8 @@ def warn_if_discrete(design: Design) -> None:
         median, zeros = np.median(y), np.mean(y == 0)
         if median < _SMALL_MEDIAN or zeros >= _MANY_ZEROS:
             warn(
-                f"The outcome {design.outcome} looks like small counts (whole numbers with a median of "
-                f"{median:g}, {zeros:.0%} of them zeros), but every family here is continuous, so its "
+                f"The outcome {design.outcome} looks like small counts or grades (whole, with a median of "
+                f"{median:g} and {zeros:.0%} zeros), but every family here is continuous, so its "
                 "intervals, predictions and scores are unreliable. Add the counts up over larger areas or "
                 "longer periods, or use a package that has a Poisson model. As an approximation, model "
                 "their square root, or a rate with the population as case_weights."

@@ -127,7 +127,7 @@ def test_flats_repeat_sales_and_coarse_values_are_no_alarm():
     flats = stacked(POINTS, [1, 2, 3, 4], "floor").assign(year=rng.integers(2000, 2004, 4 * N))
     flats.loc[N, "y"] = flats.y[0]
     sales = stacked(POINTS, [0, 1]).assign(year=rng.integers(2000, 2005, 2 * N) + np.repeat([0, 5], N))
-    ratings = flats.assign(y=rng.integers(1, 4, 4 * N))
+    ratings = flats.assign(y=rng.integers(1, 4, 4 * N) / 2)
     halves = gpd.GeoSeries.from_wkt(["POLYGON((0 0,1 0,1 1,0 0))", "POLYGON((0 0,0 1,1 1,0 0))"] * (N // 2))
     shift = np.arange(N) // 2
     triangles = MAP.set_geometry(
