@@ -101,6 +101,9 @@ def _is_mean(design: Design, values: Values, x: Floats, codes: Indices) -> bool:
         members, known = (codes[~gaps], y[~gaps]) if gaps.any() else (codes, y)
         sizes = np.bincount(members, minlength=len(of_group)).astype(float)
         used = (sizes > 0) & np.isfinite(of_group)
+        # A mean may have been taken before some of its outcomes were hidden.
+        if gaps.any() and (whole := used & (sizes == np.bincount(codes))).sum() >= _MARKS:
+            used = whole
         own, sizes, means = (
             of_group[used],
             sizes[used],

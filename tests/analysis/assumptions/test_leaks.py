@@ -84,3 +84,9 @@ def test_means_are_found_in_a_large_shuffled_table(own):
     data = pd.DataFrame({"zone": rng.permutation(6000) // 4, "y": rng.normal(size=6000)})
     data["made"] = (data.groupby("zone").y.transform("sum") - (1 - own) * data.y) / (3 + own)
     assert "made appears" in warnings_of(sl.OLS, "y ~ made", data)
+
+
+@pytest.mark.parametrize("how", ["rook", "zone"])
+def test_it_is_named_after_some_of_its_outcomes_are_hidden(squares, how):
+    data = squares.assign(made=made_from(squares, how), y=squares.y.drop([10, 47]))
+    assert "made appears" in warnings_of(sl.SEM, "y ~ a + made", data, LINKS)
