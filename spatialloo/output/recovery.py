@@ -88,7 +88,7 @@ def _salvage(work: Path, folder: Path) -> list[str]:
 
 
 def _put_back(work: Path, folder: Path) -> list[str]:
-    """Undo the harm of version 0.1.0, which moved all the old files aside before it moved any new one in."""
+    """Undo the harm of earlier versions, which moved all the old files aside before any new one in."""
     old = _files(work / "old")
     superseded = [path for path in old if os.path.lexists(folder / path.name)]
     killed = _changed(work)

@@ -1,7 +1,7 @@
 """The hidden folder in which a run writes, and the locks that tell a live run from a dead one.
 
 The folder holds `new/`, the files being written; `old/`, those that they replace; and `lock`, which the
-system releases however the process ends. Version 0.1.0 had no `lock`.
+system releases however the process ends. Earlier versions had no `lock`.
 """
 
 import os
