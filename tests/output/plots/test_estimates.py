@@ -79,11 +79,16 @@ def test_names_that_differ_only_in_the_middle_stay_distinct():
 
 def test_categories_that_interact_are_not_taken_for_no_predictors():
     data = sl.datasets.load("columbus").data
-    fit = sl.OLS("CRIME ~ C(CP) * C(EW)", data).fit(draws=100, seed=1)
-    with pytest.raises(sl.InputError, match=r'categories that interact.*by="column"'):
+    assert len(names(sl.OLS("CRIME ~ C(CP) * C(EW)", data).fit(draws=100, seed=1).plot_impacts())) == 2
+    data = data.assign(g=data.index % 3, h=data.index // 3 % 3)
+    fit = sl.OLS("CRIME ~ C(g) * C(h)", data).fit(draws=100, seed=1)
+    with (
+        pytest.warns(sl.InputWarning, match="g, h is left out"),
+        pytest.raises(sl.InputError, match=r'categories that interact.*by="column"'),
+    ):
         fit.plot_impacts()
     with pytest.warns(sl.InputWarning, match="one column's"):
-        assert len(names(fit.plot_impacts(by="column"))) == 3
+        assert len(names(fit.plot_impacts(by="column"))) == 8
     with pytest.raises(sl.InputError, match="no predictors"):
         sl.OLS("CRIME ~ 1", data).fit(draws=100, seed=1).plot_impacts()
 
