@@ -59,7 +59,7 @@ def write_table(frame: pd.DataFrame, path: FilePath) -> None:
             # Given a name, Arrow and pandas look in it for an address.
             content = io.BytesIO()
             objects_as_text(flat).to_parquet(content, index=False)
-            temporary.write_bytes(content.getbuffer())
+            temporary.write_bytes(content.getvalue())
         elif suffix == ".gpkg":
             layer = layer_name(target.stem)
             shared = any(name.lower() != layer.lower() for name in layers_of(target) or ())

@@ -53,7 +53,7 @@ def write_word(sheet: Sheet, path: Path) -> None:
     content = io.BytesIO()  # an archive left open by a full disk would complain when it is collected
     document.save(content)
     sign_document(content)
-    path.write_bytes(content.getbuffer())
+    path.write_bytes(content.getvalue())
 
 
 def _add_row(table: Table, label: str, cells: list[Cell]) -> None:
